@@ -1,0 +1,1 @@
+"""Panels of rates and their readers. Nothing here imports JAX."""

@@ -1,0 +1,116 @@
+"""Frequencies, date ranges and regular time steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from atsmjax.errors import InputError, require_choice
+
+
+class Frequency(NamedTuple):
+    per_year: int
+    days: float
+    period: str
+    offset: str
+
+
+FREQUENCIES = {
+    "daily": Frequency(252, 1.0, "D", "B"),
+    "weekly": Frequency(52, 7.0, "W", "7D"),
+    "monthly": Frequency(12, 365.25 / 12, "M", "ME"),
+    "quarterly": Frequency(4, 365.25 / 4, "Q", "QE"),
+}
+# In daily data a shorter break is a holiday, during which no period passes.
+_LONGEST_HOLIDAY_DAYS = 12
+
+
+def infer_frequency(dates: pd.DatetimeIndex) -> str:
+    if len(dates) < 2:
+        raise InputError("One date does not show the frequency. Give it with the frequency option.")
+    step = float(np.quantile(_days_apart(dates), 0.5, method="lower"))
+    if step <= 4:
+        return "daily"
+    for name, frequency in FREQUENCIES.items():
+        if abs(step / frequency.days - 1) <= 0.2:
+            return name
+    raise InputError(
+        f"The dates are typically {step:.0f} days apart. The data must be one of: {', '.join(FREQUENCIES)}."
+    )
+
+
+def to_frequency(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    """Keep the last row of each period."""
+    require_choice("frequency", frequency, FREQUENCIES)
+    if len(table) > 1 and np.median(_days_apart(table.index)) > 1.5 * max(FREQUENCIES[frequency].days, 3):
+        raise InputError(f"The dates are too far apart to make {frequency} data.")
+    return table[~table.index.to_period(FREQUENCIES[frequency].period).duplicated(keep="last")]
+
+
+def between(table: pd.DataFrame, start: object, end: object) -> pd.DataFrame:
+    """Rows from the beginning of `start` to the end of `end`: each a year, quarter, month or day."""
+    keep = np.ones(len(table), dtype=bool)
+    if start is not None:
+        keep &= table.index >= to_period("start", start).start_time
+    if end is not None:
+        keep &= table.index <= to_period("end", end).end_time
+    if not keep.any():
+        raise InputError(
+            f"No dates lie between {start or 'the start'} and {end or 'the end'}: "
+            f"the data run from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}."
+        )
+    return table[keep]
+
+
+def to_period(name: str, date: object) -> pd.Period:
+    text = str(date).strip().removesuffix(" 00:00:00")
+    try:
+        if text[:4].isdigit():
+            return pd.Period(text)
+    except ValueError:
+        pass
+    raise InputError(f"Cannot read {name} date {text!r}. Write it like 1990, 1990-01 or 1990-01-31.")
+
+
+def with_skipped_periods(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    """Add an empty row for each period that the table skips, so that every row is one time step."""
+    dates, gaps = table.index, _days_apart(table.index)
+    if frequency == "daily":
+        breaks = np.flatnonzero(gaps > _LONGEST_HOLIDAY_DAYS)
+        skipped = [pd.bdate_range(dates[i], dates[i + 1], inclusive="neither") for i in breaks]
+    else:
+        steps = np.rint(gaps / FREQUENCIES[frequency].days).astype(int)
+        if frequency != "weekly":
+            steps = np.diff(dates.to_period(FREQUENCIES[frequency].period).asi8)
+        for i in np.flatnonzero(steps == 0):
+            raise InputError(
+                f"{dates[i]:%Y-%m-%d} and {dates[i + 1]:%Y-%m-%d} fall in one period of {frequency} data. "
+                f"Remove one, or set the frequency to {frequency} to keep each period's last date."
+            )
+        skipped = [dates_after(dates[i], steps[i] - 1, frequency) for i in np.flatnonzero(steps > 1)]
+    return table.reindex(dates.append(skipped).sort_values()) if skipped else table
+
+
+def dates_after(last: pd.Timestamp, count: int, frequency: str) -> pd.DatetimeIndex:
+    """The next `count` business days, weeks, month ends or quarter ends."""
+    _, _, period, offset = FREQUENCIES[frequency]
+    if frequency in ("monthly", "quarterly"):
+        last = last.to_period(period).end_time.normalize()
+    first = last + pd.tseries.frequencies.to_offset(offset)
+    try:
+        dates = pd.date_range(first, periods=count, freq=offset, unit="s", name="date")
+    except (OverflowError, ValueError):
+        dates = None
+    if dates is None or dates[-1].year > 9999:
+        raise InputError(f"{count} {frequency} periods after {last:%Y-%m-%d} end beyond the year 9999.")
+    return dates
+
+
+def dates_from(start: object, count: int, frequency: str) -> pd.DatetimeIndex:
+    """`count` dates, the first in the period in which `start` begins."""
+    first = to_period("start", start).start_time
+    return dates_after(first - pd.tseries.frequencies.to_offset(FREQUENCIES[frequency].offset), count, frequency)
+
+
+def _days_apart(dates: pd.DatetimeIndex) -> np.ndarray:
+    return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(int)

@@ -1,0 +1,47 @@
+"""The panel of yields that models are estimated on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from atsmjax.data.calendar import FREQUENCIES
+from atsmjax.data.maturities import to_label
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YieldPanel:
+    """Zero-coupon yields in percent per year, one row for each period. Made by `read_yields`.
+
+    Attributes:
+        values: Dates by maturities, NaN where missing.
+        months: The maturities, ascending.
+        source: The name of the file or data set.
+        notes: What was inferred or changed while reading.
+    """
+
+    values: np.ndarray
+    dates: pd.DatetimeIndex
+    months: tuple[float, ...]
+    frequency: str
+    source: str
+    notes: tuple[str, ...] = ()
+
+    @property
+    def maturities(self) -> tuple[str, ...]:
+        return tuple(to_label(months) for months in self.months)
+
+    @property
+    def periods_per_year(self) -> int:
+        return FREQUENCIES[self.frequency].per_year
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, index=self.dates, columns=list(self.maturities), copy=True)
+
+    def __repr__(self) -> str:
+        missing = int(np.isnan(self.values).sum())
+        return (
+            f"{self.source}: {len(self.dates)} {self.frequency} dates from {self.dates[0].date()} to "
+            f"{self.dates[-1].date()}, {len(self.months)} maturities from {self.maturities[0]} to "
+            f"{self.maturities[-1]}" + (f", {missing} cells missing" if missing else "")
+        )

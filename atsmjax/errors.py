@@ -1,0 +1,36 @@
+"""The error and the warning that users catch."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Data, options or a file that cannot be used. The message names the cause."""
+
+
+class ConvergenceWarning(UserWarning):
+    """An estimation stopped short of a verified optimum."""
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not one of `known`."""
+    names = list(known)
+    close = difflib.get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {kind} {given!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def require_choice(kind: str, given: object, known: Iterable[str]) -> None:
+    names = list(known)
+    if not isinstance(given, str) or given not in names:
+        raise unknown(kind, given, names)
+
+
+def require_count(name: str, given: object, minimum: int = 1) -> None:
+    if isinstance(given, bool) or not hasattr(given, "__index__") or given.__index__() < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {given!r}.")
+
+
+def require_flag(name: str, given: object) -> None:
+    if not isinstance(given, bool):
+        raise InputError(f"{name} must be true or false, not {given!r}.")

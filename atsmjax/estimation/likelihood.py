@@ -1,0 +1,57 @@
+"""A model's log likelihood on given data, as a function of free coordinates, and its compiled derivatives."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from atsmjax.models.base import Model
+from atsmjax.models.parameters import ParameterSpace
+
+Point = Float[Array, " free"]
+
+
+class Likelihood(eqx.Module):
+    """Data and fixed values are leaves, so one compiled program serves every sample of a shape."""
+
+    model: Model = eqx.field(static=True)
+    data: Any
+    space: ParameterSpace
+
+    def terms(self, point: Point) -> Float[Array, " time"]:
+        return self.model.loglik_terms(self.space.assemble(self.space.constrain(point)), self.data)
+
+    def __call__(self, point: Point) -> Float[Array, ""]:
+        return self.terms(point).sum()
+
+
+@jax.jit
+def curvature(likelihood: Likelihood, point: Point) -> tuple[Array, Array, Array]:
+    """The gradient, minus the Hessian, and the outer product of the per-date scores.
+
+    One direction at a time: this compiles faster than `jax.hessian`, and needs the memory of one gradient.
+    """
+
+    def total(point: Point) -> tuple[Array, Array]:
+        terms = likelihood.terms(point)
+        return terms.sum(), terms
+
+    def along(direction: Point) -> tuple[Array, Array, Array]:
+        (gradient, _), (row, scores) = jax.jvp(jax.grad(total, has_aux=True), (point,), (direction,))
+        return gradient @ direction, row, scores
+
+    gradient, hessian, scores = lax.map(along, jnp.eye(len(point)))
+    return gradient, -(hessian + hessian.T) / 2, scores @ scores.T
+
+
+@jax.jit
+def unconstrain(space: ParameterSpace, entries: Float[Array, " entry"]) -> Point:
+    return space.unconstrain(entries)
+
+
+@jax.jit
+def constrain(space: ParameterSpace, point: Point) -> Float[Array, " entry"]:
+    return space.constrain(point)

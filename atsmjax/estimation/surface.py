@@ -1,0 +1,62 @@
+"""What the derivatives at a point say: how to whiten, whether it is a maximum, and how precise it is."""
+
+import numpy as np
+
+from atsmjax.estimation.likelihood import Likelihood, curvature
+
+STD_ERRORS = ("hessian", "opg", "sandwich")
+# Eigenvalues of the Hessian, scaled to a unit diagonal, that count as zero.
+_FLAT = 1e-10
+_UPHILL = -1e-7
+# A coordinate within this many standard errors of its fold is on the bound.
+_ON_BOUND = 0.01
+
+
+class Surface:
+    """The quadratic approximation of a log likelihood around one point."""
+
+    def __init__(self, likelihood: Likelihood, point: np.ndarray) -> None:
+        self.point = point
+        self.gradient, self.information, self.outer = map(np.asarray, curvature(likelihood, point))
+        self.finite = bool(np.isfinite(self.information).all() and np.isfinite(self.gradient).all())
+        information = self.information if self.finite else np.eye(len(point))
+        diagonal = np.abs(np.diag(information))
+        self.scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        self.eigenvalues, self.vectors = np.linalg.eigh(information * np.outer(self.scale, self.scale))
+        self.whitening = self.scale[:, None] * self.vectors / np.sqrt(np.maximum(abs(self.eigenvalues), _FLAT))
+
+    @property
+    def remaining_gain(self) -> float:
+        """What a Newton step would add to the log likelihood."""
+        return float(((self.gradient @ self.whitening) ** 2).sum() / 2) if self.finite else np.inf
+
+    @property
+    def is_saddle(self) -> bool:
+        return bool(self.eigenvalues[0] < _UPHILL)
+
+    def on_bound(self, folds: np.ndarray) -> np.ndarray:
+        return folds & (np.abs(self.point) < _ON_BOUND * self.scale)
+
+    def unidentified(self, jacobian: np.ndarray) -> np.ndarray:
+        """Which of the quantities with this Jacobian move along a direction in which the likelihood is flat."""
+        scaled = jacobian * self.scale
+        along_flat = np.linalg.norm(scaled @ self.vectors[:, self.eigenvalues < _FLAT], axis=1)
+        return along_flat > 1e-3 * np.linalg.norm(scaled, axis=1)
+
+    def covariance(self, kind: str, held: np.ndarray) -> np.ndarray:
+        """Of the coordinates, with flat directions and the `held` coordinates kept still.
+
+        All NaN if the outer product is asked for and is singular.
+        """
+        moving = ~held
+        scale = self.scale * moving
+        eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(self.information) * np.outer(scale, scale))
+        root = scale[:, None] * vectors[:, eigenvalues >= _FLAT] / np.sqrt(eigenvalues[eigenvalues >= _FLAT])
+        if kind == "hessian":
+            return root @ root.T
+        meat = root.T @ np.nan_to_num(self.outer) @ root
+        if kind == "sandwich":
+            return root @ meat @ root.T
+        if np.linalg.matrix_rank(meat) < len(meat):
+            return np.full_like(self.outer, np.nan)
+        return root @ np.linalg.solve(meat, root.T)

@@ -1,0 +1,77 @@
+"""The inputs and outputs of the linear filters."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, PRNGKeyArray
+
+from atsmjax.processes import Affine, Gaussian, GaussianVAR
+
+
+class Observations(eqx.Module):
+    """A panel with gaps. Make one with `Observations.of`.
+
+    Attributes:
+        values: Zero where missing.
+        dates: Whether a date has any observation.
+        cells: Which series those dates have. A single row stands for all dates, and is faster.
+    """
+
+    values: Float[Array, "time series"]
+    dates: Bool[Array, " time"]
+    cells: Bool[Array, "#time series"]
+
+    @staticmethod
+    def of(values: Float[np.ndarray | Array, "time series"], length: int | None = None) -> "Observations":
+        """From an array with NaN where missing, padded with empty dates up to `length`."""
+        padding = 0 if length is None else length - len(values)
+        padded = np.pad(np.asarray(values, dtype=float), ((0, padding), (0, 0)), constant_values=np.nan)
+        cells = ~np.isnan(padded)
+        dates = cells.any(axis=1)
+        shared = cells.any(axis=0, keepdims=True)
+        if (cells[dates] == shared).all():
+            cells = shared
+        return Observations(*jax.device_put((np.where(np.isnan(padded), 0.0, padded), dates, cells)))
+
+    @property
+    def mask(self) -> Bool[Array, "time series"]:
+        return self.cells & self.dates[:, None]
+
+    def to_numpy(self) -> Float[np.ndarray, "_ series"]:
+        """The values up to the last observed date, with NaN where missing."""
+        dates = np.asarray(self.dates)
+        values = np.where(np.asarray(self.cells) & dates[:, None], np.asarray(self.values), np.nan)
+        return values[: np.flatnonzero(dates)[-1] + 1]
+
+
+class StateSpace(eqx.Module):
+    """`y_t = measurement(x_t) + e_t` with independent normal errors, and a Gaussian VAR for `x_t`.
+
+    Attributes:
+        initial: The distribution of the first date's state, such as `dynamics.stationary()`.
+        diffuse: Columns that span the directions in which nothing is known about that state.
+    """
+
+    dynamics: GaussianVAR
+    measurement: Affine
+    error_var: Float[Array, " series"]
+    initial: Gaussian
+    diffuse: Float[Array, "state _"] | None = None
+
+    def simulate(
+        self, key: PRNGKeyArray, length: int
+    ) -> tuple[Float[Array, "time state"], Float[Array, "time series"]]:
+        """States and observations, starting from a draw of `initial`."""
+        first_key, path_key, error_key = jax.random.split(key, 3)
+        states = self.dynamics.path(path_key, self.initial.draw(first_key), length)
+        errors = jax.random.normal(error_key, (length, len(self.error_var))) * jnp.sqrt(self.error_var)
+        return states, self.measurement(states) + errors
+
+
+class FilterResult(eqx.Module):
+    """Each date's log density given the dates before it, and its state given the dates up to it."""
+
+    loglik_terms: Float[Array, " time"]
+    filtered: Gaussian

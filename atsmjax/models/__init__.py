@@ -1,0 +1,29 @@
+"""The models, by the names that the command line and saved results use."""
+
+import dataclasses
+import importlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from atsmjax.errors import require_choice
+
+if TYPE_CHECKING:
+    from atsmjax.models.base import Model
+
+REGISTRY = {"dns": "nelson_siegel:DNS", "afns": "nelson_siegel:AFNS", "jsz": "jsz:JSZ"}
+
+
+def model_class(name: str) -> type["Model"]:
+    require_choice("model", name, REGISTRY)
+    module, attribute = REGISTRY[name].split(":")
+    return getattr(importlib.import_module(f"atsmjax.models.{module}"), attribute)
+
+
+def option_defaults(name: str) -> dict[str, Any]:
+    return {field.name: field.default for field in dataclasses.fields(model_class(name))}
+
+
+def make_model(name: str, options: Mapping[str, Any]) -> "Model":
+    for option in options:
+        require_choice(f"{name} option", option, option_defaults(name))
+    return model_class(name)(**options)

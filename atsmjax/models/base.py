@@ -1,0 +1,131 @@
+"""What estimators and results need to know about a model."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+from jaxtyping import Float, PRNGKeyArray
+
+from atsmjax.data.panel import YieldPanel
+from atsmjax.errors import InputError
+from atsmjax.models.parameters import Parameter, ParameterSpace, Params
+from atsmjax.pricing import MaturityGrid
+from atsmjax.processes import Gaussian
+
+Constants = dict[str, np.ndarray]
+
+
+class States(NamedTuple):
+    """Each date's state given the dates up to it, and given all dates."""
+
+    filtered: Gaussian
+    smoothed: Gaussian
+
+
+class SpecialEstimator(NamedTuple):
+    """A model's own alternative to maximum likelihood.
+
+    `estimate(data, space)` returns the parameters and their standard errors; `states` replaces `Model.states`.
+    """
+
+    estimate: Callable[[Any, ParameterSpace], tuple[Params, Params]]
+    states: Callable[[Params, Any], States]
+
+
+class Model(eqx.Module):
+    """An immutable description of a model. Its fields are its options; it holds no data and no estimates.
+
+    `data` is whatever pytree `prepare` returns. Methods that take `params` are traced by JAX and never raise,
+    except `neighbours` and `notes`; at an invalid point they return NaN.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    @abc.abstractmethod
+    def state_names(self) -> tuple[str, ...]: ...
+
+    @abc.abstractmethod
+    def check(self, panel: YieldPanel) -> None:
+        """Raise `InputError` if the model cannot be estimated on this panel."""
+
+    def constants(self, panel: YieldPanel) -> Constants:
+        """Arrays taken from the estimation sample, which stay put when the estimates meet new data."""
+        return {}
+
+    @abc.abstractmethod
+    def prepare(self, panel: YieldPanel, constants: Constants) -> Any:
+        """The arrays that the other methods take as `data`. Dates may be padded at the end."""
+
+    @abc.abstractmethod
+    def parameters(self, data: Any) -> dict[str, Parameter]: ...
+
+    @abc.abstractmethod
+    def starts(self, data: Any) -> list[Params]:
+        """Starting values from the data, the most promising first."""
+
+    @abc.abstractmethod
+    def random_start(self, data: Any, rng: np.random.Generator) -> Params: ...
+
+    def neighbours(self, params: Params, data: Any) -> Iterator[Params]:
+        """Starts from which a better optimum than the local one at `params` is likely to be found."""
+        return iter(())
+
+    def special_estimators(self) -> dict[str, SpecialEstimator]:
+        return {}
+
+    @abc.abstractmethod
+    def loglik_terms(self, params: Params, data: Any) -> Float[Array, " time"]:
+        """Each date's log density, for rates in percent per year; zero for dates without data."""
+
+    @abc.abstractmethod
+    def states(self, params: Params, data: Any) -> States: ...
+
+    @abc.abstractmethod
+    def curves(
+        self, params: Params, data: Any, states: Float[Array, "time state"], grid: MaturityGrid
+    ) -> dict[str, Float[Array, "time maturity"]]:
+        """`fitted`, and those that the model has of `expected_rates`, `risk_neutral_yields`, `forwards`,
+        `expected_short_rates` and `expected_excess_returns`."""
+
+    def state_tables(self, params: Params, data: Any, states: Array) -> dict[str, Float[Array, "time state"]]:
+        """Series with one column for each state, such as `prices_of_risk`."""
+        return {}
+
+    @abc.abstractmethod
+    def forecast(self, params: Params, data: Any, current: Gaussian, horizon: int) -> tuple[Array, Array]:
+        """Means and variances of the observed rates, horizons by maturities."""
+
+    @abc.abstractmethod
+    def simulate(self, params: Params, data: Any, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
+        """States and observed rates, dates first."""
+
+    @abc.abstractmethod
+    def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
+        """Illustrative values for simulating without data."""
+
+    def transitions(self, params: Params, data: Any) -> dict[str, Array]:
+        """Per-period transition matrices under the measures `p` and `q`, where the model has them."""
+        return {}
+
+    def derived(self, params: Params, data: Any) -> dict[str, Array]:
+        """Scalars to report with standard errors. Those that are NaN do not apply and are left out."""
+        return {}
+
+    def notes(self, params: Params, data: Any) -> list[str]:
+        """What a reader of these estimates should know."""
+        return []
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model such as atsmjax.JSZ(), with its parentheses, not {model!r}.")

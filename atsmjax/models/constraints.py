@@ -1,0 +1,137 @@
+"""Smooth maps from unconstrained coordinates onto the values that a block of parameters may take.
+
+A bound that real optima reach is a fold of the map, at coordinate zero, rather than a limit at infinity.
+An optimum on the bound is then an ordinary one, which Newton's method finds and the Hessian verifies.
+"""
+
+import abc
+import math
+from typing import ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+Vector = Float[Array, " entry"]
+
+
+class Constraint(eqx.Module):
+    elementwise: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def constrain(self, coordinates: Vector) -> Vector: ...
+
+    @abc.abstractmethod
+    def unconstrain(self, entries: Vector) -> Vector:
+        """The inverse of `constrain`, and NaN for values that are not allowed."""
+
+    def folds(self, size: int) -> np.ndarray:
+        """Which coordinates put their entry on a bound when they are zero."""
+        return np.zeros(size, dtype=bool)
+
+
+class Real(Constraint):
+    def constrain(self, coordinates: Vector) -> Vector:
+        return coordinates
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        return entries
+
+
+class Scale(Constraint):
+    """At least `floor`, for a value that acts through its square. Logarithmic above about `knee`."""
+
+    knee: float
+    floor: float
+
+    def constrain(self, coordinates: Vector) -> Vector:
+        return jnp.sqrt(self.floor**2 + (self.knee * jnp.sinh(coordinates)) ** 2)
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        excess = jnp.sqrt(jnp.maximum(entries**2 - self.floor**2, 0.0))
+        return jnp.where(entries > 0, jnp.arcsinh(excess / self.knee), jnp.nan)
+
+    def folds(self, size: int) -> np.ndarray:
+        return np.ones(size, dtype=bool)
+
+
+class AtLeast(Constraint):
+    """At least `bound`. Logarithmic once about `knee` above it."""
+
+    bound: float
+    knee: float
+
+    def constrain(self, coordinates: Vector) -> Vector:
+        return self.bound + self.knee * jnp.sinh(coordinates) ** 2
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        return jnp.arcsinh(jnp.sqrt((entries - self.bound) / self.knee))
+
+    def folds(self, size: int) -> np.ndarray:
+        return np.ones(size, dtype=bool)
+
+
+class PositiveDefinite(Constraint):
+    """The lower triangle of a covariance matrix, through its Cholesky factor."""
+
+    elementwise: ClassVar[bool] = False
+
+    def constrain(self, coordinates: Vector) -> Vector:
+        root, lower = _lower_triangular(coordinates)
+        return (root @ root.T)[lower]
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        half, lower = _lower_triangular(entries)
+        return jnp.linalg.cholesky(half + jnp.tril(half, -1).T)[lower]
+
+    def folds(self, size: int) -> np.ndarray:
+        return np.equal(*np.tril_indices(math.isqrt(2 * size)))
+
+
+class RootsBelow(Constraint):
+    """`a_1 ... a_n` such that every root of `s^n + a_1 s^(n-1) + ... + a_n` has a real part of at most `bound`.
+
+    Such polynomials correspond one to one to the positive quotients of Routh's array.
+    """
+
+    elementwise: ClassVar[bool] = False
+    bound: float
+    knee: float
+
+    def constrain(self, coordinates: Vector) -> Vector:
+        quotients = AtLeast(0.0, self.knee).constrain(coordinates)
+        # Coefficients by falling power, so that multiplying by s leaves them where they are.
+        older = jnp.eye(len(quotients) + 1)[0]
+        newer = older + quotients[0] * jnp.roll(older, 1)
+        for quotient in quotients[1:]:
+            older, newer = newer, newer + quotient * jnp.roll(older, 2)
+        return _move_roots(newer, self.bound)[1:]
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        polynomial = _move_roots(jnp.concatenate([jnp.ones(1), entries]), -self.bound)
+        even = jnp.pad(polynomial[::2], (0, 2))
+        remainder = jnp.pad(polynomial[1::2], (0, len(even) - len(polynomial[1::2])))
+        quotients = []
+        for _ in entries:
+            quotients.append(remainder[0])
+            odd = remainder / remainder[0]
+            even, remainder = odd, jnp.roll(even - odd, -1)
+        return AtLeast(0.0, self.knee).unconstrain(jnp.stack(quotients))
+
+    def folds(self, size: int) -> np.ndarray:
+        return np.ones(size, dtype=bool)
+
+
+def _lower_triangular(entries: Array) -> tuple[Array, tuple[np.ndarray, ...]]:
+    size = math.isqrt(2 * len(entries))
+    lower = np.tril_indices(size)
+    return jnp.zeros((size, size)).at[lower].set(entries), lower
+
+
+def _move_roots(polynomial: Array, shift: float) -> Array:
+    order = np.arange(len(polynomial))
+    binomials = np.array([[math.comb(order[-1] - j, i - j) if i >= j else 0 for j in order] for i in order])
+    powers = jnp.stack([jnp.asarray(-shift) ** int(k) for k in order])
+    return (binomials * powers[np.maximum(order[:, None] - order, 0)]) @ polynomial

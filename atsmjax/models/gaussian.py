@@ -1,0 +1,192 @@
+"""What models share whose factors follow a Gaussian VAR and whose yields are affine in them."""
+
+import abc
+from collections.abc import Sequence
+from functools import partial
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, PRNGKeyArray
+
+from atsmjax.analysis import premia
+from atsmjax.analysis.forecasts import forecast_moments
+from atsmjax.data.maturities import to_label
+from atsmjax.data.panel import YieldPanel
+from atsmjax.errors import InputError
+from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
+from atsmjax.linalg import stationary_covariance
+from atsmjax.models.base import Constants, Model, States
+from atsmjax.models.constraints import AtLeast, PositiveDefinite, Real, Scale
+from atsmjax.models.factors import fill_gaps, principal_components
+from atsmjax.models.parameters import Parameter, Params
+from atsmjax.pricing import MaturityGrid, expected_rates, log_bond_prices, multi_horizon_transform, to_yields
+from atsmjax.processes import Affine, Gaussian, GaussianVAR
+
+INITIAL_STATES = ("stationary", "diffuse")
+_ERROR_FLOOR = 1e-6
+
+
+class CurveData(eqx.Module):
+    """A panel as arrays. `filled` has its gaps filled in, and serves starting values only."""
+
+    observations: Observations
+    filled: Float[Array, "time maturity"]
+    constants: Constants
+    grid: MaturityGrid
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(to_label, self.grid.months))
+
+    def complete(self) -> np.ndarray:
+        """The filled panel without its padding."""
+        return np.asarray(self.filled)[: np.flatnonzero(np.asarray(self.observations.dates))[-1] + 1]
+
+
+class GaussianCurveModel(Model):
+    """Subclasses give log bond prices; filtering, premia, forecasts and simulation follow from them.
+
+    The physical dynamics come from the parameters `transition`, `shock_cov`, and `mean` for a stationary
+    start or `intercept` for a diffuse one.
+    """
+
+    @abc.abstractmethod
+    def log_prices(self, params: Params, data: CurveData, grid: MaturityGrid) -> Affine: ...
+
+    def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR | None:
+        """The factors' dynamics under the pricing measure, if the model is free of arbitrage."""
+        return None
+
+    def check(self, panel: YieldPanel) -> None:
+        factors = len(self.state_names)
+        if len(panel.months) <= factors:
+            raise InputError(
+                f"{self.name} with {factors} factors needs at least {factors + 1} maturities, "
+                f"but the data have {len(panel.months)}."
+            )
+        usable, needed = (np.isfinite(panel.values).sum(axis=1) >= factors).sum(), 4 * (factors + 1)
+        if usable < needed:
+            raise InputError(
+                f"Too few dates: {self.name} needs at least {needed} with {factors} or more yields each, "
+                f"but the data have {usable}."
+            )
+        spread = np.nanmax(panel.values, axis=0) - np.nanmin(panel.values, axis=0)
+        for column in np.flatnonzero(spread == 0):
+            raise InputError(f"The {panel.maturities[column]} yield is constant. Leave that maturity out.")
+        moves = np.linalg.svd(np.diff(fill_gaps(panel.values, factors), axis=0), compute_uv=False)
+        if moves[factors - 1] < _ERROR_FLOOR * moves[0]:
+            raise InputError(f"The yields move in fewer than {factors} independent ways. Are columns repeated?")
+
+    def prepare(self, panel: YieldPanel, constants: Constants) -> CurveData:
+        length = _padded_length(len(panel.dates))
+        filled = np.zeros((length, len(panel.months)))
+        filled[: len(panel.dates)] = fill_gaps(panel.values, len(self.state_names))
+        grid = MaturityGrid(panel.months, panel.periods_per_year)
+        return CurveData(Observations.of(panel.values, length), jnp.asarray(filled), constants, grid)
+
+    def physical(self, params: Params) -> GaussianVAR:
+        transition = params["transition"]
+        intercept = params["mean"] - transition @ params["mean"] if "mean" in params else params["intercept"]
+        return GaussianVAR(intercept, transition, params["shock_cov"])
+
+    def yields(self, params: Params, data: CurveData) -> Affine:
+        return to_yields(self.log_prices(params, data, data.grid), data.grid)
+
+    def system(self, params: Params, data: CurveData) -> StateSpace:
+        dynamics, measurement = self.physical(params), self.yields(params, data)
+        error_var = jnp.broadcast_to(params["error_sd"] ** 2, measurement.intercept.shape)
+        if "mean" in params:
+            cov = stationary_covariance(dynamics.transition, dynamics.shock_cov)
+            return StateSpace(dynamics, measurement, error_var, Gaussian(params["mean"], cov))
+        first = Gaussian(jnp.zeros_like(dynamics.intercept), dynamics.shock_cov)
+        return StateSpace(dynamics, measurement, error_var, first, diffuse=jnp.eye(len(first.mean)))
+
+    def loglik_terms(self, params: Params, data: CurveData) -> Float[Array, " time"]:
+        return kalman_filter(self.system(params, data), data.observations).loglik_terms
+
+    def states(self, params: Params, data: CurveData) -> States:
+        system = self.system(params, data)
+        return States(
+            kalman_filter(system, data.observations).filtered, kalman_smoother(system, data.observations)
+        )
+
+    def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
+        prices, physical = partial(self.log_prices, params, data), self.physical(params)
+        short_rate = premia.short_rate(prices, grid)
+        # Without shocks the transform of the short rate at each horizon is its mean there.
+        certain = GaussianVAR(physical.intercept, physical.transition, 0 * physical.shock_cov)
+        ahead = multi_horizon_transform(certain, short_rate.times(0.0), grid.horizon, short_rate.loadings)
+        return {
+            "fitted": to_yields(prices(grid), grid)(states),
+            "expected_rates": expected_rates(physical, short_rate, grid)(states),
+            "risk_neutral_yields": to_yields(log_bond_prices(physical, short_rate, grid), grid)(states),
+            "forwards": premia.forward_rates(prices, grid)(states),
+            "expected_short_rates": short_rate.intercept + grid.pick(ahead)(states),
+            "expected_excess_returns": jnp.where(
+                grid.periods >= 1, premia.expected_excess_returns(prices, physical, grid)(states), jnp.nan
+            ),
+        }
+
+    def state_tables(self, params: Params, data: CurveData, states: Array) -> dict[str, Array]:
+        if (pricing := self.risk_neutral(params, data)) is None:
+            return {}
+        return {"prices_of_risk": premia.prices_of_risk(self.physical(params), pricing)(states)}
+
+    def error_projection(self, data: CurveData) -> Float[Array, "maturity maturity"]:
+        """The share of independent errors that reaches the observed yields."""
+        return jnp.eye(len(data.labels))
+
+    def forecast(self, params: Params, data: CurveData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
+        mean, var = forecast_moments(self.physical(params), self.yields(params, data), current, horizon)
+        return mean, var + params["error_sd"] ** 2 * jnp.diag(self.error_projection(data))
+
+    def simulate(self, params: Params, data: CurveData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
+        """From the stationary distribution or, where there is none, from the sample's first state."""
+        system = self.system(params, data)
+        long_run = system.dynamics.stationary()
+        settles = jnp.isfinite(long_run.cov).all()
+        first = Gaussian(
+            jnp.where(settles, long_run.mean, self.states(params, data).smoothed.mean[0]),
+            jnp.where(settles, long_run.cov, 0.0),
+        )
+        states, rates = eqx.tree_at(lambda s: s.initial, system, first).simulate(key, length)
+        fitted = system.measurement(states)
+        return states, fitted + (rates - fitted) @ self.error_projection(data)
+
+    def transitions(self, params: Params, data: CurveData) -> dict[str, Array]:
+        pricing = self.risk_neutral(params, data)
+        return {"p": params["transition"]} | ({} if pricing is None else {"q": pricing.transition})
+
+    def notes(self, params: Params, data: CurveData) -> list[str]:
+        largest = np.abs(np.linalg.eigvals(params["transition"])).max()
+        if largest <= 1:
+            return []
+        return [f"The largest P root is {largest:.5f}: forecasts explode, and long premia are unreliable."]
+
+
+def var_parameters(names: Sequence[str], stationary: bool, correlated: bool = True) -> dict[str, Parameter]:
+    """A stationary start needs no constraint here: outside the unit circle the likelihood is NaN."""
+    axis = tuple(names)
+    return {
+        "mean" if stationary else "intercept": Parameter(Real(), (axis,)),
+        "transition": Parameter(Real(), (axis, axis), "full" if correlated else "diagonal"),
+        "shock_cov": Parameter(PositiveDefinite(), (axis, axis), "symmetric")
+        if correlated
+        else Parameter(AtLeast(0.0, 1.0), (axis, axis), "diagonal"),
+    }
+
+
+def error_scale(data: CurveData, n_factors: int) -> Scale:
+    """Errors may fall to a millionth of the yields' standard deviation; below that they only add rounding."""
+    centred = data.complete() - data.complete().mean(axis=0)
+    weights = principal_components(centred, n_factors)
+    floor = _ERROR_FLOOR * float(centred.std())
+    return Scale(knee=max(0.3 * float((centred - centred @ weights.T @ weights).std()), floor), floor=floor)
+
+
+def _padded_length(length: int) -> int:
+    """One of four sizes in each doubling, so that similar samples share compiled code."""
+    step = max(2 ** (length.bit_length() - 3), 32)
+    return -(-length // step) * step

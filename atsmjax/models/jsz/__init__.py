@@ -1,0 +1,3 @@
+from atsmjax.models.jsz.model import JSZ
+
+__all__ = ["JSZ"]

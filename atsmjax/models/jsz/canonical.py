@@ -1,0 +1,47 @@
+"""The risk-neutral side of the JSZ model, in a form that is smooth across distinct, repeated and complex roots.
+
+The state is the short rate and its time derivatives, and `p(d/dt) r = drift` for a monic polynomial `p` whose
+roots are growth rates per year. Sampling that equation once a period gives a transition matrix similar to
+the Jordan form of Kim (2024), section 4.5.2, with eigenvalues `exp(root / periods_per_year)`.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from atsmjax.linalg import expm1
+from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
+from atsmjax.processes import Affine, GaussianVAR
+
+
+def companion(polynomial: Float[Array, " factor"]) -> Float[Array, "factor factor"]:
+    return jnp.eye(len(polynomial), k=1).at[-1].set(-polynomial[::-1])
+
+
+def portfolio_model(
+    polynomial: Float[Array, " factor"],
+    drift: Float[Array, ""],
+    shock_cov: Float[Array, "factor factor"],
+    weights: Float[Array, "factor maturity"],
+    grid: MaturityGrid,
+) -> tuple[GaussianVAR, Affine]:
+    """Risk-neutral dynamics and short rate in terms of the portfolios `weights @ yields`: (4.25) to (4.32).
+
+    `shock_cov` is the portfolios'. The yields priced with these satisfy `W A = 0` and `W B = I`.
+    """
+    size = len(polynomial)
+    generator = jnp.zeros((size + 1, size + 1)).at[:size, :size].set(companion(polynomial)).at[-2, -1].set(1.0)
+    step = expm1(generator / grid.periods_per_year)
+    intercept, transition = drift * step[:size, -1], jnp.eye(size) + step[:size, :size]
+    short_rate = Affine(jnp.zeros(()), jnp.eye(size)[0])
+
+    def portfolios(latent_cov: Array) -> Affine:
+        prices = log_bond_prices(GaussianVAR(intercept, transition, latent_cov), short_rate, grid)
+        return Affine(jnp.zeros(size), weights).after(to_yields(prices, grid))
+
+    # Loadings do not depend on the covariance, and are needed to find the latent one.
+    inverse = jnp.linalg.inv(portfolios(jnp.zeros((size, size))).loadings)
+    from_latent = portfolios(inverse @ shock_cov @ inverse.T)
+    to_latent = Affine(-inverse @ from_latent.intercept, inverse)
+    mean = from_latent.after(Affine(intercept, transition)).after(to_latent)
+    return GaussianVAR(mean.intercept, mean.loadings, shock_cov), short_rate.after(to_latent)

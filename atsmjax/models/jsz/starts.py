@@ -1,0 +1,53 @@
+"""Starting values for the risk-neutral side of the JSZ model."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from atsmjax.models.jsz.canonical import portfolio_model
+from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
+
+
+def polynomial_at(point: np.ndarray, fastest_growth: float, repeated: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Map a point of the unit cube, one coordinate per factor and one more, to reversion rates and a polynomial.
+
+    The slowest root is near zero, on either side. The last coordinate turns some pairs of roots complex.
+    """
+    slowest = max(-0.1, -fastest_growth) + 0.002 + 0.3 * point[0] ** 2
+    rates = np.concatenate([[slowest], np.sort(0.04 * 200 ** point[1:-1])])
+    if repeated:
+        rates[-1] = rates[-2]
+    roots = -rates.astype(complex)
+    if not repeated and len(roots) > 1 and point[-1] > 0.6:
+        first = int(point[-1] * 97) % (len(roots) - 1)
+        middle = np.sqrt(abs(rates[first] * rates[first + 1]))
+        roots[first : first + 2] = middle * (-1 + np.array([1j, -1j]) * 4 * (point[-1] - 0.6))
+    return rates, np.poly(roots).real[1:]
+
+
+def even_points(count: int, dimensions: int) -> np.ndarray:
+    """A low-discrepancy sequence: multiples of the powers of the generalised golden ratio."""
+    ratio = np.roots([1, *[0] * (dimensions - 1), -1, -1]).real.max()
+    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
+
+
+@jax.jit
+def profile(
+    polynomials: Array, shock_cov: Array, weights: Array, mean: Array, cov: Array, grid: MaturityGrid
+) -> tuple[Array, Array]:
+    """For each polynomial, the least-squares drift and error, from the yields' mean and covariance."""
+
+    def one(polynomial: Array) -> tuple[Array, Array]:
+        def mean_error(drift: Array) -> tuple[Array, Array]:
+            model = portfolio_model(polynomial, drift, shock_cov, weights, grid)
+            yields = to_yields(log_bond_prices(*model, grid), grid)
+            return mean - yields(weights @ mean), yields.loadings
+
+        error, slope, loadings = jax.jvp(mean_error, (0.0,), (1.0,), has_aux=True)
+        drift = -(slope @ error) / (slope @ slope)
+        annihilator = jnp.eye(len(mean)) - loadings @ weights
+        squares = (annihilator @ cov * annihilator).sum() + ((error + drift * slope) ** 2).sum()
+        return drift, jnp.sqrt(squares / (len(mean) - len(weights)))
+
+    return lax.map(one, polynomials)

@@ -1,0 +1,108 @@
+"""Diebold and Li's estimator: factors by least squares on each date, then a VAR. Kim (2024), section 3.4.3."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.errors import InputError
+from atsmjax.models.base import SpecialEstimator, States
+from atsmjax.models.factors import regress_var
+from atsmjax.models.gaussian import CurveData
+from atsmjax.models.nelson_siegel.starts import decay_grid
+from atsmjax.models.parameters import ParameterSpace, Params
+from atsmjax.processes import Gaussian
+
+if TYPE_CHECKING:
+    from atsmjax.models.nelson_siegel.model import DNS
+
+
+def estimator(model: "DNS") -> SpecialEstimator:
+    return SpecialEstimator(partial(_estimate, model), partial(_states, model))
+
+
+def _estimate(model: "DNS", data: CurveData, space: ParameterSpace) -> tuple[Params, Params]:
+    """The standard errors treat the factors as data, and the decay has none."""
+    values, months = data.observations.to_numpy(), np.array(data.grid.months)
+    fixed = {n: v for n, v, free in zip(space.names, space.fixed_values, space.is_free, strict=True) if not free}
+    if others := [name for name in fixed if name != "decay"]:
+        raise InputError(f"The two-step method can fix only decay, not {others[0]}.")
+    decay = fixed["decay"] if fixed else _least_squares_decay(values, months)
+    if decay <= 0:
+        raise InputError(f"decay must be positive, not {decay:g}.")
+    factors, residuals = _cross_sections(values, months, decay)
+    pairs = np.isfinite(factors[1:] + factors[:-1]).all(axis=1)
+    if pairs.sum() < 8 or np.isnan(residuals).all(axis=0).any():
+        raise InputError("The data have too many gaps for the two-step method. Use maximum likelihood.")
+    var = regress_var(factors, model.correlated)
+    largest = np.abs(np.linalg.eigvals(var["transition"])).max()
+    if largest >= 1 and model.initial == "stationary":
+        raise InputError(
+            f"The factors' least-squares VAR has a root of {largest:.5f}, so it has no stationary start. "
+            "Set initial=diffuse, or use maximum likelihood."
+        )
+    axis = 0 if model.errors == "separate" else None
+    error_sd = np.sqrt(np.nanmean(residuals**2, axis=axis))
+    errors = _var_std_errors(var, factors[:-1][pairs], model.correlated)
+    errors |= {"decay": np.nan, "error_sd": error_sd / np.sqrt(2 * np.isfinite(residuals).sum(axis=axis))}
+    return {"decay": decay, "error_sd": error_sd, **var}, errors
+
+
+def _cross_sections(values: np.ndarray, months: np.ndarray, decay: float) -> tuple[np.ndarray, np.ndarray]:
+    """Factors and residuals, NaN on dates with fewer than three yields."""
+    loadings, observed = nelson_siegel_loadings(decay * months), np.isfinite(values)
+    factors = np.full((len(values), 3), np.nan)
+    enough = observed.sum(axis=1) >= 3
+    normal = np.einsum("tm,mij->tij", observed[enough], loadings[:, :, None] * loadings[:, None], optimize=True)
+    try:
+        factors[enough] = np.linalg.solve(normal, (np.nan_to_num(values[enough]) @ loadings)[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        raise InputError(f"At a decay of {decay:g} these maturities do not separate the factors.") from None
+    return factors, values - factors @ loadings.T
+
+
+def _least_squares_decay(values: np.ndarray, months: np.ndarray) -> float:
+    from scipy.optimize import minimize_scalar
+
+    def squares(decay: float) -> float:
+        return float(np.nansum(_cross_sections(values, months, decay)[1] ** 2))
+
+    grid = decay_grid(months, 25)
+    best = int(np.argmin([squares(decay) for decay in grid]))
+    bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return float(minimize_scalar(squares, bounds=bracket, options={"xatol": 1e-8 * grid[best]}).x)
+
+
+def _var_std_errors(var: Params, lagged: np.ndarray, correlated: bool) -> Params:
+    count, cov, mean = len(lagged), var["shock_cov"], lagged.mean(axis=0)
+    moments = np.cov(lagged.T, bias=True) * count
+    precision = np.linalg.inv(moments if correlated else np.diag(np.diag(moments)))
+    leverage = mean @ precision @ mean if correlated else mean**2 * np.diag(precision)
+    multiplier = np.linalg.inv(np.eye(3) - var["transition"])
+    return {
+        "mean": np.sqrt(np.diag(multiplier @ cov @ multiplier.T) / count),
+        "intercept": np.sqrt(np.diag(cov) * (1 / count + leverage)),
+        "transition": np.sqrt(np.outer(np.diag(cov), np.diag(precision))),
+        "shock_cov": np.sqrt((np.outer(np.diag(cov), np.diag(cov)) + cov**2) / count),
+    }
+
+
+def _states(model: "DNS", params: Params, data: CurveData) -> States:
+    """The least-squares factors, and the Kalman filter's on dates with fewer than three yields."""
+    loadings, mask = model.yields(params, data).loadings, data.observations.mask
+    enough = mask.sum(axis=1) >= 3
+    normal = jnp.einsum("tm,mi,mj->tij", mask.astype(float), loadings, loadings)
+    projection = jnp.linalg.solve(normal, loadings.T * mask[:, None])
+    fitted = Gaussian(
+        jnp.einsum("tim,tm->ti", projection, data.observations.values),
+        (projection * params["error_sd"] ** 2) @ projection.mT,
+    )
+    return States(
+        *(
+            jax.tree.map(lambda ours, kalman: jnp.where(enough, ours.T, kalman.T).T, fitted, fallback)
+            for fallback in model.states(params, data)
+        )
+    )

@@ -1,0 +1,26 @@
+"""The one recursion behind every affine price."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from atsmjax.processes import Affine, Process
+
+
+def multi_horizon_transform(
+    process: Process, each_period: Affine, horizon: int, at_end: Float[Array, " state"] | None = None
+) -> Affine:
+    """`log E_t exp(f(x_t) + ... + f(x_{t+h-1}) + at_end'x_{t+h})` for `h` from 0 to `horizon`.
+
+    `f` is `each_period`. With minus the short rate for `f`, these are the Riccati equations (4.5) and (4.6)
+    of Kim (2024).
+    """
+
+    def step(ahead: Affine, _: None) -> tuple[Affine, Affine]:
+        expected = process.log_laplace(ahead.loadings)
+        intercept = each_period.intercept + ahead.intercept + expected.intercept
+        return Affine(intercept, each_period.loadings + expected.loadings), ahead
+
+    last = jax.tree.map(jnp.zeros_like, each_period)
+    return lax.scan(step, last if at_end is None else Affine(last.intercept, at_end), length=horizon + 1)[1]

@@ -1,0 +1,6 @@
+"""State processes: their Laplace transforms, moments and draws."""
+
+from atsmjax.processes.base import Affine, Process
+from atsmjax.processes.gaussian import Gaussian, GaussianVAR
+
+__all__ = ["Affine", "Gaussian", "GaussianVAR", "Process"]

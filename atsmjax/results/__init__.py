@@ -1,0 +1,1 @@
+"""Results with pandas labels, and their files."""

@@ -1,0 +1,64 @@
+"""Process-wide JAX settings. JAX itself is not imported, so that start-up stays short."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+
+
+def configure() -> None:
+    """Turn on float64, fused CPU loops and the compilation cache, unless the user chose otherwise."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if _LOOP_OPTION not in flags:
+        os.environ["XLA_FLAGS"] = _with_fused_loops(flags)
+        _warn_if_too_late()
+    _set_default("jax_enable_x64", True)
+    users_cache = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (
+        "jax" in sys.modules and sys.modules["jax"].config.jax_compilation_cache_dir
+    )
+    if not users_cache and (folder := _cache_folder()):
+        _set_default("jax_compilation_cache_dir", str(folder))
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or not users_cache:
+        _set_default("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _with_fused_loops(flags: str) -> str:
+    """Without this option the CPU runtime dispatches each operation of a scan's body separately."""
+    option = f"{_EXTRA_OPTIONS}{_LOOP_OPTION}=1000000000"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, f"{option},", 1)
+    return f"{flags} {option}".strip()
+
+
+def _warn_if_too_late() -> None:
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    if getattr(bridge, "backends_are_initialized", lambda: False)():
+        warnings.warn(
+            "JAX computed something before atsmjax was imported, so filters will run several times "
+            "slower on the CPU. Import atsmjax first.",
+            stacklevel=4,
+        )
+
+
+def _set_default(name: str, value: object) -> None:
+    if name.upper() in os.environ:
+        return
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update(name, value)
+    else:
+        os.environ[name.upper()] = str(value)
+
+
+def _cache_folder() -> Path | None:
+    chosen = os.environ.get("ATSMJAX_CACHE_DIR")
+    if chosen == "":
+        return None
+    try:
+        folder = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "atsmjax"))
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
