@@ -112,5 +112,10 @@ def dates_from(start: object, count: int, frequency: str) -> pd.DatetimeIndex:
     return dates_after(first - pd.tseries.frequencies.to_offset(FREQUENCIES[frequency].offset), count, frequency)
 
 
+def count_between(start: object, end: object, frequency: str) -> int:
+    first, last = dates_from(start, 1, frequency)[0], to_period("end", end).end_time
+    return len(pd.date_range(first, last.normalize(), freq=FREQUENCIES[frequency].offset))
+
+
 def _days_apart(dates: pd.DatetimeIndex) -> np.ndarray:
     return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(int)

@@ -58,9 +58,7 @@ def header_months(headers: Iterable[object]) -> list[float]:
     except InputError as error:
         raise InputError(f"Column {error}") from None
     bare = [float(text) for text in texts if re.fullmatch(_NUMBER, text)]
-    surely_months = all(m.is_integer() for m in bare) and (
-        all(m == 1 or m % 3 == 0 for m in bare) or max(bare) > 50
-    )
+    surely_months = all(m.is_integer() for m in bare) and (all(m == 1 or m % 3 == 0 for m in bare) or max(bare) > 50)
     if not surely_months:
         raise InputError(
             f"The column names {', '.join(f'{m:g}' for m in bare[:6])} could be months or years. "

@@ -31,9 +31,7 @@ def forward(
     )
 
 
-def smooth(
-    dynamics: GaussianVAR, initial: Gaussian, directions: Float[Array, "state unknown"], rows: Rows
-) -> Gaussian:
+def smooth(dynamics: GaussianVAR, initial: Gaussian, directions: Float[Array, "state unknown"], rows: Rows) -> Gaussian:
     def run(shift: Array) -> tuple[Array, Gaussian]:
         smoothed = kalman.smooth(dynamics, _shifted(dynamics, initial, directions, shift), rows)
         return smoothed.mean, smoothed

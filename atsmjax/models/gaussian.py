@@ -108,9 +108,7 @@ class GaussianCurveModel(Model):
 
     def states(self, params: Params, data: CurveData) -> States:
         system = self.system(params, data)
-        return States(
-            kalman_filter(system, data.observations).filtered, kalman_smoother(system, data.observations)
-        )
+        return States(kalman_filter(system, data.observations).filtered, kalman_smoother(system, data.observations))
 
     def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         prices, physical = partial(self.log_prices, params, data), self.physical(params)

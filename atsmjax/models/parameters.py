@@ -138,7 +138,9 @@ def _fixed_entries(parameters: Mapping[str, Parameter], fixed: Mapping[str, Any]
     for key, given in fixed.items():
         name = str(key).replace(" ", "")
         if name not in parameters and name not in entry_of:
-            raise unknown("parameter", key, [*parameters, *(n for n in entry_of if n[:4] == name[:4] and "[" in n)])
+            raise unknown(
+                "option or parameter", key, [*parameters, *(n for n in entry_of if n[:4] == name[:4] and "[" in n)]
+            )
         block = parameters.get(name, Parameter(Real()))
         value = _numbers(name, given, block.shape)
         if block.structure != "full" and np.ndim(given) and (block.assemble(block.entries(value)) != value).any():

@@ -49,9 +49,7 @@ class MaturityGrid(eqx.Module):
         first = np.maximum(np.floor(self.periods).astype(int) - 1, 0)
         nodes = np.arange(_NODES)
         offset = self.periods - first
-        weights = np.stack(
-            [np.prod([(offset - k) / (j - k) for k in nodes if k != j], axis=0) for j in nodes], axis=1
-        )
+        weights = np.stack([np.prod([(offset - k) / (j - k) for k in nodes if k != j], axis=0) for j in nodes], axis=1)
 
         def interpolate(table: Array) -> Array:
             return jnp.einsum("mj,mj...->m...", weights, table[first[:, None] + nodes])

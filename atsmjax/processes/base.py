@@ -40,9 +40,7 @@ class Process(eqx.Module):
     def draw(self, key: PRNGKeyArray, state: Float[Array, " state"]) -> Float[Array, " state"]:
         """A draw of the next state."""
 
-    def path(
-        self, key: PRNGKeyArray, first: Float[Array, " state"], length: int
-    ) -> Float[Array, "time state"]:
+    def path(self, key: PRNGKeyArray, first: Float[Array, " state"], length: int) -> Float[Array, "time state"]:
         """A simulated path that begins with `first`."""
 
         def step(state: Array, key: Array) -> tuple[Array, Array]:

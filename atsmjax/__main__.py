@@ -1,0 +1,5 @@
+import sys
+
+from atsmjax.cli import main
+
+sys.exit(main())

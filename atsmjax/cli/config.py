@@ -1,0 +1,82 @@
+"""What to estimate, from a TOML file and from the command line."""
+
+import argparse
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from atsmjax.data.datasets import DATASETS
+from atsmjax.errors import InputError, require_choice
+from atsmjax.models import option_defaults
+
+_READING = ("start", "end", "maturities", "frequency", "units")
+ESTIMATION = ("method", "seed", "starts", "std_errors", "max_evaluations")
+_TEXTS = ("model", "data", "needs", "title", "out")
+_TABLES = ("options", "fixed")
+
+
+@dataclass
+class Job:
+    """`needs` describes the data that a config cannot run without."""
+
+    model: str
+    data: str | None = None
+    needs: str | None = None
+    title: str | None = None
+    out: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    fixed: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
+    estimation: dict[str, Any] = field(default_factory=dict)
+
+    def override(self, arguments: argparse.Namespace) -> "Job":
+        """Take the options that were given. A `--set` key that is no option names a parameter."""
+        given = {name: value for name, value in vars(arguments).items() if value is not None}
+        self.data, self.out = given.get("data", self.data), given.get("out", self.out)
+        self.reading |= reading_options(arguments)
+        self.estimation |= {name: given[name] for name in ESTIMATION if name in given}
+        options = option_defaults(self.model)
+        for setting in arguments.set:
+            key, equals, text = (part.strip() for part in setting.partition("="))
+            if not (key and equals):
+                raise InputError(f"--set takes KEY=VALUE, not {setting!r}.")
+            target = self.options if key in options else self.estimation if key in ESTIMATION else self.fixed
+            target[key] = _value(text)
+        return self
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in _READING and value is not None}
+
+
+def read_config(path: Path) -> Job:
+    try:
+        config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    for key, value in config.items():
+        require_choice("config key", key, (*_TEXTS, *_READING, *ESTIMATION, *_TABLES))
+        if (key in _TEXTS and not isinstance(value, str)) or (key in _TABLES and not isinstance(value, dict)):
+            raise InputError(f"In {path}, {key} must be {'text' if key in _TEXTS else 'a table'}.")
+    if "model" not in config:
+        raise InputError(f'{path} names no model. Add a line such as: model = "jsz"')
+    if "data" in config and config["data"] not in DATASETS:
+        config["data"] = str(path.parent / config["data"])
+    return Job(
+        **{key: config[key] for key in (*_TEXTS, *_TABLES) if key in config},
+        reading={key: config[key] for key in _READING if key in config},
+        estimation={key: config[key] for key in ESTIMATION if key in config},
+    )
+
+
+def _value(text: str) -> Any:
+    """A number, truth value or array as TOML spells them, also without brackets; anything else is text."""
+    for spelling in (text, text.lower(), f"[{text}]" if "," in text else f"0{text}"):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text

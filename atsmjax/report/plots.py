@@ -1,0 +1,53 @@
+"""Charts. Each draws pandas tables on the axes that it is given."""
+
+import pandas as pd
+from matplotlib import dates as mdates
+from matplotlib.axes import Axes
+
+RATE = "Percent per year"
+
+
+def lines(axes: Axes, table: pd.DataFrame, title: str, unit: str = RATE) -> None:
+    for name, column in table.items():
+        axes.plot(column.index, column.to_numpy(), linewidth=1.1, label=str(name))
+    _finish(axes, title, unit)
+
+
+def observed_and_fitted(axes: Axes, observed: pd.DataFrame, fitted: pd.DataFrame, title: str) -> None:
+    for name in fitted:
+        (line,) = axes.plot(fitted.index, fitted[name].to_numpy(), linewidth=0.9, label=str(name))
+        axes.plot(observed.index, observed[name].to_numpy(), ".", markersize=2, alpha=0.5, color=line.get_color())
+    _finish(axes, title, RATE)
+
+
+def fan(axes: Axes, history: pd.DataFrame, mean: pd.DataFrame, bands: pd.DataFrame, title: str) -> None:
+    for name in mean:
+        (line,) = axes.plot(history.index, history[name].to_numpy(), linewidth=1.1, label=str(name))
+        axes.plot(mean.index, mean[name].to_numpy(), "--", color=line.get_color())
+        limits = bands["lower"][name].to_numpy(), bands["upper"][name].to_numpy()
+        axes.fill_between(mean.index, *limits, color=line.get_color(), alpha=0.18, linewidth=0)
+    _finish(axes, title, RATE)
+
+
+def bars(axes: Axes, values: pd.Series, title: str, unit: str) -> None:
+    axes.bar(range(len(values)), values.to_numpy())
+    every = -(-len(values) // 10)
+    axes.set_xticks(range(0, len(values), every), values.index[::every], parse_math=False)
+    axes.set_xlabel("Maturity")
+    _label(axes, title, unit)
+
+
+def _finish(axes: Axes, title: str, unit: str) -> None:
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    for text in axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08)).get_texts():
+        text.set_parse_math(False)
+    _label(axes, title, unit)
+
+
+def _label(axes: Axes, title: str, unit: str) -> None:
+    axes.set_title(title, loc="left", parse_math=False)
+    axes.set_ylabel(unit)
+    axes.grid(axis="y", alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
