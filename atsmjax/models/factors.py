@@ -56,3 +56,8 @@ def stationary_var(factors: np.ndarray, correlated: bool = True) -> Params:
     largest = np.abs(np.linalg.eigvals(var["transition"])).max()
     transition = var["transition"] * min(1.0, (1 - 1 / len(factors)) / largest)
     return var | {"transition": transition, "intercept": var["mean"] - transition @ var["mean"]}
+
+
+def more_convex(start: Params, factor: float) -> Params:
+    """Scale the shock covariance. Without arbitrage it also bends the mean curve, which can pay for large shocks."""
+    return start | {"shock_cov": factor * start["shock_cov"]}

@@ -6,6 +6,7 @@ the Jordan form of Kim (2024), section 4.5.2, with eigenvalues `exp(root / perio
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -31,7 +32,7 @@ def portfolio_model(
     """
     size = len(polynomial)
     generator = jnp.zeros((size + 1, size + 1)).at[:size, :size].set(companion(polynomial)).at[-2, -1].set(1.0)
-    step = expm1(generator / grid.periods_per_year)
+    step = jnp.where(_is_alias(polynomial, grid), jnp.nan, expm1(generator / grid.periods_per_year))
     intercept, transition = drift * step[:size, -1], jnp.eye(size) + step[:size, :size]
     short_rate = Affine(jnp.zeros(()), jnp.eye(size)[0])
 
@@ -45,3 +46,12 @@ def portfolio_model(
     to_latent = Affine(-inverse @ from_latent.intercept, inverse)
     mean = from_latent.after(Affine(intercept, transition)).after(to_latent)
     return GaussianVAR(mean.intercept, mean.loadings, shock_cov), short_rate.after(to_latent)
+
+
+def _is_alias(polynomial: Array, grid: MaturityGrid) -> Array:
+    """Whether the curve oscillates between the closest maturities, where it only mimics a slower cycle.
+
+    The roots' squares add up to `a_1^2 - 2 a_2`, and only imaginary parts make that negative.
+    """
+    nyquist = np.pi / np.diff(grid.years, prepend=0.0).min()
+    return polynomial[0] ** 2 - 2 * polynomial[1:2].sum() < -2 * nyquist**2

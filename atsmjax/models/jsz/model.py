@@ -1,5 +1,6 @@
 """The Gaussian affine model in the normalisation of Joslin, Singleton and Zhu."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -16,7 +17,7 @@ from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
 from atsmjax.models.base import Constants, States
 from atsmjax.models.constraints import AtLeast, Real, RootsBelow
-from atsmjax.models.factors import fill_gaps, principal_components, regress_var, stationary_var
+from atsmjax.models.factors import fill_gaps, more_convex, principal_components, regress_var, stationary_var
 from atsmjax.models.gaussian import INITIAL_STATES, CurveData, GaussianCurveModel, error_scale, var_parameters
 from atsmjax.models.jsz import canonical, exact, starts
 from atsmjax.models.parameters import Parameter, Params
@@ -107,7 +108,10 @@ class JSZ(GaussianCurveModel):
         return sorted(candidates, key=lambda start: np.nan_to_num(start["error_sd"], nan=np.inf))[:_STARTS]
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
-        return self._profiled(data, rng.uniform(size=(1, self.n_factors + 1)))[0]
+        return more_convex(self._profiled(data, rng.uniform(size=(1, self.n_factors + 1)))[0], np.exp(rng.normal()))
+
+    def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
+        return (more_convex(params, factor) for factor in (5.0, 25.0))
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
         return self._pricing(params, data)[0]

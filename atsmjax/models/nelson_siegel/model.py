@@ -10,6 +10,7 @@ import numpy as np
 from atsmjax.errors import require_choice, require_flag
 from atsmjax.models.base import Constants, SpecialEstimator
 from atsmjax.models.constraints import Scale
+from atsmjax.models.factors import more_convex
 from atsmjax.models.gaussian import INITIAL_STATES, CurveData, GaussianCurveModel, error_scale, var_parameters
 from atsmjax.models.nelson_siegel import two_step
 from atsmjax.models.nelson_siegel.starts import Starts
@@ -53,7 +54,7 @@ class NelsonSiegelModel(GaussianCurveModel):
         return self._starts(data).from_data()
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
-        return self._starts(data).at_random(rng)
+        return more_convex(self._starts(data).at_random(rng), np.exp(rng.normal()))
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
         return self._starts(data).around(params)
@@ -84,6 +85,15 @@ class AFNS(NelsonSiegelModel):
 
     name: ClassVar[str] = "afns"
     title: ClassVar[str] = "Arbitrage-free Nelson-Siegel"
+
+    def starts(self, data: CurveData) -> list[Params]:
+        starts = super().starts(data)
+        return starts + [more_convex(start, 10.0) for start in starts]
+
+    def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
+        yield from (more_convex(params, factor) for factor in (5.0, 25.0))
+        for start in super().neighbours(params, data):
+            yield start | {"shock_cov": params["shock_cov"]}
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
         """(4.36) prints 1 above the diagonal; Nelson-Siegel loadings need `kappa * exp(-kappa)` there."""
