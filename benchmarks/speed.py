@@ -1,0 +1,128 @@
+"""Time atsmjax beside statsmodels and dynamax on dynamic Nelson-Siegel, and print the ratios.
+
+python -m benchmarks.speed
+"""
+
+import argparse
+import os
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from atsmjax.estimation.likelihood import Likelihood
+from atsmjax.models.parameters import ParameterSpace
+from benchmarks import statsmodels_dns
+from benchmarks.reference import reference_file
+
+
+def seconds(work: Callable[[], Any], repeats: int) -> float:
+    """The median of `repeats` runs."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        jax.block_until_ready(work())
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def row(task: str, peer: str, ours: float, theirs: float, target: float) -> None:
+    verdict = "met" if theirs / ours >= target else "MISSED"
+    times = f"{1e3 * ours:.2f} | {peer} | {1e3 * theirs:.1f}"
+    print(f"| {task} | {times} | {theirs / ours:.3g} | {target:.3g}, {verdict} |", flush=True)
+
+
+def our_gradient(panel: aj.YieldPanel) -> Callable[[], Any]:
+    model = aj.DNS()
+    data = model.prepare(panel, {})
+    space = ParameterSpace(model.parameters(data))
+    point = space.unconstrain(jnp.asarray(space.flatten(model.starts(data)[0])))
+    likelihood = jax.device_put(Likelihood(model, data, space))
+    compiled = jax.jit(jax.value_and_grad(Likelihood.__call__, argnums=1)).lower(likelihood, point).compile()
+    return lambda: compiled(likelihood, point)
+
+
+def dynamax_gradient(peer: statsmodels_dns.NelsonSiegel) -> Callable[[], Any]:
+    from dynamax.linear_gaussian_ssm.inference import lgssm_filter, make_lgssm_params
+
+    def loglik(params: jax.Array, yields: jax.Array) -> jax.Array:
+        mean, transition = params[1:4], params[4:13].reshape(3, 3)
+        root = jnp.zeros((3, 3)).at[statsmodels_dns.LOWER].set(params[13:19])
+        stationary = jnp.linalg.solve(jnp.eye(9) - jnp.kron(transition, transition), (root @ root.T).ravel())
+        design = statsmodels_dns.loadings(jnp.exp(params[0]), peer.months, jnp)
+        # A vector of error variances selects dynamax's faster, diagonal path.
+        system = (transition, root @ root.T, design, jnp.exp(2 * params[19:]))
+        model = make_lgssm_params(mean, stationary.reshape(3, 3), *system, dynamics_bias=mean - transition @ mean)
+        return lgssm_filter(model, yields).marginal_loglik
+
+    compiled, arguments = jax.jit(jax.value_and_grad(loglik)), jax.device_put((peer.start_params, peer.endog))
+    np.testing.assert_allclose(compiled(*arguments)[0], peer.loglike(peer.start_params), rtol=1e-5)
+    return lambda: compiled(*arguments)
+
+
+def compare(path: Path) -> None:
+    panel, peer = aj.read_yields(path), statsmodels_dns.read(path)
+    print("| Task | atsmjax, ms | Peer | Peer, ms | Times as fast | Target |\n" + "|---" * 6 + "|")
+    gradient, start = seconds(our_gradient(panel), 1000), peer.start_params
+    row("Log likelihood and gradient", "statsmodels `score`", gradient, seconds(lambda: peer.score(start), 20), 100)
+    try:
+        row("Log likelihood and gradient", "dynamax", gradient, seconds(dynamax_gradient(peer), 50), 30)
+    except ImportError:
+        print("dynamax is not installed: it comes with the benchmarks extra.", file=sys.stderr)
+
+    results: list[Any] = []
+    theirs = seconds(lambda: results.append(statsmodels_dns.fit(peer)), 1)
+    np.testing.assert_allclose(results[0].llf, aj.fit(aj.DNS(), panel).loglik, atol=0.01)
+    ours = seconds(lambda: aj.fit(aj.DNS(), panel), 10)
+    row("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30)
+
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+        environment["ATSMJAX_CACHE_DIR"] = f"{folder}/cache"
+
+        def command(*arguments: Any) -> Callable[[], Any]:
+            line = [sys.executable, *arguments]
+            return lambda: subprocess.run(line, env=environment, check=True, capture_output=True)
+
+        script = seconds(command(statsmodels_dns.__file__, path), 1)
+        whole = command("-m", "atsmjax", "fit", "dns", path, "--out", folder)
+        row("Command with report, empty cache", "statsmodels script", seconds(whole, 1), script, 1 / 3)
+        row("Command with report, filled cache", "statsmodels script", seconds(whole, 3), script, 1)
+
+
+def scale_row(dates: int) -> None:
+    panel = aj.simulate(aj.DNS(), dates, maturities="3m,6m,1y,2y,3y,4y,5y,7y,8y,10y", frequency="daily").yields
+    converged = aj.fit(aj.DNS(), panel).converged
+    fit = seconds(lambda: aj.fit(aj.DNS(), panel), 1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(f"| {dates} | {1e3 * seconds(our_gradient(panel), 30):.1f} | {fit:.2f} | {peak:.0f} | {converged} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dates", type=int, help="print only the scaling row for this many simulated daily dates")
+    if dates := parser.parse_args().dates:
+        return scale_row(dates)
+    print(f"{platform.machine()}, {os.cpu_count()} cores, jax {jax.__version__} on {jax.default_backend()}\n")
+    # First, while this process is small: a child inherits its parent's peak memory.
+    print("| Simulated daily dates | Gradient, ms | Repeated fit, s | Peak memory, MB | Converged |")
+    print("|---" * 5 + "|", flush=True)
+    for count in (1000, 4000, 16000):
+        subprocess.run([sys.executable, "-m", "benchmarks.speed", "--dates", str(count)], check=True)
+    print()
+    compare(reference_file("replication/diebold_li_yields.csv"))
+
+
+if __name__ == "__main__":
+    main()
