@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from atsmjax.data.table import by_date, read_csv, to_numbers
 from atsmjax.data.units import PERCENT_PER_UNIT, infer_units
 from atsmjax.errors import InputError, require_choice
 
-YieldSource = YieldPanel | pd.DataFrame | str | os.PathLike[str]
+YieldSource: TypeAlias = YieldPanel | pd.DataFrame | str | os.PathLike[str]
 
 
 def read_yields(

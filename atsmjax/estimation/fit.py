@@ -79,8 +79,8 @@ def fit(
 
 def _special(likelihood: Likelihood, method: str) -> Estimates:
     space = likelihood.space
-    params, errors = likelihood.model.special_estimators()[method].estimate(likelihood.data, space)
-    errors = np.where(space.is_free, space.flatten(errors), np.nan)
+    params, block_errors = likelihood.model.special_estimators()[method].estimate(likelihood.data, space)
+    errors = np.where(space.is_free, space.flatten(block_errors), np.nan)
     return _without_search(space, method, space.flatten(params), "the estimates have a closed form", errors)
 
 

@@ -134,4 +134,4 @@ def _move_roots(polynomial: Array, shift: float) -> Array:
     order = np.arange(len(polynomial))
     binomials = np.array([[math.comb(order[-1] - j, i - j) if i >= j else 0 for j in order] for i in order])
     powers = jnp.stack([jnp.asarray(-shift) ** int(k) for k in order])
-    return (binomials * powers[np.maximum(order[:, None] - order, 0)]) @ polynomial
+    return jnp.matmul(binomials * powers[np.maximum(order[:, None] - order, 0)], polynomial)

@@ -134,7 +134,7 @@ def _fixed_entries(parameters: Mapping[str, Parameter], fixed: Mapping[str, Any]
     for name, block in parameters.items():
         if block.structure == "symmetric":
             entry_of |= {block.label(name, at[::-1]): block.label(name, at) for at in block.positions}
-    chosen = {}
+    chosen: dict[str, float] = {}
     for key, given in fixed.items():
         name = str(key).replace(" ", "")
         if name not in parameters and name not in entry_of:

@@ -1,0 +1,26 @@
+"""The Python in the README, the docs and the notebooks runs."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+
+
+def code_in(path):
+    if path.suffix == ".ipynb":
+        return ["".join(cell["source"]) for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
+    return re.findall(r"```python\n(.*?)```", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+PAGES = [path for pattern in ("README.md", "docs/*.md", "notebooks/*.ipynb") for path in sorted(ROOT.glob(pattern))]
+
+
+@pytest.mark.parametrize("path", [path for path in PAGES if code_in(path)], ids=lambda path: path.name)
+def test_example_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(code_in(path)), {})
+    pyplot.close("all")
