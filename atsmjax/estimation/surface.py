@@ -8,6 +8,8 @@ STD_ERRORS = ("hessian", "opg", "sandwich")
 # Eigenvalues of the Hessian, scaled to a unit diagonal, that count as zero.
 _FLAT = 1e-10
 _UPHILL = -1e-7
+# Coordinates are of order one. Scaling one up further than this would make rounding look like curvature.
+_WIDEST = 10.0
 # A coordinate within this many standard errors of its fold is on the bound.
 _ON_BOUND = 0.01
 
@@ -20,8 +22,7 @@ class Surface:
         self.gradient, self.information, self.outer = map(np.asarray, curvature(likelihood, point))
         self.finite = bool(np.isfinite(self.information).all() and np.isfinite(self.gradient).all())
         information = self.information if self.finite else np.eye(len(point))
-        diagonal = np.abs(np.diag(information))
-        self.scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        self.scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(information)), _WIDEST**-2))
         self.eigenvalues, self.vectors = np.linalg.eigh(information * np.outer(self.scale, self.scale))
         self.whitening = self.scale[:, None] * self.vectors / np.sqrt(np.maximum(abs(self.eigenvalues), _FLAT))
 

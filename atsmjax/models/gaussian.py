@@ -180,7 +180,8 @@ def error_scale(data: CurveData, n_factors: int) -> Scale:
     """Errors may fall to a millionth of the yields' standard deviation; below that they only add rounding."""
     centred = data.complete() - data.complete().mean(axis=0)
     weights = principal_components(centred, n_factors)
-    floor = _ERROR_FLOOR * float(centred.std())
+    # The empty panel that lays out a simulation has no scale of its own.
+    floor = _ERROR_FLOOR * (float(centred.std()) or 1.0)
     return Scale(knee=max(0.3 * float((centred - centred @ weights.T @ weights).std()), floor), floor=floor)
 
 
