@@ -1,5 +1,6 @@
 """Process-wide JAX settings. JAX itself is not imported, so that start-up stays short."""
 
+import gc
 import os
 import sys
 import warnings
@@ -62,3 +63,18 @@ def _cache_folder() -> Path | None:
     except (OSError, RuntimeError):
         return None
     return folder if os.access(folder, os.W_OK) else None
+
+
+def make_room_for_compiling() -> None:
+    """Drop compiled programs before they use up the memory mappings that Linux allows a process.
+
+    Each new shape of data takes thousands, and XLA crashes when they run out. The disk cache still has them.
+    """
+    try:
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        used = Path("/proc/self/maps").read_bytes().count(b"\n")
+    except (OSError, ValueError):
+        return
+    if used > allowed / 2:
+        sys.modules["jax"].clear_caches()
+        gc.collect()

@@ -25,11 +25,13 @@ from atsmjax.processes import Gaussian
 from atsmjax.results import kernels, outputs, storage
 from atsmjax.results.estimates import Estimates
 from atsmjax.results.simulation import Simulation, draw
+from atsmjax.runtime import make_room_for_compiling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FilePath = str | os.PathLike[str]
+_TOO_QUICK_TO_HAVE_COMPILED = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -269,6 +271,8 @@ def evaluate(
         )
     notes = (*estimates.notes, *model.notes(estimates.blocks, prepared))
     seconds = time.perf_counter() - began
+    if seconds > _TOO_QUICK_TO_HAVE_COMPILED:
+        make_room_for_compiling()
     return Fit(model, panel, notes, seconds, estimates, constants, by_date, described["transitions"])
 
 

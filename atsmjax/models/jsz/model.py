@@ -104,14 +104,18 @@ class JSZ(GaussianCurveModel):
         }
 
     def starts(self, data: CurveData) -> list[Params]:
-        candidates = self._profiled(data, starts.even_points(_CANDIDATES, self.n_factors + 1))
+        candidates = self._with_drift(data, self._starts_at(data, starts.even_points(_CANDIDATES, self.n_factors + 1)))
         return sorted(candidates, key=lambda start: np.nan_to_num(start["error_sd"], nan=np.inf))[:_STARTS]
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
-        return more_convex(self._profiled(data, rng.uniform(size=(1, self.n_factors + 1)))[0], np.exp(rng.normal()))
+        (start,) = self._starts_at(data, rng.uniform(size=(1, self.n_factors + 1)))
+        return self._with_drift(data, [more_convex(start, np.exp(1.5 * rng.normal()))])[0]
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
-        return (more_convex(params, factor) for factor in (5.0, 25.0))
+        for factor in (4.0, 10.0, 30.0):
+            start = more_convex(params, factor) | {"q_polynomial": self._polynomial(params)}
+            # Keeping the optimum's error stops the first steps from giving up the fit of the mean curve.
+            yield self._with_drift(data, [start])[0] | {"error_sd": params["error_sd"]}
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
         return self._pricing(params, data)[0]
@@ -223,14 +227,17 @@ class JSZ(GaussianCurveModel):
         system = self.system(params, data)
         return system.dynamics, Gaussian(mean, cov), exact.rows_with_gaps(system, data.observations, weights, gaps)
 
-    def _profiled(self, data: CurveData, points: np.ndarray) -> list[Params]:
-        values, weights = data.complete(), data.constants["weights"]
-        var = (stationary_var if self.exact == "none" else regress_var)(values @ weights.T)
+    def _starts_at(self, data: CurveData, points: np.ndarray) -> list[Params]:
+        var = (stationary_var if self.exact == "none" else regress_var)(data.complete() @ data.constants["weights"].T)
         roots = [starts.polynomial_at(point, self._fastest_growth, self.repeated_root) for point in points]
-        polynomials = np.array([polynomial for _, polynomial in roots])
+        return [{"q_reversion": rates[:-1], "q_polynomial": polynomial, **var} for rates, polynomial in roots]
+
+    def _with_drift(self, data: CurveData, candidates: list[Params]) -> list[Params]:
+        """Add the least-squares drift and error to candidates that share a shock covariance."""
+        values, polynomials = data.complete(), np.array([start["q_polynomial"] for start in candidates])
         moments = values.mean(axis=0), np.cov(values.T, bias=True)
-        drifts, errors = map(np.asarray, starts.profile(polynomials, var["shock_cov"], weights, *moments, data.grid))
+        found = starts.profile(polynomials, candidates[0]["shock_cov"], data.constants["weights"], *moments, data.grid)
         return [
-            {"q_reversion": rates[:-1], "q_polynomial": polynomial, "q_drift": drift, "error_sd": error, **var}
-            for (rates, polynomial), drift, error in zip(roots, drifts, errors, strict=True)
+            start | {"q_drift": drift, "error_sd": error}
+            for start, drift, error in zip(candidates, *map(np.asarray, found), strict=True)
         ]
