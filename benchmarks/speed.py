@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,10 @@ from atsmjax.models.parameters import ParameterSpace
 from benchmarks import statsmodels_dns
 from benchmarks.reference import reference_file
 
+Work = Callable[[], Any]
 
-def seconds(work: Callable[[], Any], repeats: int) -> float:
+
+def seconds(work: Work, repeats: int) -> float:
     """The median of `repeats` runs."""
     times = []
     for _ in range(repeats):
@@ -37,13 +40,16 @@ def seconds(work: Callable[[], Any], repeats: int) -> float:
     return float(np.median(times))
 
 
-def row(task: str, peer: str, ours: float, theirs: float, target: float) -> None:
-    verdict = "met" if theirs / ours >= target else "MISSED"
-    times = f"{1e3 * ours:.2f} | {peer} | {1e3 * theirs:.1f}"
-    print(f"| {task} | {times} | {theirs / ours:.3g} | {target:.3g}, {verdict} |", flush=True)
+def race(task: str, peer: str, ours: Work, theirs: Work, target: float, rounds: int, repeats: tuple[int, int]) -> None:
+    """The two sides take turns, so that a slow spell of the machine falls on both."""
+    times = [(seconds(ours, repeats[0]), seconds(theirs, repeats[1])) for _ in range(rounds)]
+    our_time, their_time = np.median(times, axis=0)
+    verdict = "met" if their_time / our_time >= target else "MISSED"
+    cells = f"{1e3 * our_time:.2f} | {peer} | {1e3 * their_time:.1f} | {their_time / our_time:.3g}"
+    print(f"| {task} | {cells} | {target:.3g}, {verdict} |", flush=True)
 
 
-def our_gradient(panel: aj.YieldPanel) -> Callable[[], Any]:
+def our_gradient(panel: aj.YieldPanel) -> Work:
     model = aj.DNS()
     data = model.prepare(panel, {})
     space = ParameterSpace(model.parameters(data))
@@ -53,7 +59,7 @@ def our_gradient(panel: aj.YieldPanel) -> Callable[[], Any]:
     return lambda: compiled(likelihood, point)
 
 
-def dynamax_gradient(peer: statsmodels_dns.NelsonSiegel) -> Callable[[], Any]:
+def dynamax_gradient(peer: statsmodels_dns.NelsonSiegel) -> Work:
     from dynamax.linear_gaussian_ssm.inference import lgssm_filter, make_lgssm_params
 
     def loglik(params: jax.Array, yields: jax.Array) -> jax.Array:
@@ -74,31 +80,31 @@ def dynamax_gradient(peer: statsmodels_dns.NelsonSiegel) -> Callable[[], Any]:
 def compare(path: Path) -> None:
     panel, peer = aj.read_yields(path), statsmodels_dns.read(path)
     print("| Task | atsmjax, ms | Peer | Peer, ms | Times as fast | Target |\n" + "|---" * 6 + "|")
-    gradient, start = seconds(our_gradient(panel), 1000), peer.start_params
-    row("Log likelihood and gradient", "statsmodels `score`", gradient, seconds(lambda: peer.score(start), 20), 100)
+    task, gradient, start = "Log likelihood and gradient", our_gradient(panel), peer.start_params
+    race(task, "statsmodels `score`", gradient, lambda: peer.score(start), 100, 15, (300, 3))
     try:
-        row("Log likelihood and gradient", "dynamax", gradient, seconds(dynamax_gradient(peer), 50), 30)
+        race(task, "dynamax", gradient, dynamax_gradient(peer), 30, 15, (300, 7))
     except ImportError:
         print("dynamax is not installed: it comes with the benchmarks extra.", file=sys.stderr)
 
-    results: list[Any] = []
-    theirs = seconds(lambda: results.append(statsmodels_dns.fit(peer)), 1)
-    np.testing.assert_allclose(results[0].llf, aj.fit(aj.DNS(), panel).loglik, atol=0.01)
-    ours = seconds(lambda: aj.fit(aj.DNS(), panel), 10)
-    row("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30)
+    ours, theirs = partial(aj.fit, aj.DNS(), panel), partial(statsmodels_dns.fit, peer)
+    np.testing.assert_allclose(theirs().llf, ours().loglik, atol=0.01)
+    race("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30, 3, (10, 1))
 
     with tempfile.TemporaryDirectory() as folder:
         environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
         environment["ATSMJAX_CACHE_DIR"] = f"{folder}/cache"
 
-        def command(*arguments: Any) -> Callable[[], Any]:
+        def command(*arguments: Any) -> Work:
             line = [sys.executable, *arguments]
             return lambda: subprocess.run(line, env=environment, check=True, capture_output=True)
 
-        script = seconds(command(statsmodels_dns.__file__, path), 1)
-        whole = command("-m", "atsmjax", "fit", "dns", path, "--out", folder)
-        row("Command with report, empty cache", "statsmodels script", seconds(whole, 1), script, 1 / 3)
-        row("Command with report, filled cache", "statsmodels script", seconds(whole, 3), script, 1)
+        script, whole = (
+            command(statsmodels_dns.__file__, path),
+            command("-m", "atsmjax", "fit", "dns", path, "--out", folder),
+        )
+        race("Command with report, empty cache", "statsmodels script", whole, script, 1 / 3, 1, (1, 1))
+        race("Command with report, filled cache", "statsmodels script", whole, script, 1, 3, (1, 1))
 
 
 def scale_row(dates: int) -> None:

@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 not converged, 2 bad input."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ from atsmjax.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Imports and tracing make millions of objects and little garbage; frequent collections only slow them.
+    gc.set_threshold(200_000)
     try:
         arguments = build_parser().parse_args(argv)
         # After parsing, so that --help does not wait for pandas.

@@ -21,6 +21,8 @@ class Likelihood(eqx.Module):
     data: Any
     space: ParameterSpace
 
+    # Jitted so that the optimiser and the Hessian share one trace of the model.
+    @jax.jit
     def terms(self, point: Point) -> Float[Array, " time"]:
         return self.model.loglik_terms(self.space.assemble(self.space.constrain(point)), self.data)
 

@@ -5,6 +5,7 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -67,18 +68,17 @@ def collapse(measurement: Affine, error_var: Float[Array, " series"], observatio
 
 def _orthogonalise(design: Array, values: Array, ridge: Array) -> tuple[Array, Array, Array]:
     """Modified Gram-Schmidt on `[design, values]`: R, Q'values and the residual sum of squares."""
-    size = design.shape[1]
-    columns = list(jnp.concatenate([design, ridge * jnp.eye(size)]).T)
-    residual = jnp.pad(values, (0, size))
-    triangle, rotated = [], []
+    count, size = design.shape
+    columns = jnp.concatenate([design, ridge * jnp.eye(size)]).T
+    directions, triangle = [], []
     for j in range(size):
-        norm = jnp.sqrt(columns[j] @ columns[j])
-        direction = columns[j] / norm
-        row = [jnp.zeros_like(norm)] * j + [norm]
-        for later in range(j + 1, size):
-            row.append(direction @ columns[later])
-            columns[later] -= row[-1] * direction
-        triangle.append(jnp.stack(row))
-        rotated.append(direction @ residual)
-        residual -= rotated[-1] * direction
-    return jnp.stack(triangle), jnp.stack(rotated), residual @ residual
+        directions.append(columns[j] / jnp.sqrt(columns[j] @ columns[j]))
+        triangle.append(columns @ directions[j] * (np.arange(size) >= j))
+        columns -= jnp.outer(triangle[j], directions[j])
+    basis = jnp.stack(directions)
+    # Projecting out one direction after another, as one matrix. The overlaps are only rounding, but they
+    # multiply standardised values in the millions.
+    projection = (jnp.eye(size) - jnp.tril(basis @ basis.T, -1)) @ basis[:, :count]
+    rotated = projection @ values
+    residual, pseudo_residual = values - rotated @ basis[:, :count], rotated @ basis[:, count:]
+    return jnp.stack(triangle), rotated, residual @ residual + pseudo_residual @ pseudo_residual
