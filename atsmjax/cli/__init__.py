@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 not converged, 2 bad input."""
 
+import atexit
 import gc
 import os
 import sys
@@ -10,8 +11,9 @@ from atsmjax.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # Imports and tracing make millions of objects and little garbage; frequent collections only slow them.
+    # Imports and tracing make millions of objects and little garbage; collections, at exit too, only cost time.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         arguments = build_parser().parse_args(argv)
         # After parsing, so that --help does not wait for pandas.

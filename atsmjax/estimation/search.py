@@ -79,12 +79,13 @@ class Search:
         self.progress(f"Start {len(self.logliks) + 1}{so_far}")
         space = self.likelihood.space
         point = np.asarray(unconstrain(space, space.flatten(start)))
-        point, loglik, _ = self._climb(point, np.eye(len(point)), _EXPLORED, 1)
+        # Before there is a Hessian to borrow, only check that the start is valid.
+        whitening = np.eye(len(point)) if self.best is None else self.best.surface.whitening
+        budget = 1 if self.best is None else min(_ROUND, self.budget)
+        point, loglik, used = self._climb(point, whitening, _EXPLORED, budget)
         if not np.isfinite(loglik):
             return
         if self.best is not None:
-            budget = min(_ROUND, self.budget)
-            point, loglik, used = self._climb(point, self.best.surface.whitening, _EXPLORED, budget)
             known = any(abs(loglik - other) < _SAME_OPTIMUM for other in self.logliks)
             if known or (used < budget and loglik < self.best.loglik - _WORTH_POLISHING):
                 self.logliks.append(loglik)

@@ -1,7 +1,7 @@
 """Named blocks of parameters, and the flat vector of free coordinates that estimators work on."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import equinox as eqx
@@ -35,9 +35,11 @@ class Parameter(eqx.Module):
             return cells
         return [(i, j) for i, j in cells if i == j or (i > j and self.structure == "symmetric")]
 
-    def label(self, name: str, position: Sequence[int]) -> str:
-        inside = ",".join(axis[i] for axis, i in zip(self.axes, position, strict=True))
-        return f"{name}[{inside}]" if self.axes else name
+    def labels(self, name: str, mirrored: bool = False) -> list[str]:
+        """The entries' names; `mirrored` swaps rows and columns."""
+        axes, order = self.axes, -1 if mirrored else 1
+        inside = (",".join(axis[i] for axis, i in zip(axes, at[::order], strict=True)) for at in self.positions)
+        return [f"{name}[{text}]" if axes else name for text in inside]
 
     def entries(self, value: Any) -> Any:
         return value[tuple(np.array(self.positions).T)] if self.structure != "full" else value.reshape(-1)
@@ -61,7 +63,7 @@ class ParameterSpace(eqx.Module):
 
     def __init__(self, parameters: Mapping[str, Parameter], fixed: Mapping[str, Any] | None = None) -> None:
         self.block_names, self.blocks = tuple(parameters), tuple(parameters.values())
-        chosen = _fixed_entries(parameters, fixed or {})
+        chosen = _fixed_entries(parameters, fixed) if fixed else {}
         names = _entry_names(parameters)
         self.is_free = tuple(name not in chosen for name in names)
         self.fixed_values = np.array([chosen.get(name, 0.0) for name in names])
@@ -126,14 +128,14 @@ class ParameterSpace(eqx.Module):
 
 
 def _entry_names(parameters: Mapping[str, Parameter]) -> list[str]:
-    return [block.label(name, position) for name, block in parameters.items() for position in block.positions]
+    return [label for name, block in parameters.items() for label in block.labels(name)]
 
 
 def _fixed_entries(parameters: Mapping[str, Parameter], fixed: Mapping[str, Any]) -> dict[str, float]:
     entry_of = {name: name for name in _entry_names(parameters)}
     for name, block in parameters.items():
         if block.structure == "symmetric":
-            entry_of |= {block.label(name, at[::-1]): block.label(name, at) for at in block.positions}
+            entry_of |= dict(zip(block.labels(name, mirrored=True), block.labels(name), strict=True))
     chosen: dict[str, float] = {}
     for key, given in fixed.items():
         name = str(key).replace(" ", "")
@@ -145,7 +147,7 @@ def _fixed_entries(parameters: Mapping[str, Parameter], fixed: Mapping[str, Any]
         value = _numbers(name, given, block.shape)
         if block.structure != "full" and np.ndim(given) and (block.assemble(block.entries(value)) != value).any():
             raise InputError(f"{name} must be a {block.structure} matrix.")
-        labels = [entry_of[block.label(name, position)] for position in block.positions]
+        labels = [entry_of[label] for label in block.labels(name)]
         chosen.update(zip(labels, block.entries(value), strict=True))
     return chosen
 
