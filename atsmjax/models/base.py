@@ -121,8 +121,8 @@ class Model(eqx.Module):
         """Scalars to report with standard errors. Those that are NaN do not apply and are left out."""
         return {}
 
-    def notes(self, params: Params, data: Any) -> list[str]:
-        """What a reader of these estimates should know."""
+    def notes(self, params: Params, data: Any, states: np.ndarray) -> list[str]:
+        """What a reader of these estimates, with these smoothed states, should know."""
         return []
 
 

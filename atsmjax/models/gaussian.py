@@ -157,11 +157,17 @@ class GaussianCurveModel(Model):
         pricing = self.risk_neutral(params, data)
         return {"p": params["transition"]} | ({} if pricing is None else {"q": pricing.transition})
 
-    def notes(self, params: Params, data: CurveData) -> list[str]:
-        largest = np.abs(np.linalg.eigvals(params["transition"])).max()
-        if largest <= 1:
-            return []
-        return [f"The largest P root is {largest:.5f}: forecasts explode, and long premia are unreliable."]
+    def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
+        notes = []
+        if (largest := np.abs(np.linalg.eigvals(params["transition"])).max()) > 1:
+            notes.append(f"The largest P root is {largest:.5f}: forecasts explode, and long premia are unreliable.")
+        moves = np.diff(states, axis=0)
+        if len(moves) >= 12 and np.trace(params["shock_cov"]) * len(moves) > 3 * (moves**2).sum():
+            notes.append(
+                "The shock variances are over three times those of the factors' moves, so forecast bands are wide. "
+                "In an arbitrage-free model they may be large in order to bend the mean curve."
+            )
+        return notes
 
 
 def var_parameters(names: Sequence[str], stationary: bool, correlated: bool = True) -> dict[str, Parameter]:

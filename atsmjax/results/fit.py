@@ -269,7 +269,7 @@ def evaluate(
             "The likelihood of these data is not finite at these parameters. "
             "P roots must be inside the unit circle unless initial=diffuse."
         )
-    notes = (*estimates.notes, *model.notes(estimates.blocks, prepared))
+    notes = (*estimates.notes, *model.notes(estimates.blocks, prepared, by_date["smoothed_mean"]))
     seconds = time.perf_counter() - began
     if seconds > _TOO_QUICK_TO_HAVE_COMPILED:
         make_room_for_compiling()

@@ -15,8 +15,9 @@ from benchmarks.statsmodels_dns import LOWER, NelsonSiegel
         (aj.DNS(correlated=False, errors="common"), "monthly", "two-step"),
         (aj.AFNS(correlated=False), "quarterly", "mle"),
         (aj.JSZ(exact=["3m", "2y", "10y"]), "daily", "mle"),
+        (aj.JSZ(1, exact="none", initial="diffuse"), "monthly", "mle"),
     ],
-    ids=["dns", "two-step", "afns", "jsz"],
+    ids=["dns", "two-step", "afns", "jsz", "diffuse jsz"],
 )
 def test_simulated_parameters_are_recovered(model, frequency, method):
     two_step = method == "two-step"
@@ -94,6 +95,15 @@ def test_a_flat_direction_is_reported(sample):
     assert fit.table.status["transition[curvature,curvature]"] == "not identified"
     assert "Not identified" in fit.summary()
     assert fit.std_errors["decay"] > 0
+
+
+def test_two_step_with_gaps_keeps_the_other_dates_and_fills_the_empty_one(sample):
+    frame, options = sample.to_frame(), {"method": "two-step", "fixed": {"decay": 0.0609}}
+    whole = aj.fit(aj.DNS(), frame, **options).states()
+    frame.iloc[100, 1:] = np.nan
+    states = aj.fit(aj.DNS(), frame, **options).states()
+    np.testing.assert_allclose(states.drop(states.index[100]), whole.drop(whole.index[100]), atol=1e-9)
+    np.testing.assert_allclose(states.iloc[100], whole.iloc[100], atol=0.5)
 
 
 def test_stopping_early_is_not_silent(sample):

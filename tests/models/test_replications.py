@@ -62,3 +62,17 @@ def test_svensson_parameters_give_the_published_yields(reference):
     published = aj.read_yields(reference / "us/gsw_yields_monthly.csv")
     computed = aj.read_yields(reference / "us/gsw_params_monthly.csv", maturities=published.maturities)
     assert (computed.to_frame() - published.to_frame()).abs().max().max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "start", "end", "best_of_random_starts"),
+    [
+        (aj.AFNS(), "us/gsw_params_monthly.csv", 1990, 2007, 1943.701),
+        (aj.JSZ(), "world/boc_zero_daily.csv", 2000, 2012, 2128.915),
+    ],
+    ids=["afns", "jsz"],
+)
+def test_an_optimum_with_large_shocks_is_found_and_explained(reference, model, name, start, end, best_of_random_starts):
+    fit = aj.fit(model, aj.read_yields(reference / name, frequency="monthly", start=start, end=end))
+    assert fit.loglik > best_of_random_starts - 0.01
+    assert any("bend the mean curve" in note for note in fit.notes)

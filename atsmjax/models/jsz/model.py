@@ -158,9 +158,9 @@ class JSZ(GaussianCurveModel):
             "q_long_run_mean": jnp.where(roots.real.max() < -1e-8, params["q_drift"] / polynomial[-1], jnp.nan),
         }
 
-    def notes(self, params: Params, data: CurveData) -> list[str]:
+    def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
         growth = np.roots([1.0, *np.asarray(self._polynomial(params))]).real.max()
-        notes = super().notes(params, data)
+        notes = super().notes(params, data, states)
         if growth > 1e-8:
             notes.append(
                 f"The largest Q root is {np.exp(growth / data.grid.periods_per_year):.5f}, above 1: the short rate "
