@@ -17,7 +17,7 @@ _LEVEL = 0.9
 
 
 def analyse(arguments: argparse.Namespace) -> int:
-    from atsmjax.results.presentation import key_maturities
+    from atsmjax.results.charts import shown_curves
     from atsmjax.results.responses import Responsive
 
     if not isinstance(result := aj.load(arguments.saved), Responsive):
@@ -31,7 +31,7 @@ def analyse(arguments: argparse.Namespace) -> int:
     horizon = 5 * result.data.periods_per_year if arguments.horizon is None else arguments.horizon
     options = {
         "of": arguments.of,
-        "maturities": arguments.maturities or list(dict.fromkeys(key_maturities(result.data))),
+        "maturities": arguments.maturities or list(dict.fromkeys(shown_curves(result.data)[0][1:4])),
         "kind": arguments.shocks,
         "order": arguments.order,
         "level": _LEVEL if has_bands else None,

@@ -41,7 +41,7 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.OPTIONS | {
     "replications": _count("the number of bootstrap samples (default: 1000)"),
     "kind": {"metavar": "NAME", "help": "block (default), residual, wild or parametric"},
     "refit": {"action": "store_true", "help": "estimate again, from the last optimum (default: only filter)"},
-    "periods": _count("the number of dates (default: 360)"),
+    "periods": _count("the number of dates (default: 360 for a model of yields)"),
     "device": {"metavar": "NAME", "help": "cpu, gpu or tpu (default: an accelerator if JAX finds one)"},
     "precision": {"metavar": "NAME", "help": "float64 (default, except on a TPU) or float32"},
     "coordinator": {"metavar": "HOST:PORT", "help": "share the work between processes; process 0 listens here"},

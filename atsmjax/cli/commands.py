@@ -7,16 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-import atsmjax as aj
 from atsmjax.cli import reading
 from atsmjax.cli.analyse import analyse
 from atsmjax.cli.arguments import ESTIMATORS
 from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, load_fit, run, update
 from atsmjax.cli.regress import regress
-from atsmjax.data import calendar
 from atsmjax.data.writer import to_csv
-from atsmjax.errors import InputError, require_choice
+from atsmjax.errors import InputError
 from atsmjax.files import write_whole
 from atsmjax.models import REGISTRY, make_model
 
@@ -30,9 +28,8 @@ def simulate(arguments: argparse.Namespace) -> int:
         job = Job(arguments.model).override(arguments)
         for name in job.estimation.keys() - {"seed"}:
             raise InputError(f"{name} is an estimation option, and does not apply to simulate.")
-        periods = _periods(arguments.periods, job.reading.pop("end", None), job.reading)
         model = make_model(job.model, job.options)
-        simulation = aj.simulate(model, periods, params=job.fixed, **job.reading, **job.estimation)
+        simulation = reading.simulated(model, arguments.periods, job.reading, params=job.fixed, **job.estimation)
     print(simulation.yields, file=sys.stderr)
     yields = to_csv(pd.concat([simulation.yields.to_frame(), simulation.yields.series], axis=1))
     if arguments.out is None:
@@ -53,18 +50,6 @@ def models(arguments: argparse.Namespace) -> int:
     print("\n--set takes these options, parameters, and the estimator's options:")
     print(*(f"  {name:<11}{', '.join(options)}" for name, options in ESTIMATORS.items()), sep="\n")
     return 0
-
-
-def _periods(periods: int | None, end: str | None, layout: dict[str, str]) -> int:
-    if end is None:
-        return 360 if periods is None else periods
-    if periods is not None:
-        raise InputError("Give --periods or --end, not both.")
-    start, frequency = layout.get("start", "2000"), layout.get("frequency", "monthly")
-    require_choice("frequency", frequency, calendar.FREQUENCIES)
-    if not (count := calendar.count_between(start, end, frequency)):
-        raise InputError(f"No {frequency} dates lie between {start} and {end}.")
-    return count
 
 
 COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {

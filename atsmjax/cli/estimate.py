@@ -36,10 +36,12 @@ def update(arguments: argparse.Namespace) -> int:
     previous = load_fit(arguments.saved)
     layout = {"frequency": previous.data.frequency} | reading.given_options(arguments)
     try:
-        panel = reading.load_panel(arguments.data, {"maturities": previous.data.months} | layout)
+        panel = reading.panel_for(
+            previous.model, arguments.data, {"maturities": sorted(set(previous.data.months))} | layout
+        )
     except InputError:
         # The new dates may lack some of the fit's maturities.
-        panel = reading.load_panel(arguments.data, layout)
+        panel = reading.panel_for(previous.model, arguments.data, layout)
     options = {name: getattr(arguments, name) for name in ("refit", "device", "precision")}
     return _deliver(lambda progress: aj.update(previous, panel, progress=progress, **options), arguments.out)
 
@@ -61,7 +63,8 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
     if job.priors and job.estimator != "sample":
         raise InputError(f"Priors apply to sample, not to {job.estimator}.")
     is_leader = _join_processes(arguments)
-    panel, model = reading.load_panel(job.data, job.reading), make_model(job.model, job.options)
+    model = make_model(job.model, job.options)
+    panel = reading.panel_for(model, job.data, job.reading)
     checkpoint = None if job.out is None else Path(job.out, _CHECKPOINT)
 
     def compute(progress: Progress) -> Any:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from atsmjax.data.datasets import NAMES, SAMPLE, names_dataset
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, require_choice
 
 if TYPE_CHECKING:
-    from atsmjax.data.panel import YieldPanel
+    from atsmjax.data.panel import Panel, YieldPanel
+    from atsmjax.models.base import Model
 
 DATA_HELP = f"CSV, Excel or Parquet files, or data sets: {', '.join(NAMES)} (default: the bundled {SAMPLE})"
 # Keywords of `add_argument`, by the name that `read_yields` and configs use.
@@ -86,6 +87,34 @@ def load_panel(data: Any, options: dict[str, Any]) -> "YieldPanel":
     from atsmjax.data.reader import read_yields
 
     return read_yields(data or SAMPLE, **options)
+
+
+def panel_for(model: "Model", data: Any, options: dict[str, Any]) -> "Panel":
+    """No quotes can be bundled, so without data a model of several instruments gets a simulated panel."""
+    if not model.instruments:
+        return load_panel(data, options)
+    if data is None:
+        print(f"No data were given, so this is a panel simulated from {model.name}'s calibration.", file=sys.stderr)
+        return simulated(model, None, options).yields
+    from atsmjax.data.instruments import read_instruments
+
+    return read_instruments(data, **options)
+
+
+def simulated(model: "Model", periods: int | None, options: dict[str, Any], **keywords: Any) -> Any:
+    """A `Simulation` on the dates and maturities that the reading `options` ask for."""
+    from atsmjax.data import calendar
+    from atsmjax.results.simulation import simulate
+
+    layout = {name: options[name] for name in ("start", "maturities", "frequency") if name in options}
+    if (end := options.get("end")) is not None:
+        if periods is not None:
+            raise InputError("Give --periods or --end, not both.")
+        start, frequency = layout.get("start", "2000"), layout.get("frequency", model.example.frequency)
+        require_choice("frequency", frequency, calendar.FREQUENCIES)
+        if not (periods := calendar.count_between(start, end, frequency)):
+            raise InputError(f"No {frequency} dates lie between {start} and {end}.")
+    return simulate(model, periods, **layout, **keywords)
 
 
 def read(arguments: argparse.Namespace) -> int:

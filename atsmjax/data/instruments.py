@@ -1,14 +1,17 @@
 """Panels of several instruments, in columns named `<instrument>_<maturity>_<unit>`."""
 
 import re
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
-from atsmjax.data.calendar import FREQUENCIES
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.data.options import Options
+from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.series import Rows, aligned_series, is_series, observed_in
 from atsmjax.data.sources import Source, Sources, open_sources
 from atsmjax.data.tables import naming
@@ -32,43 +35,42 @@ class Quote(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class InstrumentPanel:
-    """Quotes of several instruments, one row for each period. Made by `read_instruments`.
+class InstrumentPanel(Panel):
+    """Quotes of several instruments. Made by `read_instruments`.
+
+    `values` are in percent per year, and `to_frame` gives them under the input's names and in its units.
 
     Attributes:
-        values: The quotes under the input's names and in its units, NaN where missing.
-        quotes: What each of those columns holds.
-        series: The file's other columns and any further series, on the same dates.
-        last_incomplete: Whether resampled data stop before the end of their last period.
+        quotes: What each column holds.
     """
 
-    values: pd.DataFrame
-    quotes: tuple[Quote, ...]
-    frequency: str
-    source: str
-    notes: tuple[str, ...] = ()
-    series: pd.DataFrame | None = None
-    last_incomplete: bool = False
+    quotes: tuple[Quote, ...] = field(kw_only=True)
 
     @property
-    def dates(self) -> pd.DatetimeIndex:
-        return self.values.index
+    def labels(self) -> tuple[str, ...]:
+        return tuple(quote.column for quote in self.quotes)
 
     @property
     def instruments(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(quote.instrument for quote in self.quotes))
 
-    @property
-    def periods_per_year(self) -> int:
-        return FREQUENCIES[self.frequency].per_year
-
     def to_frame(self) -> pd.DataFrame:
-        return self.values.copy()
+        # Fifteen digits undo the rounding of the way to percent and back.
+        table, converted = super().to_frame(), [quote.column for quote in self.quotes if quote.unit != "percent"]
+        table[converted] = table[converted].map(lambda value: float(f"{value:.15g}"))
+        return table
 
     def rates(self, instrument: str) -> pd.DataFrame:
         """One instrument's quotes in percent per year, by ascending maturity. Their compounding is unchanged."""
         require_choice("instrument", instrument, self.instruments)
-        return _in_percent(self.values, self.quotes, instrument).rename(columns=to_label)
+        return _by_maturity(self, instrument).rename(columns=to_label)
+
+    @property
+    def _percent_per_unit(self) -> pd.Series:
+        return pd.Series({quote.column: float(PERCENT_PER_UNIT[quote.unit]) for quote in self.quotes})
+
+    def _only(self, kept: np.ndarray) -> Self:
+        return replace(super()._only(kept), quotes=tuple(compress(self.quotes, kept)))
 
     def __repr__(self) -> str:
         return (
@@ -125,14 +127,48 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         raise InputError(f"No instrument has the maturity {to_label(months)}.")
     timeline = on_one_calendar(parts, options, str, notes)
     values, incomplete = regular(timeline, timeline.frame.reindex(columns=[quote.column for quote in kept]), notes)
-    for instrument in dict.fromkeys(quote.instrument for quote in kept):
+    name = " + ".join(source.name for source in sources)
+    panel = empty_panel([quote.column for quote in kept], values.index, timeline.frequency, name)
+    panel = replace(panel, values=values.to_numpy(float) * panel._percent_per_unit.to_numpy())
+    for instrument in panel.instruments:
         terms = [quote for quote in kept if quote.instrument == instrument]
         units = " and ".join(dict.fromkeys(quote.unit for quote in terms))
         notes.append(f"Instrument {instrument}: {listed(to_label(quote.months) for quote in terms)}, in {units}.")
-        notes += [f"{instrument}: {note}" for note in suspicions(_in_percent(values, kept, instrument))]
+        notes += [f"{instrument}: {note}" for note in suspicions(_by_maturity(panel, instrument))]
     series = aligned_series(observed, Rows(values.index, timeline.frequency, incomplete), options, notes)
-    name = " + ".join(source.name for source in sources)
-    return InstrumentPanel(values, kept, timeline.frequency, name, tuple(notes), series, incomplete)
+    return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete)
+
+
+def empty_panel(columns: Sequence[str], dates: pd.DatetimeIndex, frequency: str, source: str) -> InstrumentPanel:
+    quotes = tuple(quote for name in columns if (quote := _quote(name)))
+    months = tuple(quote.months for quote in quotes)
+    return InstrumentPanel(np.zeros((len(dates), len(quotes))), dates, months, frequency, source, quotes=quotes)
+
+
+def as_instruments(source: Any, instruments: Sequence[str]) -> InstrumentPanel:
+    """The columns of these instruments that have any quote, with a note on the others."""
+    if isinstance(source, YieldPanel):
+        raise InputError(f"This model needs quotes of {listed(instruments)}. Read them with read_instruments.")
+    panel = source if isinstance(source, InstrumentPanel) else read_instruments(source)
+    kept = np.isin([quote.instrument for quote in panel.quotes], instruments) & np.isfinite(panel.values).any(axis=0)
+    if not kept.any():
+        raise InputError(f"The data have no quotes of {listed(instruments)} on these dates.")
+    if kept.all():
+        return panel
+    note = f"Left out, as they are empty or the model does not price them: {listed(compress(panel.labels, ~kept))}."
+    return replace(panel._only(kept), notes=(*panel.notes, note))
+
+
+def instruments_like(source: Any, like: InstrumentPanel) -> InstrumentPanel:
+    """With the frequency, columns and units of `like`; the quotes that `source` lacks are missing."""
+    panel = source if isinstance(source, Panel) else read_instruments(source, frequency=like.frequency)
+    if not isinstance(panel, InstrumentPanel) or panel.frequency != like.frequency:
+        raise InputError(f"The new data must be {like.frequency} quotes of {listed(like.instruments)}, like the old.")
+    found = {quote[1:3]: column for quote, column in zip(panel.quotes, panel.values.T, strict=True)}
+    if not any(quote[1:3] in found for quote in like.quotes):
+        raise InputError(f"The new data have none of the quotes {listed(like.labels)}.")
+    values = np.column_stack([found.get(quote[1:3], np.full(len(panel.dates), np.nan)) for quote in like.quotes])
+    return replace(panel, values=values, months=like.months, quotes=like.quotes)
 
 
 def _quote(name: str) -> Quote | None:
@@ -143,6 +179,6 @@ def _quote(name: str) -> Quote | None:
     return Quote(name, match[1], to_months(match[2]), _UNITS[match[3]])
 
 
-def _in_percent(values: pd.DataFrame, quotes: tuple[Quote, ...], instrument: str) -> pd.DataFrame:
-    own = sorted((quote for quote in quotes if quote.instrument == instrument), key=lambda quote: quote.months)
-    return pd.DataFrame({quote.months: values[quote.column] * PERCENT_PER_UNIT[quote.unit] for quote in own})
+def _by_maturity(panel: InstrumentPanel, instrument: str) -> pd.DataFrame:
+    own = np.array([quote.instrument == instrument for quote in panel.quotes])
+    return pd.DataFrame(panel.values, panel.dates, list(panel.months)).loc[:, own].sort_index(axis="columns")

@@ -1,8 +1,10 @@
-"""The panel of yields that models are estimated on."""
+"""The panels that models are estimated on: what all share, and that of one curve."""
 
+import abc
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_conti
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
 from atsmjax.errors import InputError, require_choice
 
-_FRAMES = ("series", "_other_quotes")
+SomePanel = TypeVar("SomePanel", bound="Panel")
 _CONVERSIONS = {
     "zero": "Converted from {compounding} to continuous compounding.",
     "par": "Converted from par yields to zero-coupon yields, by bootstrapping with {compounding} coupons.",
@@ -22,16 +24,14 @@ _CONVERSIONS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class YieldPanel:
-    """Rates in percent per year as they were quoted, one row for each period. Made by `read_yields`.
+class Panel(abc.ABC):
+    """Rates in percent per year, one row for each period.
 
     Attributes:
-        values: Dates by maturities, NaN where missing.
-        months: The maturities, ascending.
+        values: Dates by columns, NaN where missing.
+        months: Each column's maturity.
         source: The name of the file or data set.
         notes: What was inferred or changed while reading.
-        kind: `zero`, `par` or `forward`. Models work on `to_zero()`.
-        compounding: For par yields, how often coupons are paid.
         series: Macro series, surveys and trends on the same dates, if any were given.
         last_incomplete: Whether resampled data stop before the end of their last period.
     """
@@ -42,10 +42,46 @@ class YieldPanel:
     frequency: str
     source: str
     notes: tuple[str, ...] = ()
+    series: pd.DataFrame | None = field(default=None, kw_only=True)
+    last_incomplete: bool = field(default=False, kw_only=True)
+
+    @property
+    @abc.abstractmethod
+    def labels(self) -> tuple[str, ...]:
+        """Of the columns."""
+
+    @property
+    def periods_per_year(self) -> int:
+        return FREQUENCIES[self.frequency].per_year
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._labelled(self.values, self.dates)
+
+    @property
+    def _percent_per_unit(self) -> pd.Series:
+        """Of each column as users see it."""
+        return pd.Series(1.0, list(self.labels))
+
+    def _labelled(self, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        """Rates in percent, under the columns' names and in their units."""
+        return pd.DataFrame(values / self._percent_per_unit.to_numpy(), index, list(self.labels))
+
+    def _only(self, kept: np.ndarray) -> Self:
+        """The columns where `kept` is true."""
+        return replace(self, values=self.values[:, kept], months=tuple(compress(self.months, kept)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YieldPanel(Panel):
+    """One curve's rates as they were quoted, by ascending maturity. Made by `read_yields`.
+
+    Attributes:
+        kind: `zero`, `par` or `forward`. Models work on `to_zero()`.
+        compounding: For par yields, how often coupons are paid.
+    """
+
     kind: str = "zero"
     compounding: str = "continuous"
-    series: pd.DataFrame | None = None
-    last_incomplete: bool = False
     # Par yields and forwards at the maturities not chosen, on which the zeros at the chosen ones depend.
     _other_quotes: pd.DataFrame | None = None
 
@@ -54,11 +90,8 @@ class YieldPanel:
         return tuple(to_label(months) for months in self.months)
 
     @property
-    def periods_per_year(self) -> int:
-        return FREQUENCIES[self.frequency].per_year
-
-    def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.values, index=self.dates, columns=list(self.maturities), copy=True)
+    def labels(self) -> tuple[str, ...]:
+        return self.maturities
 
     def to_zero(self) -> "YieldPanel":
         """The panel of continuously compounded zero-coupon yields, with a note if that took a conversion."""
@@ -167,7 +200,7 @@ def all_quotes(panel: YieldPanel) -> pd.DataFrame:
     return quotes if panel._other_quotes is None else quotes.join(panel._other_quotes).sort_index(axis="columns")
 
 
-def columns(panel: YieldPanel, series: Sequence[str]) -> np.ndarray:
+def columns(panel: Panel, series: Sequence[str]) -> np.ndarray:
     """The rates, and after them these series. One that the panel lacks is missing."""
     if not series:
         return panel.values
@@ -175,21 +208,26 @@ def columns(panel: YieldPanel, series: Sequence[str]) -> np.ndarray:
     return np.hstack([panel.values, found.to_numpy(float)])
 
 
-def with_columns(panel: YieldPanel, values: np.ndarray, series: Sequence[str]) -> YieldPanel:
+def with_columns(panel: SomePanel, values: np.ndarray, series: Sequence[str]) -> SomePanel:
     """The panel with other values, laid out as by `columns`."""
     rates, rest = np.split(values, [len(panel.months)], axis=1)
     return replace(panel, values=rates, series=pd.DataFrame(rest, panel.dates, list(series)) if series else None)
 
 
-def rows(panel: YieldPanel, first: int, stop: int) -> YieldPanel:
+def rows(panel: SomePanel, first: int, stop: int) -> SomePanel:
     """The panel as it was known on the last of these rows."""
     dates = panel.dates[first:stop]
-    frames = {name: frame.reindex(dates) for name in _FRAMES if (frame := getattr(panel, name)) is not None}
+    frames = {name: frame.reindex(dates) for name, frame in frames_of(panel).items()}
     incomplete = panel.last_incomplete and panel.dates[-1] in dates
     return replace(panel, values=panel.values[first:stop], dates=dates, last_incomplete=incomplete, **frames)
 
 
-def continued(panel: YieldPanel, newer: YieldPanel, table: pd.DataFrame) -> YieldPanel:
+def frames_of(panel: Panel) -> dict[str, pd.DataFrame]:
+    """The fields that are tables by date."""
+    return {name: value for name, value in vars(panel).items() if isinstance(value, pd.DataFrame)}
+
+
+def continued(panel: SomePanel, newer: Panel, table: pd.DataFrame) -> SomePanel:
     """`panel` with `table`, its rates joined with those of `newer`. Their series are joined by period too."""
     dates, series = table.index.as_unit("s").rename("date"), None
     for part in (part for part in (newer, panel) if part.series is not None):
@@ -198,20 +236,3 @@ def continued(panel: YieldPanel, newer: YieldPanel, table: pd.DataFrame) -> Yiel
         series = frame if series is None else series.combine_first(frame)
     incomplete = (newer if newer.dates[-1] == dates[-1] else panel).last_incomplete
     return replace(panel, values=table.to_numpy(), dates=dates, series=series, last_incomplete=incomplete)
-
-
-def to_saved(panel: YieldPanel) -> dict[str, Any]:
-    """JSON and arrays, for a saved result."""
-    frames = {
-        name: {"columns": frame.columns.tolist(), "data": frame.reindex(panel.dates).to_numpy(dtype=float)}
-        for name in _FRAMES
-        if (frame := getattr(panel, name)) is not None
-    }
-    return vars(panel) | frames | {"dates": panel.dates.to_numpy().astype("datetime64[D]")}
-
-
-def from_saved(saved: dict[str, Any]) -> YieldPanel:
-    dates = pd.DatetimeIndex(saved["dates"].astype("datetime64[s]"), name="date")
-    frames = {name: pd.DataFrame(index=dates, **saved[name]) for name in _FRAMES if saved.get(name) is not None}
-    fields = {"dates": dates, "months": tuple(saved["months"]), "notes": tuple(saved["notes"])}
-    return YieldPanel(**saved | frames | fields)

@@ -2,17 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR
 from atsmjax.data.curves import Curve, read_curves
 from atsmjax.data.datasets import SAMPLE
-from atsmjax.data.instruments import instruments_in
+from atsmjax.data.instruments import InstrumentPanel, instruments_in, instruments_like
 from atsmjax.data.maturities import MaturityList, to_label
 from atsmjax.data.options import KINDS, Lags, Names, Options
-from atsmjax.data.panel import YieldPanel, all_quotes
+from atsmjax.data.panel import Panel, YieldPanel, all_quotes
 from atsmjax.data.series import Observed, Rows, aligned_series
 from atsmjax.data.sources import OneSource, Source, Sources, as_list, open_sources
 from atsmjax.data.timeline import Part, on_one_calendar, regular
@@ -20,6 +20,7 @@ from atsmjax.data.wording import listed
 from atsmjax.errors import InputError
 
 YieldSource: TypeAlias = YieldPanel | OneSource | Sequence[YieldPanel | OneSource]
+PanelSource: TypeAlias = YieldSource | Panel
 
 
 def read_yields(
@@ -73,15 +74,21 @@ def read_yields(
     return yield_panel(open_yields(source, options), options, options.months)
 
 
-def as_panel(source: YieldSource, kinds: Sequence[str] = ("zero",)) -> YieldPanel:
+def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",)) -> YieldPanel:
     """Par yields or forwards if they are among `kinds`, and else continuously compounded zeros, with a note."""
-    panel = source if isinstance(source, YieldPanel) else read_yields(source)
+    if isinstance(source, InstrumentPanel):
+        raise InputError(
+            f"This takes one curve of yields. Choose one, as in read_yields(..., columns='{source.instruments[0]}_*')."
+        )
+    panel = source if isinstance(source, YieldPanel) else read_yields(cast(YieldSource, source))
     return panel if panel.kind in kinds and panel.kind != "zero" else panel.to_zero()
 
 
-def read_like(source: YieldSource, like: YieldPanel, any_frequency: bool = False) -> YieldPanel:
+def read_like(source: Any, like: Any, any_frequency: bool = False) -> Panel:
     """With the kind of rate, frequency and maturities of `like`; those that `source` lacks are missing."""
-    if not isinstance(source, YieldPanel) or not (any_frequency or source.frequency == like.frequency):
+    if isinstance(like, InstrumentPanel):
+        return instruments_like(source, like)
+    if not isinstance(source, Panel) or not (any_frequency or source.frequency == like.frequency):
         options = Options(frequency=None if any_frequency else like.frequency)
         source = yield_panel(open_yields(source, options), options, like.months)
     panel = as_panel(source, [like.kind])
@@ -138,7 +145,7 @@ def yield_panel(
     name = listed(dict.fromkeys(s.name if isinstance(s, Source) else s.source for s in sources), 3)
     months = tuple(float(column) for column in rates.columns)
     layout = (values, rates.index, months, timeline.frequency, name, tuple(notes))
-    return YieldPanel(*layout, kind, compounding, series, incomplete, others)
+    return YieldPanel(*layout, kind, compounding, others, series=series, last_incomplete=incomplete)
 
 
 def _curve_of(panel: YieldPanel, options: Options) -> Curve:

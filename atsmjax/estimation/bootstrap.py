@@ -72,7 +72,7 @@ def bootstrap(
         return {"entries": _estimate(setup, original, samples[: len(chunks[index])], guide, lane, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
-        layout = fit.data.months, fit.data.frequency, scheme, seed, list(chunks[index])
+        layout = fit.data.labels, fit.data.frequency, scheme, seed, list(chunks[index])
         values = columns(fit.data, fit.model.series_names)
         return setup.identity(), layout, fit.params.to_numpy(), values, *fit._constants.values()
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.data.reader import YieldSource
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup, settled
@@ -39,7 +39,7 @@ class LogLikelihood:
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
 
 
-def log_likelihood(model: Model, data: YieldSource) -> LogLikelihood:
+def log_likelihood(model: Model, data: PanelSource) -> LogLikelihood:
     """The log likelihood of `data` as a function of the parameters, with the states integrated out."""
     model, panel = settled(model, data)
     return LogLikelihood(Setup(model).pose(panel).likelihood)

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
-from atsmjax.data.panel import YieldPanel
-from atsmjax.data.reader import YieldSource
+from atsmjax.data.panel import Panel
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.extend import extended
@@ -26,7 +26,7 @@ Name = TypeVar("Name", bound=Hashable)
 
 def fit(
     model: Model,
-    data: YieldSource,
+    data: PanelSource,
     *,
     method: str | None = None,
     fixed: Mapping[str, Any] | None = None,
@@ -41,7 +41,7 @@ def fit(
     """Estimate `model` on `data`. A fit that does not converge is returned with a `ConvergenceWarning`.
 
     Args:
-        data: A panel from `read_yields`, or anything that it reads.
+        data: A panel from `read_yields` or, for a credit model, `read_instruments`; or anything that they read.
         method: By default `mle` where the model has it; or one of its own, such as `two-step` for `DNS`.
         fixed: Values by name, for a block (`"decay"`) or one entry (`"transition[level,slope]"`).
         std_errors: From the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
@@ -58,7 +58,7 @@ def fit(
 
 def update(
     previous: Fit,
-    data: YieldSource,
+    data: PanelSource,
     *,
     refit: bool = False,
     progress: Callable[[str], None] | None = None,
@@ -83,7 +83,7 @@ def update(
 
 def fit_many(
     model: Model,
-    panels: Mapping[Name, YieldSource],
+    panels: Mapping[Name, PanelSource],
     *,
     method: str | None = None,
     fixed: Mapping[str, Any] | None = None,
@@ -100,7 +100,7 @@ def fit_many(
     setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, batches.hardware.precision)
     if not isinstance(panels, Mapping) or not panels:
         raise InputError('panels must give one or more panels by name, such as {"us": "us.csv", "uk": "uk.csv"}.')
-    read: dict[Name, YieldPanel] = {}
+    read: dict[Name, Panel] = {}
     setups: dict[Name, Setup] = {}
     for name, source in panels.items():
         with naming(f"Panel {name!r}"):
@@ -109,7 +109,7 @@ def fit_many(
             setups[name] = dataclasses.replace(setup, model=own_model)
     alike: dict[Any, list[Name]] = {}
     for name, panel in read.items():
-        alike.setdefault((panel.months, panel.frequency), []).append(name)
+        alike.setdefault((panel.labels, panel.frequency), []).append(name)
     chunks = []
     for names in alike.values():
         length = padded_length(max(len(read[name].dates) for name in names))
@@ -145,7 +145,7 @@ def fit_many(
 @on_host()
 def _fit(
     setup: Setup,
-    panel: YieldPanel,
+    panel: Panel,
     hardware: Hardware,
     progress: Callable[[str], None] | None,
     length: int | None = None,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from atsmjax.data.reader import YieldSource
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_count
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.problem import Setup, settled
@@ -23,7 +23,7 @@ _MOST_PROPOSALS_EACH = 10_000
 @on_host()
 def prior_predictive(
     model: Model,
-    data: YieldSource,
+    data: PanelSource,
     count: int = 100,
     *,
     priors: Mapping[str, Any] | None = None,

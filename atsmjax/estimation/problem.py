@@ -6,26 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from atsmjax.data.panel import YieldPanel
-from atsmjax.data.reader import YieldSource, as_panel
+from atsmjax.data.instruments import as_instruments
+from atsmjax.data.panel import Panel
+from atsmjax.data.reader import PanelSource, as_panel
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.surface import STD_ERRORS
 from atsmjax.models.base import Constants, Model, padded_length, require_model
-from atsmjax.models.parameters import ParameterSpace
+from atsmjax.models.parameters import FREE, ParameterSpace
 from atsmjax.results.fit import Fit
 
 
-def settled(model: Model, data: YieldSource) -> tuple[Model, YieldPanel]:
-    """The data as the model takes them, and the model with the options that depend on them."""
+def panel_for(model: Model, data: PanelSource) -> Panel:
     require_model(model)
-    panel = as_panel(data, model.rate_kinds)
+    return as_instruments(data, model.instruments) if model.instruments else as_panel(data, model.rate_kinds)
+
+
+def settled(model: Model, data: PanelSource) -> tuple[Model, Panel]:
+    """The data as the model takes them, and the model with the options that depend on them."""
+    panel = panel_for(model, data)
     return model.for_data(panel), panel
 
 
 @dataclass(frozen=True)
 class Problem:
-    panel: YieldPanel
+    panel: Panel
     constants: Constants
     likelihood: Likelihood
     length: int
@@ -71,10 +76,11 @@ class Setup:
     def of(fit: Fit, precision: str) -> "Setup":
         """The set-up that would estimate `fit` again."""
         table, kind = fit.table, fit._estimates.std_error_kind
-        fixed = table.estimate[table.status == "fixed"].to_dict()
+        fixed = dict.fromkeys(fit.model.default_fixed(fit._prepared), FREE)
+        fixed |= table.estimate[table.status == "fixed"].to_dict()
         return Setup(fit.model, fixed, fit.method, kind if kind in STD_ERRORS else "hessian", precision=precision)
 
-    def pose(self, panel: YieldPanel, length: int | None = None, constants: Constants | None = None) -> Problem:
+    def pose(self, panel: Panel, length: int | None = None, constants: Constants | None = None) -> Problem:
         """By default the constants, such as principal-component weights, come from `panel` itself."""
         if constants is None:
             self.model.check(panel)
@@ -82,7 +88,7 @@ class Setup:
             constants = self.model.constants(panel)
         length = length or padded_length(len(panel.dates))
         data = self.model.prepare(panel, constants, length)
-        space = ParameterSpace(self.model.parameters(data, self.precision), self.fixed)
+        space = ParameterSpace(self.model.parameters(data, self.precision), self.fixed, self.model.default_fixed(data))
         return Problem(panel, constants, Likelihood(self.model, data, space, self.criterion), length)
 
     def identity(self) -> str:

@@ -14,17 +14,17 @@ import numpy as np
 from jax import Array
 
 from atsmjax.data import calendar
-from atsmjax.data.panel import YieldPanel, rows
-from atsmjax.data.reader import YieldSource, as_panel
+from atsmjax.data.panel import Panel, YieldPanel, rows
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.lockstep import Lockstep, Steps, ask
 from atsmjax.estimation.point import FAILURES, Point, locate
-from atsmjax.estimation.problem import Problem, Setup
+from atsmjax.estimation.problem import Problem, Setup, panel_for
 from atsmjax.estimation.search import Guide
 from atsmjax.hardware import Hardware, on_host
-from atsmjax.models.base import Model, require_model
+from atsmjax.models.base import Model
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results.kernels import PREMIUM_CURVES
 from atsmjax.results.realtime import RealTime
@@ -40,7 +40,7 @@ _MOST_GROWTH = 1.1
 
 def realtime(
     model: Model,
-    data: YieldSource,
+    data: PanelSource,
     *,
     first: object = None,
     window: int | None = None,
@@ -70,8 +70,7 @@ def realtime(
     for name, count in {"every": every, "horizon": horizon}.items():
         require_count(name, count)
     require_flag("thorough", thorough)
-    require_model(model)
-    batches, panel = Batches(hardware, checkpoint, progress), as_panel(data, model.rate_kinds)
+    batches, panel = Batches(hardware, checkpoint, progress), panel_for(model, data)
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
     # Options that depend on the data, such as a number of factors, must not look ahead either.
     model = model.for_data(_window(panel, ends[0], window))
@@ -79,22 +78,24 @@ def realtime(
         raise InputError(f"{model.name} has no dynamics, so there is nothing to estimate in real time. Use fit.")
     setup = Setup(model, fixed, method or "", max_evaluations=max_evaluations, precision=hardware.precision)
     with on_host():
-        names = setup.pose(panel).likelihood.space.names
+        whole = setup.pose(panel).likelihood
 
     length, thorough = -(-(window or len(panel.dates)) // _PADDING) * _PADDING, thorough or window is not None
     most = batches.width(length * len(panel.months))
     size = _FAMILY * max(min(most, len(ends) // len(hardware.lanes())) // _FAMILY, 1)
     chunks = [ends[i : i + size] for i in range(0, len(ends), size)]
     outlook = _Outlook(setup.method, MaturityGrid(panel.months, panel.periods_per_year), int(horizon))
+    outputs = model.output_layout(whole.data)
+    labels = {"quotes": panel.labels} | {name: layout.columns for name, layout in outputs.items()}
 
     def work(index: int, lane: Hardware) -> Content:
         windows = [_window(panel, end, window) for end in chunks[index]]
-        return {"windows": _estimate(setup, windows, length, thorough, outlook, lane, min(size, most))}
+        return {"windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, min(size, most))}
 
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)
         series = None if known.series is None else known.series.to_numpy(float)
-        layout = known.months, known.frequency, window, thorough, horizon, list(chunks[index])
+        layout = known.labels, known.frequency, window, thorough, horizon, list(chunks[index])
         return setup.identity(), layout, known.values, series
 
     if progress is not None:
@@ -103,13 +104,15 @@ def realtime(
     if not any("values" in one for one in found):
         raise InputError(f"No window could be estimated. In the last: {found[-1]['message']}")
     options = {"method": setup.method, "window": window and int(window), "every": int(every)}
-    result = RealTime._of_windows(model, panel, time.perf_counter() - began, options, np.array(ends), names, found)
+    result = RealTime._of_windows(
+        model, panel, time.perf_counter() - began, options, np.array(ends), whole.space.names, found, outputs
+    )
     if not result.converged:
         warnings.warn(f"{model.name} in real time: {result.message}.", ConvergenceWarning, stacklevel=2)
     return result
 
 
-def _first_end(panel: YieldPanel, first: object, window: int | None) -> int:
+def _first_end(panel: Panel, first: object, window: int | None) -> int:
     dates = panel.dates
     if window is not None:
         require_count("window", window)
@@ -129,13 +132,12 @@ def _first_end(panel: YieldPanel, first: object, window: int | None) -> int:
     return end
 
 
-def _window(panel: YieldPanel, end: int, window: int | None) -> YieldPanel:
-    """As if it had been read from a file of its own: without empty maturities, or empty dates at the start."""
+def _window(panel: Panel, end: int, window: int | None) -> Panel:
+    """As if it had been read from a file of its own: without empty columns, or for yields empty dates at the start."""
     first = 0 if window is None else end + 1 - window
     observed = ~np.isnan(panel.values[first : end + 1])
-    part, present = rows(panel, first + int(observed.any(axis=1).argmax()), end + 1), observed.any(axis=0)
-    months = tuple(months for months, has_data in zip(panel.months, present, strict=True) if has_data)
-    return dataclasses.replace(part, values=part.values[:, present], months=months)
+    first += int(observed.any(axis=1).argmax()) if isinstance(panel, YieldPanel) else 0
+    return rows(panel, first, end + 1)._only(observed.any(axis=0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -157,17 +159,25 @@ class _Outlook:
             "states": state.mean[: len(model.state_names)],
             "forecasts": model.forecast(params, data, state, self.horizon)[0],
             **{name: curves[name][0] for name in PREMIUM_CURVES if name in curves},
+            **{name: values[0] for name, values in model.outputs(params, data, state.mean[None]).items()},
             **{f"{measure}_transition": matrix for measure, matrix in model.transitions(params, data).items()},
         }
 
 
 def _estimate(
-    setup: Setup, windows: list[YieldPanel], length: int, thorough: bool, outlook: _Outlook, lane: Hardware, width: int
+    setup: Setup,
+    windows: list[Panel],
+    length: int,
+    thorough: bool,
+    outlook: _Outlook,
+    labels: dict[str, tuple[str, ...]],
+    lane: Hardware,
+    width: int,
 ) -> list[Content]:
-    """For each window a `message`, `converged` and, unless it failed, `values`."""
+    """For each window a `message`, `converged` and, unless it failed, `values` in the whole sample's `labels`."""
     results: dict[int, Content] = {}
     problems: dict[int, Problem] = {}
-    guides: dict[tuple[int, tuple[float, ...]], Guide | None] = {}
+    guides: dict[tuple[int, tuple[str, ...]], Guide | None] = {}
     for i, window in enumerate(windows):
         try:
             problems[i] = setup.pose(window, length)
@@ -175,7 +185,7 @@ def _estimate(
             results[i] = {"converged": False, "message": str(error)}
 
     def search(i: int) -> Steps[None]:
-        panel, likelihood, family = problems[i].panel, problems[i].likelihood, (i // _FAMILY, windows[i].months)
+        panel, likelihood, family = problems[i].panel, problems[i].likelihood, (i // _FAMILY, windows[i].labels)
         guide = guides.get(family)
         if guide is not None and (thorough or len(panel.dates) > _MOST_GROWTH * len(windows[i - i % _FAMILY].dates)):
             guide = guide._replace(contested=True)
@@ -189,13 +199,22 @@ def _estimate(
             return
         if i % _FAMILY == 0:
             guides[family] = point.guide
-        forecasts = np.full((outlook.horizon, len(outlook.grid.months)), np.nan)
-        forecasts[:, np.isin(outlook.grid.months, panel.months)] = values["forecasts"]
+        by_quote = ["forecasts", *(name for name in PREMIUM_CURVES if name in values and setup.model.instruments)]
+        values |= {name: _among(labels["quotes"], panel.labels, values[name]) for name in by_quote}
+        for name, layout in setup.model.output_layout(likelihood.data).items():
+            values[name] = _among(labels[name], layout.columns, values[name])
         params = dict(zip(likelihood.space.names, point.entries.tolist(), strict=True))
         results[i] = {"converged": point.converged, "message": point.message, "params": params}
-        results[i]["values"] = values | {"forecasts": forecasts}
+        results[i]["values"] = values
 
     lockstep = Lockstep([problem.likelihood for problem in problems.values()], lane, width)
     for leading in (True, False):
         lockstep.run({member: search(i) for member, i in enumerate(problems) if (i % _FAMILY == 0) == leading})
     return [results[i] for i in range(len(windows))]
+
+
+def _among(labels: tuple[str, ...], own: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+    """With NaN in the columns that a window lacks."""
+    spread = np.full((*values.shape[:-1], len(labels)), np.nan)
+    spread[..., np.isin(labels, own)] = values
+    return spread

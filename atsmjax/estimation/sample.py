@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from atsmjax.data.reader import YieldSource
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_share
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.density import Density
@@ -29,7 +29,7 @@ _NEAR_MODE = 7.0
 
 def sample(
     model: Model,
-    data: YieldSource,
+    data: PanelSource,
     *,
     chains: int = 4,
     draws: int = 1000,

@@ -10,7 +10,6 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
-from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError
 from atsmjax.models.module import Module
 from atsmjax.models.parameters import Parameter, ParameterSpace, Params
@@ -58,13 +57,32 @@ class SpecialEstimator(NamedTuple):
     criterion: Callable[[Params, Any], Array] | None = None
 
 
+class Output(NamedTuple):
+    """The layout of one of a model's own tables by date."""
+
+    title: str
+    unit: str
+    columns: tuple[str, ...]
+
+
+class Example(NamedTuple):
+    """The layout of a model's simulated panel, unless another is asked for. `columns` name its instruments."""
+
+    columns: tuple[str, ...] = ()
+    frequency: str = "monthly"
+    periods: int = 360
+
+
 class Model(Module):
     """An immutable description of a model. Its fields are its options; it holds no data and no estimates.
 
-    `data` is whatever pytree `prepare` returns. Methods that take `params` are traced by JAX and never raise,
-    except `neighbours`, `corrected`, `tables` and `notes`; at an invalid point they return NaN.
+    `panel` is a `YieldPanel` or, for a model with `instruments`, an `InstrumentPanel`; rates by maturity then have a
+    column for each of its quotes instead. `data` is whatever pytree `prepare` returns. Methods that take `params` are
+    traced by JAX and never raise, except `neighbours`, `corrected`, `tables` and `notes`; at an invalid point they
+    return NaN.
 
     Attributes:
+        instruments: Those that the model prices, unless it takes one curve of yields.
         rate_kinds: The kinds of rate that the model takes as quoted. Others become zero-coupon yields.
         convexity: Whether its term premium subtracts the risk-neutral yield by default.
         any_frequency: Whether estimates apply to data of another frequency.
@@ -74,6 +92,8 @@ class Model(Module):
 
     name: ClassVar[str]
     title: ClassVar[str]
+    instruments: ClassVar[tuple[str, ...]] = ()
+    example: ClassVar[Example] = Example()
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero",)
     convexity: ClassVar[bool] = False
     any_frequency: ClassVar[bool] = False
@@ -90,6 +110,11 @@ class Model(Module):
     @abc.abstractmethod
     def state_names(self) -> tuple[str, ...]:
         """Of the first states. Any after them, such as lags, are not shown."""
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        """The states that share the `state_unit`, and a chart."""
+        return self.state_names
 
     @property
     def series_names(self) -> tuple[str, ...]:
@@ -109,33 +134,37 @@ class Model(Module):
     def has_forecasts(self) -> bool:
         return type(self).forecast is not Model.forecast
 
-    def for_data(self, panel: YieldPanel) -> "Model":
+    def for_data(self, panel: Any) -> "Model":
         """The model with the options that depend on the data settled."""
         return self
 
-    def for_simulation(self, layout: YieldPanel) -> "Model":
+    def for_simulation(self, layout: Any) -> "Model":
         """The same, where there are only dates and maturities."""
         return self.for_data(layout)
 
     @abc.abstractmethod
-    def check(self, panel: YieldPanel) -> None:
+    def check(self, panel: Any) -> None:
         """Raise `InputError` if the model cannot be estimated on this panel."""
 
-    def preprocess(self, panel: YieldPanel) -> YieldPanel:
+    def preprocess(self, panel: Any) -> Any:
         """The estimation sample as the model uses it, with a note on any change. Doing it twice changes nothing."""
         return panel
 
-    def constants(self, panel: YieldPanel) -> Constants:
+    def constants(self, panel: Any) -> Constants:
         """Arrays taken from the estimation sample, which stay put when the estimates meet new data."""
         return {}
 
     @abc.abstractmethod
-    def prepare(self, panel: YieldPanel, constants: Constants, length: int) -> Any:
+    def prepare(self, panel: Any, constants: Constants, length: int) -> Any:
         """The NumPy arrays that the other methods take as `data`, with empty dates added up to `length`."""
 
     @abc.abstractmethod
     def parameters(self, data: Any, precision: str = "float64") -> dict[str, Parameter]:
         """The `precision` of the estimation may decide how close to a bound it can go."""
+
+    def default_fixed(self, data: Any) -> dict[str, Any]:
+        """Calibrated values by name, which hold unless a user fixes others or sets them `free`."""
+        return {}
 
     def starts(self, data: Any) -> Iterable[Params]:
         """Starting values from the data, the most promising first. A warm search takes only that one."""
@@ -186,6 +215,14 @@ class Model(Module):
 
     def state_tables(self, params: Params, data: Any, states: Array) -> dict[str, Float[Array, "time state"]]:
         """Series with one column for each state, such as `prices_of_risk`."""
+        return {}
+
+    def output_layout(self, data: Any) -> dict[str, Output]:
+        """Further tables by date, by the stem of their file. The first leads the report."""
+        return {}
+
+    def outputs(self, params: Params, data: Any, states: Array) -> dict[str, Float[Array, "time _"]]:
+        """The values of those tables."""
         return {}
 
     def linear_dynamics(self, params: Params, data: Any) -> GaussianVAR | None:

@@ -16,6 +16,7 @@ from atsmjax.models.layout import Axes, Layout, Structure, layout_of
 from atsmjax.models.module import Module
 
 Params = dict[str, Any]
+FREE = "free"
 
 
 class Parameter(Module):
@@ -45,10 +46,15 @@ class ParameterSpace(Module):
     block_names: tuple[str, ...] = eqx.field(static=True)
     is_free: tuple[bool, ...] = eqx.field(static=True)
 
-    def __init__(self, parameters: Mapping[str, Parameter], fixed: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        fixed: Mapping[str, Any] | None = None,
+        default_fixed: Mapping[str, Any] | None = None,
+    ) -> None:
         self.block_names, self.parameters = tuple(parameters), tuple(parameters.values())
         layouts = {name: parameter.layout for name, parameter in parameters.items()}
-        chosen, names = _fixed_entries(layouts, fixed) if fixed else {}, self.names
+        chosen, names = _fixed_entries(layouts, [*(default_fixed or {}).items(), *(fixed or {}).items()]), self.names
         self.is_free = tuple(name not in chosen for name in names)
         self.fixed_values = np.array([chosen.get(name, 0.0) for name in names])
 
@@ -127,11 +133,15 @@ def known_name(kind: str, given: object, layouts: Mapping[str, Layout]) -> str:
     return known[name]
 
 
-def _fixed_entries(layouts: Mapping[str, Layout], fixed: Mapping[str, Any]) -> dict[str, float]:
+def _fixed_entries(layouts: Mapping[str, Layout], fixed: list[tuple[str, Any]]) -> dict[str, float]:
+    """Later names override earlier ones."""
     chosen: dict[str, float] = {}
-    for key, given in fixed.items():
+    for key, given in fixed:
         name = known_name("option or parameter", key, layouts)
         layout = layouts.get(name, layout_of())
+        if isinstance(given, str) and given == FREE:
+            chosen = {label: value for label, value in chosen.items() if label not in layout.labels(name)}
+            continue
         value = _numbers(name, given, layout.shape)
         if layout.structure != "full" and np.ndim(given) and (layout.assemble(layout.entries(value)) != value).any():
             raise InputError(f"{name} must be a {layout.structure} matrix.")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from atsmjax.analysis.expectations import population_slopes, sample_slopes
 from atsmjax.data.maturities import MaturityList
+from atsmjax.data.reader import as_panel
 from atsmjax.errors import require_count, require_share
 from atsmjax.regressions.predictive import campbell_shiller
 from atsmjax.regressions.trades import Trades
@@ -38,7 +39,7 @@ def implied_campbell_shiller(
     require_count("replications", replications, 2)
     require_count("seed", seed, 0)
     require_share("level", level)
-    trades = Trades.of(fit.data, bonds, horizon, 10)
+    trades = Trades.of(as_panel(fit.data), bonds, horizon, 10)
     observed = campbell_shiller(fit.data, trades.labels, horizon=horizon).coefficients.estimate[:, "spread"]
     grid = MaturityGrid(trades.needed.tolist(), fit.data.periods_per_year)
     samples = model_yields.simulated(fit, grid, int(replications), seed)

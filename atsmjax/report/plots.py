@@ -19,11 +19,11 @@ def lines(axes: Axes, table: pd.DataFrame, title: str, unit: str = RATE) -> None
     _finish(axes, title, unit)
 
 
-def observed_and_fitted(axes: Axes, observed: pd.DataFrame, fitted: pd.DataFrame, title: str) -> None:
+def observed_and_fitted(axes: Axes, observed: pd.DataFrame, fitted: pd.DataFrame, title: str, unit: str) -> None:
     for name in fitted:
         (line,) = axes.plot(fitted.index, fitted[name].to_numpy(), linewidth=0.9, label=str(name))
         axes.plot(observed.index, observed[name].to_numpy(), ".", markersize=2, alpha=0.5, color=line.get_color())
-    _finish(axes, title, RATE)
+    _finish(axes, title, unit)
 
 
 def banded(axes: Axes, mean: pd.DataFrame, bands: pd.DataFrame, title: str, unit: str = RATE) -> None:
@@ -40,12 +40,12 @@ def traces(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
     _label(axes, title, unit)
 
 
-def fan(axes: Axes, history: pd.DataFrame, mean: pd.DataFrame, bands: pd.DataFrame, title: str) -> None:
+def fan(axes: Axes, history: pd.DataFrame, mean: pd.DataFrame, bands: pd.DataFrame, title: str, unit: str) -> None:
     for name in mean:
         (line,) = axes.plot(history.index, history[name].to_numpy(), linewidth=1.1, label=str(name))
         axes.plot(mean.index, mean[name].to_numpy(), "--", color=line.get_color())
         _shade(axes, bands, name, line.get_color())
-    _finish(axes, title, RATE)
+    _finish(axes, title, unit)
 
 
 def bars(axes: Axes, values: pd.Series, title: str, unit: str) -> None:
@@ -92,9 +92,13 @@ def _shade(axes: Axes, bands: pd.DataFrame, name: str, colour: Any) -> None:
 
 
 def _finish_by_maturity(axes: Axes, labels: pd.Index, title: str, unit: str) -> None:
-    every = -(-len(labels) // 10)
-    axes.set_xticks(range(0, len(labels), every), labels[::every], parse_math=False)
-    axes.set_xlabel("Maturity")
+    if any("_" in label for label in labels):
+        quotes = [label.rpartition("_")[0].replace("_", " ") for label in labels]
+        axes.set_xticks(range(len(labels)), quotes, parse_math=False, rotation=90, fontsize="small")
+    else:
+        every = -(-len(labels) // 10)
+        axes.set_xticks(range(0, len(labels), every), labels[::every], parse_math=False)
+        axes.set_xlabel("Maturity")
     _label(axes, title, unit)
 
 

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from atsmjax.data.panel import YieldPanel, from_saved, to_saved
+import numpy as np
+import pandas as pd
+
+from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
+from atsmjax.data.panel import Panel
+from atsmjax.errors import InputError, require_choice
 from atsmjax.files import write_whole
-from atsmjax.models.base import Model
+from atsmjax.models.base import Model, Output
 from atsmjax.results import storage
 from atsmjax.results.presentation import Presentation
+from atsmjax.results.saved_panels import from_saved, to_saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +29,7 @@ class Result(abc.ABC):
     _kind: ClassVar[str]
 
     model: Model
-    data: YieldPanel
+    data: Panel
     notes: tuple[str, ...]
     seconds: float
 
@@ -35,6 +41,11 @@ class Result(abc.ABC):
     @abc.abstractmethod
     def message(self) -> str:
         """Why the result counts as converged or not."""
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """Of the model's own tables by date, which `output` gives."""
+        return tuple(self._outputs)
 
     def summary(self) -> str:
         return self._presentation().text(self)
@@ -55,6 +66,27 @@ class Result(abc.ABC):
         """The curve that the term premium subtracts."""
         convexity = self.model.convexity if convexity is None else convexity
         return "risk_neutral_yields" if convexity else "expected_rates"
+
+    @property
+    @abc.abstractmethod
+    def _outputs(self) -> dict[str, Output]: ...
+
+    def _output_columns(self, name: str) -> list[str]:
+        if not self._outputs:
+            raise InputError(f"The {self.model.name} model has no outputs of its own.")
+        require_choice("output", name, self._outputs)
+        return list(self._outputs[name].columns)
+
+    def _months(self, maturities: MaturityList | None) -> tuple[float, ...]:
+        if maturities is not None and self.model.instruments:
+            raise InputError(f"The {self.model.name} model's tables have the data's columns, and take no maturities.")
+        return self.data.months if maturities is None else tuple(parse_maturities(maturities))
+
+    def _rates(self, values: np.ndarray, index: pd.Index, months: tuple[float, ...]) -> pd.DataFrame:
+        """From percent, at the maturities that `_months` gave."""
+        if months == self.data.months:
+            return self.data._labelled(values, index)
+        return pd.DataFrame(values, index, list(map(to_label, months)))
 
     @abc.abstractmethod
     def _presentation(self) -> Presentation: ...

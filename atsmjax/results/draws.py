@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import calendar
-from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
+from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_count, require_share
 from atsmjax.hardware import on_host
-from atsmjax.models.base import Constants, Model, padded_length
+from atsmjax.models.base import Constants, Model, Output, padded_length
 from atsmjax.models.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels
@@ -112,6 +112,15 @@ class Draws(Responsive):
     ) -> pd.DataFrame:
         return self._summarised(self._premium(convexity), maturities, level)[1]
 
+    def output(self, name: str) -> pd.DataFrame:
+        """One of the model's own tables, which `output_names` lists."""
+        self._output_columns(name)
+        return self._summarised(name, None)[0]
+
+    def output_bands(self, name: str, level: float = 0.9) -> pd.DataFrame:
+        self._output_columns(name)
+        return self._summarised(name, None, level)[1]
+
     def forecast(self, horizon: int) -> pd.DataFrame:
         return self._forecast(horizon, 0.9)[0]
 
@@ -140,6 +149,10 @@ class Draws(Responsive):
         params, grid = space.assemble(drawn["entries"][0]), MaturityGrid(self.data.months, self.data.periods_per_year)
         return "expected_rates" in jax.eval_shape(self.model.curves, params, data, drawn["mean"][0], grid)
 
+    @property
+    def _outputs(self) -> dict[str, Output]:
+        return self.model.output_layout(self._prepared[1])
+
     def _draw_index(self) -> pd.Index:
         return pd.RangeIndex(len(self._set.values), name="draw")
 
@@ -166,21 +179,24 @@ class Draws(Responsive):
 
     def _summarised(self, name: str, maturities: MaturityList | None, level: float = 0.9) -> tuple[pd.DataFrame, ...]:
         require_share("level", level)
-        months = self.data.months if maturities is None else tuple(parse_maturities(maturities))
+        months = self._months(maturities)
         if (key := (name, months, level)) not in self._summaries:
             drawn, count = self._state_draws, len(self.data.dates)
             if name == "states":
-                columns = self.model.state_names
+                columns = list(self.model.state_names)
                 mean, paths = (p[..., : len(columns)] for p in (drawn["mean"], drawn["mean"] + drawn["deviation"]))
             else:
-                columns, (mean, paths) = tuple(map(to_label, months)), self._curves(name, months)
-            self._summaries[key] = _tables(mean[:, :count], paths[:, :count], self.data.dates, columns, level)
+                columns = self._output_columns(name) if name in self._outputs else []
+                mean, paths = self._curves(name, months)
+            label = partial(pd.DataFrame, columns=columns) if columns else partial(self._rates, months=months)
+            self._summaries[key] = _tables(mean[:, :count], paths[:, :count], self.data.dates, label, level)
         return tuple(table.copy() for table in self._summaries[key])
 
     def _curves(self, name: str, months: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
         """The mean in a row of its own, and the curves of each draw."""
         drawn, grid = self._state_draws, MaturityGrid(months, self.data.periods_per_year)
-        total = np.zeros((1, drawn["mean"].shape[1], len(months)))
+        width = len(self._outputs[name].columns if name in self._outputs else months)
+        total = np.zeros((1, drawn["mean"].shape[1], width))
         paths = np.empty((len(drawn["mean"]), *total.shape[1:]), np.float32)
         for first in range(0, len(paths), _CHUNK):
             each = (drawn[part][first : first + _CHUNK] for part in ("entries", "mean", "deviation"))
@@ -204,11 +220,11 @@ class Draws(Responsive):
             shocks = np.random.default_rng([self._set.seed, 2]).normal(size=(len(mean), 4, each[1].shape[1] + 1))
             arguments = self.model, *self._prepared, int(horizon)
             paths = _in_chunks(lambda *some: kernels.draw_outcomes(*arguments, *some), *each, shocks)
-            return _tables(mean, np.concatenate(paths), dates, self.data.maturities, level)
+            return _tables(mean, np.concatenate(paths), dates, self.data._labelled, level)
         # One shock for each draw serves every horizon, which keeps the bands smooth. They are marginal anyway.
         strata = (np.random.default_rng([self._set.seed, 2]).permutation(len(mean)) + 0.5) / len(mean)
         shocks = np.array([NormalDist().inv_cdf(share) for share in strata])[:, None, None] * np.sqrt(var)
-        return _tables(mean, np.concatenate([mean + shocks, mean - shocks]), dates, self.data.maturities, level)
+        return _tables(mean, np.concatenate([mean + shocks, mean - shocks]), dates, self.data._labelled, level)
 
     def _to_saved(self) -> dict[str, Any]:
         return super()._to_saved() | {"set": vars(self._set)}
@@ -227,8 +243,8 @@ def _in_chunks(kernel: Callable[..., Any], *arrays: np.ndarray) -> Any:
 
 
 def _tables(
-    means: np.ndarray, paths: np.ndarray, dates: pd.DatetimeIndex, columns: tuple[str, ...], level: float
+    means: np.ndarray, paths: np.ndarray, dates: pd.DatetimeIndex, label: Callable[..., pd.DataFrame], level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     limits = np.quantile(paths, [0.5 - level / 2, 0.5 + level / 2], axis=0, overwrite_input=True).astype(float)
-    mean, lower, upper = (pd.DataFrame(values, dates, list(columns)) for values in (means.mean(axis=0), *limits))
+    mean, lower, upper = (label(values, dates) for values in (means.mean(axis=0), *limits))
     return mean, pd.concat({"lower": lower, "upper": upper}, axis="columns")

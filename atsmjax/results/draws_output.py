@@ -1,10 +1,9 @@
 """What a posterior and a bootstrap show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from atsmjax.results.estimates import sorted_eigenvalues
@@ -14,7 +13,7 @@ from atsmjax.results.presentation import (
     eigenvalue_pairs,
     fitting_errors,
     formatted,
-    key_maturities,
+    rmse_bp,
 )
 
 if TYPE_CHECKING:
@@ -61,7 +60,7 @@ def _present(
         method,
         facts,
         ("Estimates", shown),
-        lambda: {"Fitting errors, basis points": fitting_errors(result.data.to_frame() - result.fitted()).round(2)},
+        lambda: {"Fitting errors, basis points": fitting_errors(result.data, result.fitted()).round(2)},
         lambda: summary | _summary(result),
         partial(_series, result),
         lambda: _charts(result) + more_charts(),
@@ -71,7 +70,7 @@ def _present(
 def _summary(result: "Draws") -> dict[str, Any]:
     table, roots = result.table.rename(columns=_KEYS), result._set.mean_transitions
     return {
-        "rmse_bp": 100 * float(np.sqrt(((result.data.to_frame() - result.fitted()) ** 2).mean(axis=None))),
+        "rmse_bp": rmse_bp(result.data, result.fitted()),
         "params": table[table.status != "derived"].to_dict("index"),
         "derived": table[table.status == "derived"].to_dict("index"),
         **eigenvalue_pairs({measure: sorted_eigenvalues(matrix) for measure, matrix in roots.items()}),
@@ -80,7 +79,12 @@ def _summary(result: "Draws") -> dict[str, Any]:
 
 def _series(result: "Draws") -> dict[str, pd.DataFrame]:
     tables = {"draws": result.draws}
-    for name in ("fitted", *(("term_premium", "expected_rates") if result._has_premia else ()), "states"):
+    for name in (
+        "fitted",
+        *(("term_premium", "expected_rates") if result._has_premia else ()),
+        "states",
+        *result._outputs,
+    ):
         mean, bands = result._summarised(result._premium() if name == "term_premium" else name, None)
         tables |= {name: mean, f"{name}_lower": bands["lower"], f"{name}_upper": bands["upper"]}
     return tables
@@ -88,39 +92,22 @@ def _series(result: "Draws") -> dict[str, pd.DataFrame]:
 
 def _charts(result: "Draws") -> list[Chart]:
     from atsmjax.report import plots
+    from atsmjax.results import charts
 
-    short, medium, long = key_maturities(result.data)
-    observed, year, ends = result.data.to_frame(), result.data.periods_per_year, list(dict.fromkeys([short, long]))
-    forecast, forecast_bands = result._forecast(2 * year, 0.9)
-
-    def banded(name: str, columns: list[str] | None, title: str, unit: str = plots.RATE) -> Chart:
+    def banded(name: str, columns: Sequence[str], title: str, unit: str) -> Chart:
         mean, bands = result._summarised(name, None)
-        return partial(
-            plots.banded,
-            mean=mean[columns] if columns else mean,
-            bands=bands,
-            title=f"{title}, with 90% bands",
-            unit=unit,
-        )
+        return partial(plots.banded, mean=mean[list(columns)], bands=bands, title=f"{title}, with 90% bands", unit=unit)
 
-    premia = [
-        (result._premium(), list(dict.fromkeys([medium, long])), "Term premium"),
-        ("expected_rates", [long], "Average expected short rate"),
-    ]
+    model, curves, key = result.model, charts.shown_curves(result.data), result.model.key_states
+    found = [banded("states", key, key[0].replace("_", " ").capitalize(), model.state_unit)] if key else []
+    found += [banded(name, layout.columns, layout.title, layout.unit) for name, layout in result._outputs.items()]
+    if result._has_premia:
+        found += [banded(result._premium(), c.longer, charts.premium_title(c), c.unit) for c in curves]
+    if result._has_premia and not model.instruments:
+        found.append(banded("expected_rates", [curves[0].long], "Average expected short rate", plots.RATE))
     return [
-        *(banded(*chart) for chart in premia if result._has_premia),
-        partial(
-            plots.observed_and_fitted,
-            observed=observed,
-            fitted=result.fitted()[ends],
-            title="Fitted (lines) and observed",
-        ),
-        banded("states", None, "Factors", result.model.state_unit),
-        partial(
-            plots.fan,
-            history=observed.tail(5 * year),
-            mean=forecast[ends],
-            bands=forecast_bands,
-            title="Forecasts with 90% bands",
-        ),
+        *found,
+        *charts.fitted_charts(result.data, result.fitted()),
+        banded("states", model.factor_names, "Factors", model.state_unit),
+        charts.forecast_chart(result.data, *result._forecast(2 * result.data.periods_per_year, 0.9)),
     ]

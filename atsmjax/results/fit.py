@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import calendar
-from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel
-from atsmjax.data.reader import YieldSource, read_like
+from atsmjax.data.maturities import MaturityList, parse_maturities
+from atsmjax.data.panel import Panel, YieldPanel
+from atsmjax.data.reader import PanelSource, read_like
 from atsmjax.errors import InputError, require_count, require_share
 from atsmjax.hardware import on_host
-from atsmjax.models.base import Constants, Model, padded_length
+from atsmjax.models.base import Constants, Model, Output, padded_length
 from atsmjax.models.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
@@ -153,10 +153,12 @@ class Fit(Responsive):
 
     def zero_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """The same as `fitted`, unless the model was fitted to par yields."""
-        return self._curve("zero_yields" if self.data.kind == "par" else "fitted", maturities, filtered)
+        return self._curve("zero_yields" if self._of_par_yields else "fitted", maturities, filtered)
 
     def prices(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """Of zero-coupon bonds that pay 1."""
+        if self.model.instruments:
+            raise InputError(f"The {self.model.name} model gives quotes, not prices.")
         yields = self.zero_yields(maturities, filtered=filtered)
         return np.exp(-yields * np.array(parse_maturities(yields.columns)) / 1200)
 
@@ -191,6 +193,11 @@ class Fit(Responsive):
         """Standard deviations of the fitted yields' next change, scaled to a year, for a model in which they vary."""
         return self._curve("volatilities", maturities, filtered)
 
+    def output(self, name: str, *, filtered: bool = False) -> pd.DataFrame:
+        """One of the model's own tables, which `output_names` lists."""
+        columns = self._output_columns(name)
+        return pd.DataFrame(self._curves(name, self.data.months, filtered)[name], self.data.dates, columns, copy=True)
+
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Expected yields for each of the next `horizon` periods."""
         return self._forecast(horizon)[0]
@@ -198,11 +205,11 @@ class Fit(Responsive):
     def forecast_bands(self, horizon: int, level: float = 0.9) -> pd.DataFrame:
         """`lower` and `upper` limits for observed yields. They take the parameters as known."""
         require_share("level", level)
-        mean, variance = self._forecast(horizon)
+        mean, sd = self._forecast(horizon)
         if self.model.normal_forecasts:
-            return _normal_bands(mean, variance**0.5, level)
+            return _normal_bands(mean, sd, level)
         limits = np.quantile(self._forecast_outcomes(horizon), [0.5 - level / 2, 0.5 + level / 2], axis=0)
-        lower, upper = (pd.DataFrame(limit, mean.index, mean.columns) for limit in limits)
+        lower, upper = (self.data._labelled(limit, mean.index) for limit in limits)
         return pd.concat({"lower": lower, "upper": upper}, axis="columns")
 
     def conditional_forecast(
@@ -238,7 +245,7 @@ class Fit(Responsive):
         return draw(self.model, self._estimates.blocks, self.params, self._prepared, self.data, dates, seed)
 
     @on_host()
-    def apply(self, data: YieldSource) -> "Fit":
+    def apply(self, data: PanelSource) -> "Fit":
         """The same estimates and portfolio weights on other dates. Maturities that `data` lacks are missing."""
         began, panel = time.perf_counter(), read_like(data, self.data, self.model.any_frequency)
         inherited = (note for note in self.data.notes if note.startswith(ORIGIN))
@@ -257,7 +264,7 @@ class Fit(Responsive):
         cov = None if level is None else np.nan_to_num(self.cov_params().to_numpy())
         return responses.by_delta_method(experiment, space, self._prepared, entries, cov, level)
 
-    def _length_for(self, panel: YieldPanel) -> int:
+    def _length_for(self, panel: Panel) -> int:
         """The padded length that this fit was compiled for, if it suits."""
         usual = padded_length(len(panel.dates))
         return self._length if len(panel.dates) <= self._length <= 2 * usual else usual
@@ -266,6 +273,14 @@ class Fit(Responsive):
     def _parameter_rows(self) -> pd.DataFrame:
         blocks = self.table.index.str.replace(r"\[.*", "", regex=True)
         return self.table[blocks.isin(list(self._estimates.blocks))]
+
+    @property
+    def _of_par_yields(self) -> bool:
+        return isinstance(self.data, YieldPanel) and self.data.kind == "par"
+
+    @property
+    def _outputs(self) -> dict[str, Output]:
+        return self.model.output_layout(self._prepared)
 
     @property
     def _n_free(self) -> int:
@@ -298,23 +313,30 @@ class Fit(Responsive):
         names = list(self.model.state_names)[: values.shape[1]]
         return pd.DataFrame(values[:, : len(names)], self.data.dates, names, copy=True)
 
-    @on_host()
     def _curve(self, name: str, maturities: MaturityList | None, filtered: bool, less: str = "") -> pd.DataFrame:
-        months, curves = self.data.months if maturities is None else parse_maturities(maturities), self._by_date
-        if name not in curves or filtered or maturities is not None:
-            states = self._by_date["filtered_mean" if filtered else "smoothed_mean"]
-            grid = MaturityGrid(months, self.data.periods_per_year)
-            padded = np.pad(states, ((0, self._length - len(states)), (0, 0)))
-            curves = jax.device_get(kernels.curves(self.model, self._estimates.blocks, self._prepared, padded, grid))
+        months = self._months(maturities)
+        curves = self._curves(name, months, filtered)
         values = self._stored(name, curves) - (self._stored(less, curves) if less else 0.0)
-        return pd.DataFrame(values[: len(self.data.dates)], self.data.dates, [to_label(m) for m in months], copy=False)
+        return self._rates(values, self.data.dates, months)
+
+    @on_host()
+    def _curves(self, name: str, months: tuple[float, ...], filtered: bool) -> dict[str, np.ndarray]:
+        """The stored ones, if they include `name`."""
+        if name in self._by_date and not filtered and months == self.data.months:
+            return self._by_date
+        states = self._by_date["filtered_mean" if filtered else "smoothed_mean"]
+        padded = np.pad(states, ((0, self._length - len(states)), (0, 0)))
+        grid = MaturityGrid(months, self.data.periods_per_year)
+        curves = jax.device_get(kernels.curves(self.model, self._estimates.blocks, self._prepared, padded, grid))
+        return {name: values[: len(states)] for name, values in curves.items()}
 
     @on_host()
     def _forecast(self, horizon: int) -> list[pd.DataFrame]:
+        """Means and standard deviations."""
         require_count("horizon", horizon)
         dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
         moments = kernels.forecast(self.model, self._estimates.blocks, self._prepared, self._last_state(), int(horizon))
-        return [pd.DataFrame(np.array(moment), dates, list(self.data.maturities)) for moment in moments]
+        return [self.data._labelled(part, dates) for part in (np.array(moments[0]), np.sqrt(moments[1]))]
 
     @on_host()
     def _forecast_outcomes(self, horizon: int) -> np.ndarray:
@@ -351,7 +373,7 @@ class Fit(Responsive):
 
 def evaluate(
     model: Model,
-    panel: YieldPanel,
+    panel: Panel,
     constants: Constants,
     prepared: Any,
     length: int,

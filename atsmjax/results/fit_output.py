@@ -9,8 +9,6 @@ from atsmjax.results.presentation import (
     eigenvalue_pairs,
     fitting_errors,
     formatted,
-    key_maturities,
-    premium_charts,
     series_names,
 )
 
@@ -32,25 +30,26 @@ def present(fit: "Fit") -> Presentation:
     table = formatted(fit.table, {"estimate": ".6g", "std_error": ".3g"}).rename(columns={"std_error": "std. error"})
     table[""] = fit.table.status.replace("estimated", "")
     errors = f", {fit._estimates.std_error_kind} standard errors" if fit.table.std_error.notna().any() else ""
-    more = ["risk_neutral_yields"] * fit.model.convexity + ["zero_yields"] * (fit.data.kind == "par")
+    more = ["risk_neutral_yields"] * fit.model.convexity + ["zero_yields"] * fit._of_par_yields
     more += ["volatilities"] * ("volatilities" in fit._by_date)
     return Presentation(
         fit.method + errors,
         facts,
         ("Estimates", table),
-        lambda: {"Fitting errors, basis points": fitting_errors(fit.residuals()).round(2)},
+        lambda: {"Fitting errors, basis points": fitting_errors(fit.data, fit.fitted()).round(2)},
         partial(_summary, fit),
-        lambda: {name: getattr(fit, name)() for name in (*series_names(fit._by_date), *more)} | _more_states(fit),
+        lambda: {name: getattr(fit, name)() for name in (*series_names(fit._by_date), *more)} | _own_series(fit),
         partial(_charts, fit),
         fit._tables,
     )
 
 
-def _more_states(fit: "Fit") -> dict[str, Any]:
+def _own_series(fit: "Fit") -> dict[str, Any]:
+    outputs = {name: fit.output(name) for name in fit.output_names}
     if not fit.model.key_states:
-        return {}
+        return outputs
     bands = fit.state_bands()
-    return {
+    return outputs | {
         "states_lower": bands["lower"],
         "states_upper": bands["upper"],
         "states_filtered": fit.states(filtered=True),
@@ -70,22 +69,26 @@ def _summary(fit: "Fit") -> dict[str, Any]:
 
 def _charts(fit: "Fit") -> list[Chart]:
     from atsmjax.report import plots
+    from atsmjax.results import charts
 
-    short, _, long = key_maturities(fit.data)
-    observed, ends, year = fit.data.to_frame(), list(dict.fromkeys([short, long])), fit.data.periods_per_year
-    fitted, errors = fit.fitted()[ends], fitting_errors(fit.residuals())["RMSE"]
-    charts: list[Chart] = [
-        *(premium_charts(fit) if "expected_rates" in fit._by_date else ()),
-        partial(plots.observed_and_fitted, observed=observed, fitted=fitted, title="Fitted (lines) and observed"),
-        partial(plots.bars, values=errors, title="Root mean squared error", unit="Basis points"),
-        partial(plots.lines, table=fit.states(), title="Factors", unit=fit.model.state_unit),
-    ]
-    if key := list(fit.model.key_states):
+    model, fitted, found = fit.model, fit.fitted(), list[Chart]()
+    if key := list(model.key_states):
         title = f"{key[0].replace('_', ' ').capitalize()}, with 90% bands"
-        charts.insert(0, partial(plots.banded, mean=fit.states()[key], bands=fit.state_bands(), title=title))
+        found.append(
+            partial(plots.banded, mean=fit.states()[key], bands=fit.state_bands(), title=title, unit=model.state_unit)
+        )
+    found += charts.output_charts(fit)
+    found += charts.premium_charts(fit) if "expected_rates" in fit._by_date else []
+    errors = fitting_errors(fit.data, fitted)["RMSE"]
+    found += [
+        *charts.fitted_charts(fit.data, fitted),
+        partial(plots.bars, values=errors, title="Root mean squared error", unit="Basis points"),
+        partial(plots.lines, table=fit.states()[list(model.factor_names)], title="Factors", unit=model.state_unit),
+    ]
     if "volatilities" in fit._by_date:
-        charts.append(partial(plots.lines, table=fit.volatilities()[ends], title="Conditional volatility of yields"))
-    if fit.model.has_forecasts:
-        ahead = {"mean": fit.forecast(2 * year)[ends], "bands": fit.forecast_bands(2 * year)}
-        charts.append(partial(plots.fan, history=observed.tail(5 * year), **ahead, title="Forecasts with 90% bands"))
-    return charts
+        table = fit.volatilities()[charts.shown_curves(fit.data)[0].ends]
+        found.append(partial(plots.lines, table=table, title="Conditional volatility of yields"))
+    if model.has_forecasts:
+        horizon = 2 * fit.data.periods_per_year
+        found.append(charts.forecast_chart(fit.data, fit.forecast(horizon), fit.forecast_bands(horizon)))
+    return found

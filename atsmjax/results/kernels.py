@@ -29,13 +29,14 @@ def describe(model: Model, method: str, params: Params, data: Any, grid: Maturit
         "smoothed_cov": smoothed.cov,
         **{name: curves[name] for name in (*PREMIUM_CURVES, "volatilities") if name in curves},
         **model.state_tables(params, data, smoothed.mean),
+        **model.outputs(params, data, smoothed.mean),
     }
     return {"by_date": by_date, "transitions": model.transitions(params, data)}
 
 
 @partial(jax.jit, static_argnums=0)
 def curves(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
-    return model.curves(params, data, states, grid)
+    return model.curves(params, data, states, grid) | model.outputs(params, data, states)
 
 
 @partial(jax.jit, static_argnums=(0, 4))
@@ -90,11 +91,14 @@ def draw_states(
 def draw_curves(
     model: Model, space: ParameterSpace, data: Any, grid: MaturityGrid, entries: Array, means: Array, deviations: Array
 ) -> dict[str, Array]:
-    """For each row of entries, the curves at the states plus and minus their deviation."""
+    """For each row of entries, the curves and outputs at the states plus and minus their deviation."""
 
     def one(row: tuple[Array, Array, Array]) -> dict[str, Array]:
-        found = model.curves(space.assemble(row[0]), data, jnp.concatenate([row[1] + row[2], row[1] - row[2]]), grid)
-        return {name: found[name].reshape(2, len(row[1]), -1) for name in PREMIUM_CURVES if name in found}
+        params, states = space.assemble(row[0]), jnp.concatenate([row[1] + row[2], row[1] - row[2]])
+        found = {name: v for name, v in model.curves(params, data, states, grid).items() if name in PREMIUM_CURVES}
+        return {
+            name: v.reshape(2, len(row[1]), -1) for name, v in (found | model.outputs(params, data, states)).items()
+        }
 
     return lax.map(one, (entries, means, deviations))
 

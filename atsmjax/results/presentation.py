@@ -5,21 +5,18 @@ import math
 import textwrap
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import Panel
 from atsmjax.data.writer import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from atsmjax.results.base import Result
-    from atsmjax.results.fit import Fit
-    from atsmjax.results.realtime import RealTime
 
 Chart = Callable[[Any], None]
 _WIDTH = 100
@@ -105,27 +102,8 @@ class Presentation:
         }
 
 
-def key_maturities(panel: YieldPanel) -> tuple[str, str, str]:
-    """The shortest, and those nearest to two and to ten years."""
-    labels, months = panel.maturities, np.array(panel.months)
-    return labels[0], labels[np.abs(months - 24).argmin()], labels[np.abs(months - 120).argmin()]
-
-
 def series_names(curves: Container[str]) -> tuple[str, ...]:
     return ("fitted", *(("term_premium", "expected_rates") if "expected_rates" in curves else ()), "states")
-
-
-def premium_charts(result: "Fit | RealTime", when: str = "") -> list[Chart]:
-    from atsmjax.report import plots
-
-    _, medium, long = key_maturities(result.data)
-    fitted, premium = result.fitted()[long], result.term_premium()
-    rest = "risk-neutral yield" if result.model.convexity else "expected rates"
-    split = pd.DataFrame({"fitted yield": fitted, rest: fitted - premium[long], "term premium": premium[long]})
-    return [
-        partial(plots.lines, table=premium[list(dict.fromkeys([medium, long]))], title=f"Term premium{when}"),
-        partial(plots.lines, table=split, title=f"The {long} yield and its parts"),
-    ]
 
 
 def formatted(table: pd.DataFrame, digits: dict[str, str]) -> pd.DataFrame:
@@ -137,8 +115,16 @@ def formatted(table: pd.DataFrame, digits: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({name: column(name) for name in digits})
 
 
-def fitting_errors(residuals: pd.DataFrame) -> pd.DataFrame:
-    errors = 100 * residuals
+def errors_in_bp(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:
+    return 100 * (panel.to_frame().loc[fitted.index] - fitted) * panel._percent_per_unit
+
+
+def rmse_bp(panel: Panel, fitted: pd.DataFrame) -> float:
+    return float(np.sqrt((errors_in_bp(panel, fitted) ** 2).mean(axis=None)))
+
+
+def fitting_errors(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:
+    errors = errors_in_bp(panel, fitted)
     return pd.DataFrame({"mean": errors.mean(), "RMSE": np.sqrt((errors**2).mean()), "largest": errors.abs().max()})
 
 

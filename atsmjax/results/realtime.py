@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.accuracy import diebold_mariano
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import Panel
 from atsmjax.errors import InputError, require_count
-from atsmjax.models.base import Model
+from atsmjax.models.base import Model, Output
 from atsmjax.results import realtime_output
 from atsmjax.results.base import Result
 from atsmjax.results.presentation import Presentation
@@ -29,6 +29,7 @@ class RealTime(Result):
     _names: list[str]
     _messages: list[str]
     _by_window: dict[str, np.ndarray]
+    _layouts: dict[str, Output]
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -71,20 +72,24 @@ class RealTime(Result):
         return self._table("states", self.model.state_names)
 
     def fitted(self) -> pd.DataFrame:
-        return self._table("fitted", self.data.maturities)
+        return self._curve("fitted")
 
     def expected_rates(self) -> pd.DataFrame:
-        return self._table("expected_rates", self.data.maturities)
+        return self._curve("expected_rates")
 
     def term_premium(self, *, convexity: bool | None = None) -> pd.DataFrame:
-        return self.fitted() - self._table(self._benchmark(convexity), self.data.maturities)
+        return self.fitted() - self._curve(self._benchmark(convexity))
+
+    def output(self, name: str) -> pd.DataFrame:
+        """One of the model's own tables, which `output_names` lists."""
+        return self._table(name, self._output_columns(name))
 
     def forecast(self, horizon: int) -> pd.DataFrame:
         """The yields expected `horizon` periods on, by the date on which the forecast was made."""
         require_count("horizon", horizon)
         if horizon > self.horizon:
             raise InputError(f"This run forecast up to {self.horizon} periods. Run it again with horizon={horizon}.")
-        return pd.DataFrame(self._by_window["forecasts"][:, horizon - 1], self.dates, self.data.maturities, copy=True)
+        return self.data._labelled(self._by_window["forecasts"][:, horizon - 1], self.dates)
 
     def forecast_errors(self, horizon: int) -> pd.DataFrame:
         """Outcomes less forecasts, by the date on which the forecast was made."""
@@ -100,8 +105,8 @@ class RealTime(Result):
             sorted({h for h in (1, 3, 6, 12) if h < self.horizon} | {self.horizon}) if horizons is None else horizons
         ):
             errors, walk = self.forecast_errors(horizon), (observed.shift(-horizon) - observed).iloc[self._ends]
-            for label in self.data.maturities:
-                both = 100 * np.stack([errors[label], walk[label]])[:, self._by_window["converged"]]
+            for label, percent in self.data._percent_per_unit.items():
+                both = 100 * percent * np.stack([errors[label], walk[label]])[:, self._by_window["converged"]]
                 both = both[:, np.isfinite(both).all(axis=0)]
                 if both[1].any():
                     rmse, overlap = np.sqrt((both**2).mean(axis=1)), -(-horizon // self._options["every"])
@@ -109,6 +114,13 @@ class RealTime(Result):
                     found[horizon, label] = [both.shape[1], *rmse, rmse[0] / rmse[1], *test]
         index = pd.MultiIndex.from_tuples(found, names=["horizon", "maturity"])
         return pd.DataFrame(list(found.values()), index, _ACCURACY)
+
+    @property
+    def _outputs(self) -> dict[str, Output]:
+        return self._layouts
+
+    def _curve(self, name: str) -> pd.DataFrame:
+        return self._table(name, self.data.labels) / self.data._percent_per_unit
 
     def _table(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
         if name not in self._by_window:
@@ -122,12 +134,13 @@ class RealTime(Result):
     def _of_windows(
         cls,
         model: Model,
-        data: YieldPanel,
+        data: Panel,
         seconds: float,
         options: dict[str, Any],
         ends: np.ndarray,
         names: list[str],
         windows: list[dict[str, Any]],
+        outputs: dict[str, Output],
     ) -> "RealTime":
         example = next(window["values"] for window in windows if "values" in window)
         blank = {name: np.full(np.shape(value), np.nan) for name, value in example.items()}
@@ -141,14 +154,27 @@ class RealTime(Result):
                 notes.append(
                     f"A P root is above 1 in {count} windows: there, forecasts explode and long premia are unreliable."
                 )
-        return cls(model, data, tuple(notes), seconds, options, ends, names, [w["message"] for w in windows], by_window)
+        return cls(
+            model,
+            data,
+            tuple(notes),
+            seconds,
+            options,
+            ends,
+            names,
+            [w["message"] for w in windows],
+            by_window,
+            outputs,
+        )
 
     def _to_saved(self) -> dict[str, Any]:
-        return super()._to_saved() | {name: getattr(self, f"_{name}") for name in _SAVED}
+        outputs = [[name, *layout] for name, layout in self._layouts.items()]
+        return super()._to_saved() | {name: getattr(self, f"_{name}") for name in _SAVED} | {"outputs": outputs}
 
     @classmethod
     def _own_fields(cls, saved: dict[str, Any]) -> tuple[Any, ...]:
-        return tuple(saved[name] for name in _SAVED)
+        outputs = {name: Output(title, unit, tuple(columns)) for name, title, unit, columns in saved.get("outputs", ())}
+        return *(saved[name] for name in _SAVED), outputs
 
 
 _SAVED = ("options", "ends", "names", "messages", "by_window")

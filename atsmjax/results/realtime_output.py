@@ -12,8 +12,7 @@ from atsmjax.results.presentation import (
     Presentation,
     eigenvalue_pairs,
     formatted,
-    key_maturities,
-    premium_charts,
+    rmse_bp,
     series_names,
 )
 
@@ -31,9 +30,12 @@ _DIGITS = {
 
 
 def present(history: "RealTime") -> Presentation:
+    from atsmjax.results.charts import shown_curves
+
     window, dates, accuracy = history._options["window"], history.dates, history.accuracy()
     kind = "expanding" if window is None else f"rolling, {window} dates each"
-    shown = accuracy[accuracy.index.get_level_values("maturity").isin(key_maturities(history.data))]
+    key = [label for curve in shown_curves(history.data) for label in (curve.short, *curve.longer)]
+    shown = accuracy[accuracy.index.get_level_values("maturity").isin(key)]
     return Presentation(
         f"{history._options['method']} in real time",
         {"Windows": f"{len(dates)}, {kind}, ending from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"},
@@ -42,6 +44,7 @@ def present(history: "RealTime") -> Presentation:
         partial(_summary, history),
         lambda: {
             **{name: getattr(history, name)() for name in series_names(history._by_window)},
+            **{name: history.output(name) for name in history.output_names},
             "windows": history.windows,
             "forecasts": _forecasts(history),
             "forecast_accuracy": accuracy,
@@ -57,14 +60,13 @@ def _last(history: "RealTime") -> int:
 def _summary(history: "RealTime") -> dict[str, Any]:
     """Estimates are those of the last window that has any."""
     arrays, last = history._by_window, _last(history)
-    errors = history.fitted() - history.data.to_frame().loc[history.dates]
     roots = {m: sorted_eigenvalues(arrays[f"{m}_transition"][last]) for m in "qp" if f"{m}_transition" in arrays}
     return {
         **history._options,
         "n_windows": len(history.dates),
         "n_converged": int(arrays["converged"].sum()),
         "loglik": float(arrays["loglik"][last]),
-        "rmse_bp": 100 * float(np.sqrt((errors**2).mean(axis=None))),
+        "rmse_bp": rmse_bp(history.data, history.fitted()),
         "params": {name: {"estimate": value, "std_error": None} for name, value in history.params.iloc[last].items()},
         **eigenvalue_pairs(roots),
     }
@@ -85,21 +87,27 @@ def _forecasts(history: "RealTime") -> pd.DataFrame:
 
 def _charts(history: "RealTime", accuracy: pd.DataFrame) -> list[Chart]:
     from atsmjax.report import plots
+    from atsmjax.results.charts import output_charts, premium_charts, shown_curves
 
-    long, horizon, first = key_maturities(history.data)[2], history.horizon, history._names[0]
+    curve, horizon, first = shown_curves(history.data)[-1], history.horizon, history._names[0]
+    long, key, when = curve.long, list(history.model.key_states), " as known on each date"
     forecast = history.forecast(horizon)[long]
     outcome = {"forecast": forecast, "outcome": forecast + history.forecast_errors(horizon)[long]}
     charts: list[Chart] = [
-        *(premium_charts(history, " as known on each date") if "expected_rates" in history._by_window else ()),
-        partial(plots.lines, table=pd.DataFrame(outcome), title=f"The {long} yield {horizon} periods later"),
+        *output_charts(history, when),
+        *(premium_charts(history, when) if "expected_rates" in history._by_window else ()),
+        partial(plots.lines, table=pd.DataFrame(outcome), title=f"{long}, {horizon} periods later", unit=curve.unit),
         partial(plots.lines, table=history.params[[first]], title=f"Estimates of {first}", unit="Estimate"),
     ]
+    if key:
+        title = key[0].replace("_", " ").capitalize() + when
+        charts.insert(0, partial(plots.lines, table=history.states()[key], title=title, unit=history.model.state_unit))
     if "p_transition" in history._by_window:
         moduli = np.sort(np.abs(np.linalg.eigvals(np.nan_to_num(history._by_window["p_transition"]))))[:, ::-1]
         roots = pd.DataFrame(moduli, history.dates).rename(columns=lambda i: f"root {i + 1}")
         charts.append(partial(plots.lines, table=roots[forecast.notna()], title="P roots", unit="Modulus per period"))
     if len(accuracy):
-        ratios = accuracy["ratio"].unstack("horizon").reindex(list(history.data.maturities))
+        ratios = accuracy["ratio"].unstack("horizon").reindex(list(history.data.labels))
         title = "Forecast RMSE relative to a random walk's"
         charts.append(partial(plots.by_maturity, table=ratios.add_prefix("horizon "), title=title, unit="Ratio"))
     return charts

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import calendar
+from atsmjax.data.instruments import empty_panel
 from atsmjax.data.maturities import MaturityList, parse_maturities
-from atsmjax.data.panel import YieldPanel, with_columns
+from atsmjax.data.panel import Panel, YieldPanel, with_columns
 from atsmjax.data.svensson import DEFAULT_MONTHS
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.hardware import on_host
@@ -21,9 +22,9 @@ from atsmjax.results import kernels
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated yields, and the true states and parameters behind them."""
+    """Simulated yields or quotes, and the true states and parameters behind them."""
 
-    yields: YieldPanel
+    yields: Panel
     states: pd.DataFrame
     params: pd.Series
 
@@ -31,27 +32,24 @@ class Simulation:
 @on_host()
 def simulate(
     model: Model,
-    periods: int = 360,
+    periods: int | None = None,
     *,
-    maturities: MaturityList = DEFAULT_MONTHS,
-    frequency: str = "monthly",
+    maturities: MaturityList | None = None,
+    frequency: str | None = None,
     start: object = "2000",
     params: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Simulation:
     """Simulate from the model's illustrative calibration, with `params` replacing its values by name.
 
-    To simulate from estimates, use `Fit.simulate`.
+    The layout is by default the model's own: for most, 360 months. To simulate from estimates, use `Fit.simulate`.
     """
     require_model(model)
+    periods, frequency = model.example.periods if periods is None else periods, frequency or model.example.frequency
     require_count("periods", periods)
     require_choice("frequency", frequency, calendar.FREQUENCIES)
-    dates = calendar.dates_from(start, periods, frequency)
-    months = tuple(parse_maturities(maturities))
-    if len(months) < len(model.state_names):
-        raise InputError(f"{model.name} needs at least {len(model.state_names)} maturities, one for each factor.")
-    # Only the panel's layout matters to a simulation.
-    layout = YieldPanel(np.zeros((periods, len(months))), dates, months, frequency, "")
+    layout = _layout(model, calendar.dates_from(start, periods, frequency), maturities, frequency)
+    months, dates = layout.months, layout.dates
     model = model.for_simulation(layout)
     layout = with_columns(layout, np.zeros((periods, len(months) + len(model.series_names))), model.series_names)
     calibrated, constants = model.calibration(MaturityGrid(months, layout.periods_per_year))
@@ -62,9 +60,23 @@ def simulate(
     return draw(model, space.assemble(entries), pd.Series(entries, space.names), data, layout, dates, seed)
 
 
+def _layout(model: Model, dates: pd.DatetimeIndex, maturities: MaturityList | None, frequency: str) -> Panel:
+    """Only a panel's layout matters to a simulation."""
+    if model.instruments:
+        panel = empty_panel(model.example.columns, dates, frequency, "")
+        kept = np.isin(panel.months, panel.months if maturities is None else parse_maturities(maturities))
+        if not kept.any():
+            raise InputError(f"None of {', '.join(panel.labels)} has one of these maturities.")
+        return panel._only(kept)
+    months = tuple(parse_maturities(DEFAULT_MONTHS if maturities is None else maturities))
+    if len(months) < len(model.state_names):
+        raise InputError(f"{model.name} needs at least {len(model.state_names)} maturities, one for each factor.")
+    return YieldPanel(np.zeros((len(dates), len(months))), dates, months, frequency, "")
+
+
 @on_host()
 def draw(
-    model: Model, blocks: Params, params: pd.Series, data: Any, like: YieldPanel, dates: pd.DatetimeIndex, seed: int
+    model: Model, blocks: Params, params: pd.Series, data: Any, like: Panel, dates: pd.DatetimeIndex, seed: int
 ) -> Simulation:
     require_count("seed", seed, 0)
     simulation = _simulation(model, blocks, params, data, like, dates, seed)
@@ -75,7 +87,7 @@ def draw(
 
 @on_host()
 def draw_each(
-    model: Model, space: ParameterSpace, data: Any, entries: np.ndarray, like: YieldPanel, seed: int
+    model: Model, space: ParameterSpace, data: Any, entries: np.ndarray, like: Panel, seed: int
 ) -> list[Simulation]:
     """A history on the dates of `like` for each row of entries. An explosive one may overflow."""
     seeds, simulations = np.random.default_rng([seed, 3]).integers(2**63, size=len(entries)), []
@@ -86,9 +98,12 @@ def draw_each(
 
 
 def _simulation(
-    model: Model, blocks: Params, params: pd.Series, data: Any, like: YieldPanel, dates: pd.DatetimeIndex, seed: int
+    model: Model, blocks: Params, params: pd.Series, data: Any, like: Panel, dates: pd.DatetimeIndex, seed: int
 ) -> Simulation:
     states, rates = map(np.array, kernels.simulate(model, blocks, data, seed % 2**63, len(dates)))
-    panel = YieldPanel(rates, dates, like.months, like.frequency, f"simulated from {model.name}, seed {seed}")
+    source = f"simulated from {model.name}, seed {seed}"
+    panel: Panel = YieldPanel(rates, dates, like.months, like.frequency, source)
+    if model.instruments:
+        panel = empty_panel(like.labels, dates, like.frequency, source)
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
     return Simulation(with_columns(panel, rates, model.series_names), shown, params)

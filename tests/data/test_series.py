@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import atsmjax as aj
-from atsmjax.data.panel import from_saved, rows, to_saved
+from atsmjax.data.panel import rows
 from atsmjax.estimation.extend import extended
+from atsmjax.results.saved_panels import from_saved, to_saved
 from atsmjax.results.storage import pack, unpack
 
 
@@ -218,5 +219,5 @@ def test_real_credit_panels(reference, name):
     expected = pd.read_csv(reference / "credit" / f"{name}.csv", index_col=0)
     panel = aj.read_instruments(reference / "credit" / f"{name}.csv")
     assert list(panel.dates.strftime("%Y-%m-%d")) == list(expected.index)
-    assert [*panel.values, *panel.series] == list(expected)
-    np.testing.assert_allclose(np.c_[panel.values, panel.series], expected)
+    assert [*panel.to_frame(), *panel.series] == list(expected)
+    np.testing.assert_allclose(np.c_[panel.to_frame(), panel.series], expected)

@@ -1,0 +1,25 @@
+"""Panels as JSON and arrays, for a saved result."""
+
+from typing import Any
+
+import pandas as pd
+
+from atsmjax.data.instruments import InstrumentPanel, Quote
+from atsmjax.data.panel import Panel, YieldPanel, frames_of
+
+
+def to_saved(panel: Panel) -> dict[str, Any]:
+    frames = {
+        name: {"columns": frame.columns.tolist(), "data": frame.reindex(panel.dates).to_numpy(dtype=float)}
+        for name, frame in frames_of(panel).items()
+    }
+    return vars(panel) | frames | {"dates": panel.dates.to_numpy().astype("datetime64[D]")}
+
+
+def from_saved(saved: dict[str, Any]) -> Panel:
+    dates = pd.DatetimeIndex(saved["dates"].astype("datetime64[s]"), name="date")
+    frames = {name: pd.DataFrame(index=dates, **parts) for name, parts in saved.items() if isinstance(parts, dict)}
+    fields = saved | frames | {"dates": dates, "months": tuple(saved["months"]), "notes": tuple(saved["notes"])}
+    if "quotes" in saved:
+        return InstrumentPanel(**fields | {"quotes": tuple(Quote(*quote) for quote in saved["quotes"])})
+    return YieldPanel(**fields)
