@@ -38,7 +38,9 @@ def ascend(
     """Where the climb ended, and the entries there."""
     space = objective.space
     point = space.unconstrain(start.entries)
-    point = jnp.where(start.warm & space.folds & ~(jnp.abs(point) > _OFF_FOLD / 10), _OFF_FOLD, point)
+    # Rounding can put a warm start just beyond a bound, where it has no coordinate.
+    folds = space.nearest_folds(jnp.nan_to_num(point))
+    point = jnp.where(start.warm & ~jnp.isnan(folds) & ~(abs(point - folds) > _OFF_FOLD / 10), folds + _OFF_FOLD, point)
     point = jnp.where(jnp.isnan(start.point), point, start.point)
     end = climb(objective, point, whitening, tolerance, budget, known.metric @ (known.point - point))
     return end, space.constrain(end.point)

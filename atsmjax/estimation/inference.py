@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from atsmjax.errors import InputError
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.search import NO_FINITE_START, Search
+from atsmjax.estimation.search import Search
 from atsmjax.estimation.surface import Surface
 from atsmjax.models.base import Model, SpecialEstimate
 from atsmjax.models.parameters import ParameterSpace
@@ -20,10 +19,10 @@ from atsmjax.results.estimates import Estimates
 def at_optimum(search: Search, method: str, kind: str, message: str) -> Estimates:
     """From the Hessian at the search's best point, whose `{verdict}` goes into the message."""
     if search.best is None or search.best.surface is None:
-        raise InputError(NO_FINITE_START)
+        raise search.failure()
     best, surface, space = search.best, search.best.surface, search.objective.space
     entries, names, values, jacobian = _with_derived(search.objective, best.point, True)
-    on_bound = surface.on_bound(space.folds)
+    on_bound = surface.on_bound(space.nearest_folds(best.point))
     status = _status(space, names)
     status[surface.unidentified(jacobian)] = "not identified"
     status[space.free[on_bound]] = "on bound"

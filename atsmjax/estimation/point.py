@@ -12,7 +12,7 @@ from atsmjax.estimation import inference
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.lockstep import Steps
 from atsmjax.estimation.problem import Setup
-from atsmjax.estimation.search import NO_FINITE_START, Guide, Search
+from atsmjax.estimation.search import Guide, Search
 from atsmjax.models.base import SpecialEstimate, SpecialEstimator
 from atsmjax.models.parameters import Params
 from atsmjax.results.estimates import Estimates
@@ -68,7 +68,7 @@ def locate(setup: Setup, likelihood: Likelihood, guide: Guide | None) -> Steps[P
         else:
             yield from search.run_in_full() if guide is None else search.follow(guide)
         if (best := search.best) is None:
-            raise InputError(NO_FINITE_START)
+            raise search.failure()
         point = Point(space.flatten(space.assemble(best.entries)), best.converged, best.reason, search.guide())
     corrected = _corrected(setup, likelihood, space.assemble(point.entries))
     return point if corrected is None else point._replace(entries=corrected)

@@ -17,7 +17,7 @@ from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Lockstep, run_alone
 from atsmjax.estimation.nuts import MAX_TREE_DEPTH, Frame, Sampler
 from atsmjax.estimation.problem import Setup, settled
-from atsmjax.estimation.search import NO_FINITE_START, Search
+from atsmjax.estimation.search import Search
 from atsmjax.hardware import Hardware, on_host
 from atsmjax.models.base import Model
 from atsmjax.results.draws import DrawSet
@@ -65,7 +65,7 @@ def sample(
         search = Search(density, setup.max_evaluations, hardware.precision)
         run_alone(density, hardware, search.run_in_full())
         if search.best is None or search.best.surface is None:
-            raise InputError(f"{NO_FINITE_START} Priors must allow values near the data's.")
+            raise InputError(f"{search.failure()} Priors must allow values near the data's.")
         whitening = search.best.surface.whitening
         density, mode, cov = density.for_sampling(search.best.point, whitening @ whitening.T)
         frame = Frame.of(mode, cov)

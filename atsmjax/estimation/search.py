@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from atsmjax.errors import InputError
 from atsmjax.estimation.ascent import Known, Start, ascend
 from atsmjax.estimation.likelihood import curvature
 from atsmjax.estimation.lockstep import Steps, ask
@@ -14,7 +15,7 @@ from atsmjax.estimation.surface import Surface
 from atsmjax.estimation.tolerances import TOLERANCES
 from atsmjax.models.parameters import Params
 
-NO_FINITE_START = (
+_NO_FINITE_START = (
     "The likelihood is not finite at any starting value. Check that fixed parameters are admissible: "
     "variances and decays positive, and P roots inside the unit circle unless initial=diffuse."
 )
@@ -134,6 +135,12 @@ class Search:
         if np.isfinite(end.value):
             surface = yield from self._surface(end.point)
             self.best, self.logliks = Optimum(end.point, end.entries, end.value, surface), [end.value]
+
+    def failure(self) -> InputError:
+        """Why no start was valid."""
+        model, data, space = self.objective.model, self.objective.data, self.objective.space
+        first = space.assemble(space.flatten(next(iter(model.starts(data)))))
+        return InputError(model.why_invalid(first, data) or _NO_FINITE_START)
 
     @property
     def times_found(self) -> int:

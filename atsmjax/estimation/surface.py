@@ -53,8 +53,8 @@ class Surface:
             return f"the Hessian shows a maximum, and a Newton step would gain {self.remaining_gain:.0e}"
         return f"a Newton step would still add {self.remaining_gain:.2g} to the log likelihood"
 
-    def on_bound(self, folds: np.ndarray) -> np.ndarray:
-        return folds & (np.abs(self.point) < _ON_BOUND * self.scale)
+    def on_bound(self, nearest_folds: np.ndarray) -> np.ndarray:
+        return np.abs(self.point - nearest_folds) < _ON_BOUND * self.scale
 
     def unidentified(self, jacobian: np.ndarray) -> np.ndarray:
         """Which of the quantities with this Jacobian move along a direction in which the likelihood is flat."""

@@ -78,8 +78,8 @@ class Model(Module):
 
     `panel` is a `YieldPanel` or, for a model with `instruments`, an `InstrumentPanel`; rates by maturity then have a
     column for each of its quotes instead. `data` is whatever pytree `prepare` returns. Methods that take `params` are
-    traced by JAX and never raise, except `neighbours`, `corrected`, `tables` and `notes`; at an invalid point they
-    return NaN.
+    traced by JAX and never raise, except `neighbours`, `corrected`, `why_invalid`, `tables` and `notes`; at an
+    invalid point they return NaN.
 
     Attributes:
         instruments: Those that the model prices, unless it takes one curve of yields.
@@ -259,6 +259,10 @@ class Model(Module):
     def derived(self, params: Params, data: Any) -> dict[str, Array]:
         """Scalars to report with standard errors. Those that are NaN do not apply and are left out."""
         return {}
+
+    def why_invalid(self, params: Params, data: Any) -> str | None:
+        """The cause of a likelihood or simulation that is not finite, if the model can name it."""
+        return None
 
     def notes(self, params: Params, data: Any, states: np.ndarray) -> list[str]:
         """What a reader of these estimates, with these smoothed states, should know."""

@@ -24,6 +24,8 @@ Vector = Float[Array, " entry"]
 
 class Constraint(Module):
     elementwise: ClassVar[bool] = True
+    # Between two bounds the folds recur at this distance.
+    fold_spacing: ClassVar[float] = 0.0
 
     @abc.abstractmethod
     def constrain(self, coordinates: Vector) -> Vector: ...
@@ -162,6 +164,27 @@ class AtLeast(Constraint):
 
     def unconstrain(self, entries: Vector) -> Vector:
         return jnp.arcsinh(jnp.sqrt((entries - self.bound) / self.knee))
+
+    def folds(self, size: int) -> np.ndarray:
+        return np.ones(size, dtype=bool)
+
+
+class Between(Constraint):
+    """From `lower` to `upper`, both of which an optimum may reach."""
+
+    fold_spacing: ClassVar[float] = math.pi / 2
+    lower: float
+    upper: float
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def constrain(self, coordinates: Vector) -> Vector:
+        return self.lower + (self.upper - self.lower) * jnp.sin(coordinates) ** 2
+
+    def unconstrain(self, entries: Vector) -> Vector:
+        return jnp.arctan2(jnp.sqrt(entries - self.lower), jnp.sqrt(self.upper - entries))
 
     def folds(self, size: int) -> np.ndarray:
         return np.ones(size, dtype=bool)

@@ -41,9 +41,8 @@ class InteriorSpace(Module):
                 self.lower[span] = np.maximum(lower[span], constraint.limits[0])
                 self.upper[span] = np.minimum(upper[span], constraint.limits[1])
 
-    @property
-    def folds(self) -> np.ndarray:
-        return np.zeros(len(self.space.free), dtype=bool)
+    def nearest_folds(self, point: Any) -> np.ndarray:
+        return np.full(len(point), np.nan)
 
     @property
     def is_free(self) -> tuple[bool, ...]:

@@ -74,10 +74,11 @@ class ParameterSpace(Module):
     def free(self) -> np.ndarray:
         return np.flatnonzero(self.is_free)
 
-    @property
-    def folds(self) -> np.ndarray:
-        """Which free coordinates put their entry on a bound when they are zero."""
-        return np.concatenate([self.acting(block).folds(block.layout.size) for block in self.blocks])[self.free]
+    def nearest_folds(self, point: Any) -> Any:
+        """For each free coordinate, the nearest value that puts its entry on a bound; NaN if there is none."""
+        acting = [(self.acting(block), block.layout.size) for block in self.blocks]
+        spacing = np.concatenate([np.where(c.folds(size), c.fold_spacing, np.nan) for c, size in acting])[self.free]
+        return (point / np.where(spacing > 0, spacing, 1.0)).round() * spacing
 
     def flatten(self, params: Params) -> np.ndarray:
         """The entries of `params`, with the fixed ones put in."""

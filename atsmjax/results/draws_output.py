@@ -11,9 +11,9 @@ from atsmjax.results.presentation import (
     Chart,
     Presentation,
     eigenvalue_pairs,
+    errors_summary,
     fitting_errors,
     formatted,
-    rmse_bp,
 )
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _present(
 def _summary(result: "Draws") -> dict[str, Any]:
     table, roots = result.table.rename(columns=_KEYS), result._set.mean_transitions
     return {
-        "rmse_bp": rmse_bp(result.data, result.fitted()),
+        **errors_summary(result.data, result.fitted()),
         "params": table[table.status != "derived"].to_dict("index"),
         "derived": table[table.status == "derived"].to_dict("index"),
         **eigenvalue_pairs({measure: sorted_eigenvalues(matrix) for measure, matrix in roots.items()}),

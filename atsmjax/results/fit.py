@@ -385,7 +385,8 @@ def evaluate(
     by_date = {name: values[: len(panel.dates)] for name, values in described["by_date"].items()}
     if not np.isfinite(by_date.get("loglik_terms", 0.0)).all():
         raise InputError(
-            "The likelihood of these data is not finite at these parameters. "
+            model.why_invalid(estimates.blocks, prepared)
+            or "The likelihood of these data is not finite at these parameters. "
             "P roots must be inside the unit circle unless initial=diffuse."
         )
     notes = (*estimates.notes, *model.notes(estimates.blocks, prepared, by_date["smoothed_mean"]))

@@ -7,6 +7,7 @@ from atsmjax.results.presentation import (
     Chart,
     Presentation,
     eigenvalue_pairs,
+    errors_summary,
     fitting_errors,
     formatted,
     series_names,
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
 
 def present(fit: "Fit") -> Presentation:
     roots = {"Q eigenvalues": fit.q_eigenvalues, "P eigenvalues": fit.p_eigenvalues}
+    by_instrument = errors_summary(fit.data, fit.fitted()).get("rmse_bp_by_instrument", {})
     facts = {
         **({"Log likelihood": f"{fit.loglik:.3f}"} if fit.model.has_likelihood else {}),
-        "RMSE": f"{fit.rmse_bp:.2f} bp",
+        "RMSE": f"{fit.rmse_bp:.2f} bp" + "".join(f"; {name} {rmse:.2f}" for name, rmse in by_instrument.items()),
         **{
             name: ", ".join(f"{v.real:.5f}" + (f"{v.imag:+.5f}i" if abs(v.imag) > 5e-6 else "") for v in values)
             for name, values in roots.items()
@@ -60,7 +62,7 @@ def _summary(fit: "Fit") -> dict[str, Any]:
     return {
         "method": fit.method,
         "loglik": fit.loglik,
-        "rmse_bp": fit.rmse_bp,
+        **errors_summary(fit.data, fit.fitted()),
         "params": fit.table.loc[fit.params.index].to_dict("index"),
         "derived": fit.table.drop(fit.params.index).to_dict("index"),
         **eigenvalue_pairs({"q": fit.q_eigenvalues, "p": fit.p_eigenvalues}),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.writer import to_csv
 
@@ -119,8 +120,14 @@ def errors_in_bp(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:
     return 100 * (panel.to_frame().loc[fitted.index] - fitted) * panel._percent_per_unit
 
 
-def rmse_bp(panel: Panel, fitted: pd.DataFrame) -> float:
-    return float(np.sqrt((errors_in_bp(panel, fitted) ** 2).mean(axis=None)))
+def errors_summary(panel: Panel, fitted: pd.DataFrame) -> dict[str, Any]:
+    """For `summary.json`."""
+    squares = errors_in_bp(panel, fitted) ** 2
+    found: dict[str, Any] = {"rmse_bp": math.sqrt(squares.mean(axis=None))}
+    if isinstance(panel, InstrumentPanel):
+        own = {name: [quote.column for quote in panel.quotes if quote.instrument == name] for name in panel.instruments}
+        found["rmse_bp_by_instrument"] = {name: math.sqrt(squares[own[name]].mean(axis=None)) for name in own}
+    return found
 
 
 def fitting_errors(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from atsmjax.results.presentation import (
     Chart,
     Presentation,
     eigenvalue_pairs,
+    errors_summary,
     formatted,
-    rmse_bp,
     series_names,
 )
 
@@ -66,7 +66,7 @@ def _summary(history: "RealTime") -> dict[str, Any]:
         "n_windows": len(history.dates),
         "n_converged": int(arrays["converged"].sum()),
         "loglik": float(arrays["loglik"][last]),
-        "rmse_bp": rmse_bp(history.data, history.fitted()),
+        **errors_summary(history.data, history.fitted()),
         "params": {name: {"estimate": value, "std_error": None} for name, value in history.params.iloc[last].items()},
         **eigenvalue_pairs(roots),
     }

@@ -69,8 +69,8 @@ def _layout(model: Model, dates: pd.DatetimeIndex, maturities: MaturityList | No
             raise InputError(f"None of {', '.join(panel.labels)} has one of these maturities.")
         return panel._only(kept)
     months = tuple(parse_maturities(DEFAULT_MONTHS if maturities is None else maturities))
-    if len(months) < len(model.state_names):
-        raise InputError(f"{model.name} needs at least {len(model.state_names)} maturities, one for each factor.")
+    if len(months) < len(model.factor_names):
+        raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
     return YieldPanel(np.zeros((len(dates), len(months))), dates, months, frequency, "")
 
 
@@ -81,7 +81,10 @@ def draw(
     require_count("seed", seed, 0)
     simulation = _simulation(model, blocks, params, data, like, dates, seed)
     if not np.isfinite(simulation.yields.values).all():
-        raise InputError("The simulated yields are not finite. Check that no P root is on or outside the unit circle.")
+        raise InputError(
+            model.why_invalid(blocks, data)
+            or "The simulated yields are not finite. Check that no P root is on or outside the unit circle."
+        )
     return simulation
 
 

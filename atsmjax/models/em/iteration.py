@@ -5,8 +5,9 @@ zero, which is where many optima on yield curves lie. So a quasi-Newton extrapol
 spirit of Jamshidian and Jennrich (1997). Its metric starts as EM's own and learns from both kinds of move.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,9 +16,9 @@ from jax import Array
 
 from atsmjax.errors import InputError
 from atsmjax.hardware import host, on_host
-from atsmjax.models.base import SpecialEstimate, SpecialEstimator
+from atsmjax.models.base import Model, SpecialEstimate, SpecialEstimator
 from atsmjax.models.em.step import Point, em_step
-from atsmjax.models.gaussian import CurveData, GaussianCurveModel
+from atsmjax.models.gaussian import CurveData
 from atsmjax.models.parameters import ParameterSpace, Params
 
 _MOST_ITERATIONS = 2000
@@ -26,6 +27,9 @@ _NEIGHBOUR_ROUNDS = 25
 # Gains in log likelihood: the least that an iteration must promise, and that tells two optima apart.
 _WORTH_ITERATING = 1e-10
 _SAME = 1e-3
+
+# From a model, its data, the space and a point: the next point, and the inverse of the complete-data information.
+Step = Callable[[Any, Any, ParameterSpace, Point], tuple[Point, Array]]
 
 
 class _At(NamedTuple):
@@ -41,11 +45,12 @@ class Run(NamedTuple):
     path: np.ndarray
 
 
-def estimator(model: GaussianCurveModel) -> SpecialEstimator:
-    return SpecialEstimator(partial(_estimate, model))
+def estimator(model: Model, step: Step = em_step) -> SpecialEstimator:
+    """By default for a `GaussianCurveModel`."""
+    return SpecialEstimator(partial(_estimate, model, step))
 
 
-def run(model: GaussianCurveModel, data: CurveData, space: ParameterSpace, start: Params) -> Run:
+def run(model: Model, data: CurveData, space: ParameterSpace, start: Params, step: Step = em_step) -> Run:
     compiled, (data, on_device) = host().compiled, jax.device_put((data, space))
 
     def at(point: np.ndarray) -> _At:
@@ -55,7 +60,7 @@ def run(model: GaussianCurveModel, data: CurveData, space: ParameterSpace, start
     here = at(np.asarray(_unconstrain(space, space.flatten(start))))
     path, metric = [here.loglik], None
     for _ in range(_MOST_ITERATIONS if np.isfinite(here.loglik) else 0):
-        point, inverse = jax.device_get(compiled(em_step, 0)(model, data, on_device, here.point))
+        point, inverse = jax.device_get(compiled(step, 0)(model, data, on_device, here.point))
         fresh, stepped = metric is None, at(point)
         # Only rounding makes an EM step fall, when an error variance is all but zero.
         stepped = stepped if stepped.loglik >= here.loglik else here
@@ -94,18 +99,18 @@ def _learn(metric: np.ndarray, before: _At, after: _At) -> np.ndarray:
 
 
 @on_host()
-def _estimate(model: GaussianCurveModel, data: CurveData, space: ParameterSpace) -> SpecialEstimate:
+def _estimate(model: Model, step: Step, data: CurveData, space: ParameterSpace) -> SpecialEstimate:
     """From the starts of the gradient method, then from its neighbours for as long as they do better."""
     if len(space.free) == 0:
         return SpecialEstimate(space.assemble(space.fixed_values), message="every parameter is fixed")
-    if "mean" not in space.block_names and data.observations.mask[0].sum() < len(model.state_names):
+    if getattr(model, "initial", None) == "diffuse" and data.observations.mask[0].sum() < len(model.state_names):
         raise InputError("With a diffuse start, EM needs a yield for each factor on the first date. Start later.")
-    runs = [run(model, data, space, start) for start in model.starts(data)]
+    runs = [run(model, data, space, start, step) for start in model.starts(data)]
     best = max(runs, key=lambda one: one.path[-1])
     if not np.isfinite(best.path[-1]):
         raise InputError("The likelihood is not finite at any starting value. Check the fixed parameters.")
     for _ in range(_NEIGHBOUR_ROUNDS):
-        runs += [run(model, data, space, start) for start in model.neighbours(best.params, data)]
+        runs += [run(model, data, space, start, step) for start in model.neighbours(best.params, data)]
         before, best = best, max(runs, key=lambda one: one.path[-1])
         if best.path[-1] < before.path[-1] + _SAME:
             break
@@ -122,7 +127,7 @@ def _milestones(path: np.ndarray) -> pd.DataFrame:
     return table.iloc[shown].set_axis([f"iteration {i}" for i in shown])
 
 
-def _loglik(model: GaussianCurveModel, data: CurveData, space: ParameterSpace, point: Point) -> tuple[Array, Array]:
+def _loglik(model: Model, data: CurveData, space: ParameterSpace, point: Point) -> tuple[Array, Array]:
     return jax.value_and_grad(lambda x: model.loglik_terms(space.assemble(space.constrain(x)), data).sum())(point)
 
 

@@ -6,6 +6,7 @@ form. This M-step is one step of Fisher scoring on the expected complete-data lo
 rises, which is all that EM needs in order not to lower the likelihood.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -53,12 +54,18 @@ def em_step(model: GaussianCurveModel, data: CurveData, space: ParameterSpace, p
 
     before, scores = jax.value_and_grad(expected)(current)
     pairs = zip(jax.tree.leaves(scores), jax.tree.leaves(slopes), strict=True)
-    score = sum(jnp.tensordot(own, slope, 3) for own, slope in pairs)
-    inverse = _inverse(jnp.stack(list(map(_information, slopes, current, moments))).sum(axis=0))
+    score = jnp.stack([jnp.tensordot(own, slope, 3) for own, slope in pairs]).sum(axis=0)
+    information = jnp.stack(list(map(_information, slopes, current, moments))).sum(axis=0)
+    return scoring_step(lambda trial: expected(regressions(trial)) - before, point, score, information)
+
+
+def scoring_step(gain: Callable[[Point], Array], point: Point, score: Point, information: Array) -> tuple[Point, Array]:
+    """Halved until the `gain` is not negative; and the inverse of the information."""
+    inverse = _inverse(information)
     move = inverse @ score
 
     def falls(halvings: Array) -> Array:
-        return (halvings < _MOST_HALVINGS) & ~(expected(regressions(point + move / 2.0**halvings)) >= before)
+        return (halvings < _MOST_HALVINGS) & ~(gain(point + move / 2.0**halvings) >= 0)
 
     halvings = lax.while_loop(falls, lambda count: count + 1, jnp.array(0))
     return jnp.where(halvings < _MOST_HALVINGS, point + move / 2.0**halvings, point), inverse
