@@ -17,6 +17,9 @@ class Affine(eqx.Module):
     def __call__(self, states: Float[Array, "... state"]) -> Float[Array, "..."]:
         return self.intercept + states @ self.loadings.T
 
+    def __add__(self, other: "Affine") -> "Affine":
+        return Affine(self.intercept + other.intercept, self.loadings + other.loadings)
+
     def __sub__(self, other: "Affine") -> "Affine":
         return Affine(self.intercept - other.intercept, self.loadings - other.loadings)
 

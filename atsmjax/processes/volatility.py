@@ -7,7 +7,8 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.linalg import psd_sqrt
 from atsmjax.processes.base import Affine
-from atsmjax.processes.gaussian import Gaussian, LinearProcess, censored_mean
+from atsmjax.processes.gamma import GammaVAR
+from atsmjax.processes.gaussian import Gaussian, LinearProcess
 
 
 class StochasticVolatilityVAR(LinearProcess):
@@ -48,8 +49,7 @@ class StochasticVolatilityVAR(LinearProcess):
         count, (gamma_key, normal_key) = len(self.scale), jax.random.split(key)
         levels = jnp.maximum(state[:count], 0.0)
         mean = self.intercept + self.transition @ state.at[:count].set(levels)
-        counts = self.transition[:count, :count] @ levels / self.scale
-        drawn = self.scale * _noncentral_gamma(gamma_key, self.intercept[:count] / self.scale, counts)
+        drawn = self._volatile.draw(gamma_key, levels)
         own = psd_sqrt(self.normal_cov(levels)) @ jax.random.normal(normal_key, self.base_cov.shape[:1])
         return jnp.concatenate([drawn, mean[count:] + self.shock_loadings @ (drawn - mean[:count]) + own])
 
@@ -61,30 +61,19 @@ class StochasticVolatilityVAR(LinearProcess):
         """A negative `v` counts as zero."""
         count, impact = len(self.scale), self._impact
         levels = jnp.maximum(state[:count], 0.0)
-        variances = self.scale * (self.intercept[:count] + 2 * self.transition[:count, :count] @ levels)
-        return impact * variances @ impact.T + jnp.pad(self.normal_cov(levels), (count, 0))
+        return impact * self._volatile.variances(levels) @ impact.T + jnp.pad(self.normal_cov(levels), (count, 0))
 
     def shock_cov_given(self, estimate: Gaussian) -> Float[Array, "state state"]:
-        """At the mean of `max(v, 0)`. Cutting off the estimate itself would put kinks in the likelihood."""
         count = len(self.scale)
-        # The gradient of `jnp.diag` is a scatter, which would stop the filter's loop fusing.
-        mean, var = estimate.mean[:count], (estimate.cov[:count, :count] * jnp.eye(count)).sum(axis=1)
-        # Below this the variance is only rounding, and may be negative.
-        spread = jnp.sqrt(jnp.maximum(var, jnp.finfo(var.dtype).eps * self.scale**2))
-        return self.shock_cov_at(jnp.concatenate([censored_mean(mean, spread), estimate.mean[count:]]))
+        levels = self._volatile.expected_levels(Gaussian(estimate.mean[:count], estimate.cov[:count, :count]))
+        return self.shock_cov_at(jnp.concatenate([levels, estimate.mean[count:]]))
+
+    @property
+    def _volatile(self) -> GammaVAR:
+        count = len(self.scale)
+        shape = self.intercept[:count] / self.scale
+        return GammaVAR(shape, jnp.zeros(count), self.transition[:count, :count], self.scale)
 
     @property
     def _impact(self) -> Float[Array, "state volatile"]:
         return jnp.concatenate([jnp.eye(len(self.scale)), self.shock_loadings])
-
-
-def _noncentral_gamma(key: PRNGKeyArray, shape: Array, mean_count: Array) -> Array:
-    """Gamma with `shape` plus a Poisson count, without drawing the count, which JAX does in 32 bits.
-
-    If the Poisson process arrives in time, what follows is half a non-central chi-square with two degrees of freedom.
-    """
-    gamma_key, wait_key, normal_key = jax.random.split(key, 3)
-    left = mean_count - jax.random.exponential(wait_key, shape.shape)
-    along, across = jax.random.normal(normal_key, (2, *shape.shape))
-    after_first = ((along + jnp.sqrt(2 * jnp.maximum(left, 0.0))) ** 2 + across**2) / 2
-    return jax.random.gamma(gamma_key, shape) + jnp.where(left > 0, after_first, 0.0)

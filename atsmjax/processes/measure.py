@@ -1,0 +1,58 @@
+"""Changes of measure that keep a process in its family: Dittmar, Hsu and Roussellet, appendix G."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from atsmjax.processes.events import WithEvents
+from atsmjax.processes.gamma import GammaVAR, GaussianAndGamma
+from atsmjax.processes.gaussian import GaussianVAR
+
+
+@functools.singledispatch
+def change_measure(process: Any, prices: Array, slopes: Array | None = None) -> Any:
+    """The process when outcomes are weighted by `exp(prices @ next state)`. Minus the `prices` changes back.
+
+    Args:
+        slopes: The prices of the Gaussian factors also have `slopes @ those factors` added.
+
+    Returns NaN parameters where the weights have no mean.
+    """
+    raise TypeError(f"There is no change of measure for {type(process).__name__}.")
+
+
+@change_measure.register
+def _of_gaussian(process: GaussianVAR, prices: Array, slopes: Array | None = None) -> GaussianVAR:
+    transition = process.transition if slopes is None else process.transition + process.shock_cov @ slopes
+    return GaussianVAR(process.intercept + process.shock_cov @ prices, transition, process.shock_cov)
+
+
+@change_measure.register
+def _of_gamma(process: GammaVAR, prices: Array, slopes: None = None) -> GammaVAR:
+    ratio = _ratio(process.scale, prices)
+    transition = ratio[:, None] ** 2 * process.transition
+    return GammaVAR(process.shape, ratio**2 * process.base, transition, ratio * process.scale)
+
+
+@change_measure.register
+def _of_both(process: GaussianAndGamma, prices: Array, slopes: Array | None = None) -> GaussianAndGamma:
+    count = process.n_gaussian
+    return GaussianAndGamma(
+        change_measure(process.gaussian, prices[:count], slopes), change_measure(process.gamma, prices[count:])
+    )
+
+
+@change_measure.register
+def _of_events(process: WithEvents, prices: Array, slopes: Array | None = None) -> WithEvents:
+    """A price on an event also prices the factors that make it likely."""
+    of_factors, of_events = prices[: process.n_factors], prices[process.n_factors :]
+    factors = change_measure(process.factors, of_factors + process.log_laplace_of_events(of_events).loadings, slopes)
+    ratio = _ratio(process.scale, of_events)
+    return WithEvents(factors, process.intensity.times(ratio), ratio * process.scale)
+
+
+def _ratio(scale: Array, prices: Array) -> Array:
+    """By which both the sizes of jumps and their mean count grow."""
+    return jnp.where(scale * prices < 1, 1 / (1 - scale * prices), jnp.nan)
