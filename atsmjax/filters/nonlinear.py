@@ -17,6 +17,7 @@ from atsmjax.errors import InputError, require_count
 from atsmjax.filters import kalman
 from atsmjax.filters.linearise import Measure, tangent, through_sigma_points
 from atsmjax.filters.state_space import FilterResult, NonlinearStateSpace, Observations
+from atsmjax.filters.truncation import cut_at_zero, log_probability_above_zero
 from atsmjax.filters.update import Innovations, update_in_loop
 from atsmjax.processes import Affine, Gaussian
 
@@ -29,6 +30,7 @@ class _Update(NamedTuple):
     filtered: Gaussian
     design: Array
     innovations: Innovations
+    log_density: Array
 
 
 def extended_filter(system: NonlinearStateSpace, observations: Observations, *, iterations: int = 1) -> FilterResult:
@@ -62,7 +64,7 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
     size = len(system.initial.mean)
 
     def condition(
-        predicted: Gaussian, values: Array, cells: Array, inputs: Any, first: Array
+        predicted: Gaussian, values: Array, cells: Array, inputs: Any, first: Array, own_var: Array | None
     ) -> tuple[Gaussian, _Update]:
         def measure(state: Array) -> Array:
             return system.measurement(state) if inputs is None else system.measurement(state, inputs)
@@ -70,9 +72,12 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
         def attempt(around: Gaussian, _: None = None) -> tuple[Gaussian, _Update]:
             linear = linearise(measure, around)
             design, rows = linear.loadings * cells[:, None], (values - linear.intercept) * cells
-            noise_var = jnp.where(cells, system.error_var, 1.0)
+            noise_var = jnp.where(cells, system.error_var if own_var is None else own_var, 1.0)
             filtered, innovations = update_in_loop(_with_noise(predicted, design.shape[1]), design, rows, noise_var)
-            return _first(filtered, size), _Update(filtered, design, innovations)
+            update = _Update(filtered, design, innovations, innovations.log_density())
+            if system.non_negative:
+                update = _above_zero(update, predicted, system.non_negative, cells.any())
+            return _first(update.filtered, size), update
 
         start = predicted
         if system.first_guess is not None and linearise is tangent:
@@ -83,12 +88,22 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
         return filtered, jax.tree.map(lambda each: each[-1], attempts)
 
     is_first = jnp.arange(len(observations.dates)) == jnp.argmax(observations.dates)
-    dates = observations.values, observations.mask, system.inputs, is_first
+    by_date = system.error_var if system.error_var.ndim == 2 else None
+    dates = observations.values, observations.mask, system.inputs, is_first, by_date
     return kalman.sequential(system.dynamics, system.initial, condition, dates)[1]
 
 
+def _above_zero(update: _Update, predicted: Gaussian, positions: tuple[int, ...], observed: Array) -> _Update:
+    """The cuts join the date's rows, so that the smoother takes them into account."""
+    design = np.eye(update.design.shape[1])[list(positions)]
+    filtered, cuts, after = cut_at_zero(update.filtered, design)
+    before = log_probability_above_zero(predicted, design[:, : len(predicted.mean)])
+    rows, innovations = jax.tree.map(lambda *parts: jnp.concatenate(parts), update[1:3], (design, cuts))
+    return _Update(filtered, rows, innovations, update.log_density + jnp.where(observed, after - before, 0.0))
+
+
 def _filtered(system: NonlinearStateSpace, observations: Observations, updates: _Update) -> FilterResult:
-    terms = updates.innovations.log_density() - 0.5 * math.log(2 * math.pi) * observations.mask.sum(axis=1)
+    terms = updates.log_density - 0.5 * math.log(2 * math.pi) * observations.mask.sum(axis=1)
     return FilterResult(terms, _first(updates.filtered, len(system.initial.mean)))
 
 
@@ -115,7 +130,7 @@ def _require_matching(system: NonlinearStateSpace, observations: Observations) -
         raise InputError(f"inputs must have a row for each of the {dates} dates, padding included.")
     inputs = () if system.inputs is None else (jax.tree.map(lambda leaf: leaf[0], system.inputs),)
     shape = jax.eval_shape(lambda: system.measurement(system.initial.mean, *inputs)).shape
-    if not shape == system.error_var.shape == (series,):
+    if shape != (series,) or system.error_var.shape not in ((series,), (dates, series)):
         raise InputError(
             f"The observations have {series} series, but the measurement has the shape {shape} "
             f"and error_var {system.error_var.shape}."

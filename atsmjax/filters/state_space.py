@@ -92,18 +92,22 @@ class NonlinearStateSpace(eqx.Module):
     """`y_t = measurement(x_t) + e_t` for any differentiable function. The other fields are as in `StateSpace`.
 
     Attributes:
+        error_var: It may have a row for each date.
         inputs: An array, or a pytree of them, with a row for each date. If given, the measurement takes the date's
             row as its second argument.
         first_guess: Where the extended filter takes its tangent on the first date with data, instead of at the
             prediction. The mean of a wide `initial` may lie far from the state.
+        non_negative: Positions of the states that cannot be negative. The prediction and the update are then normal
+            distributions cut off at zero, so data that call for a negative value are unlikely.
     """
 
     dynamics: LinearProcess
     measurement: Callable[..., Any]
-    error_var: Float[Array, " series"]
+    error_var: Float[Array, "... series"]
     initial: Gaussian
     inputs: Any = None
     first_guess: Float[Array, " state"] | None = None
+    non_negative: tuple[int, ...] = eqx.field(static=True, default=())
 
 
 class FilterResult(eqx.Module):
