@@ -1,7 +1,20 @@
 """The affine pricing recursion and the instruments priced with it."""
 
 from atsmjax.pricing.bonds import expected_rates, log_bond_prices, to_yields
+from atsmjax.pricing.claims import price
+from atsmjax.pricing.credit import CreditDefaultSwap, Event, Unit, ZeroCouponBond
 from atsmjax.pricing.grid import MaturityGrid
 from atsmjax.pricing.recursion import multi_horizon_transform
 
-__all__ = ["MaturityGrid", "expected_rates", "log_bond_prices", "multi_horizon_transform", "to_yields"]
+__all__ = [
+    "CreditDefaultSwap",
+    "Event",
+    "MaturityGrid",
+    "Unit",
+    "ZeroCouponBond",
+    "expected_rates",
+    "log_bond_prices",
+    "multi_horizon_transform",
+    "price",
+    "to_yields",
+]

@@ -9,18 +9,24 @@ from atsmjax.processes import Affine, Process
 
 
 def multi_horizon_transform(
-    process: Process, each_period: Affine, horizon: int, at_end: Float[Array, " state"] | None = None
+    process: Process,
+    each_period: Affine,
+    horizon: int,
+    at_end: Float[Array, " state"] | None = None,
+    on_the_way: Float[Array, " state"] | None = None,
 ) -> Affine:
     """`log E_t exp(f(x_t) + ... + f(x_{t+h-1}) + at_end'x_{t+h})` for `h` from 0 to `horizon`.
 
     `f` is `each_period`. With minus the short rate for `f`, these are the Riccati equations (4.5) and (4.6)
-    of Kim (2024).
+    of Kim (2024). `on_the_way` adds its product with each state between `x_t` and `x_{t+h}`. Like `at_end`, it meets
+    only the process's transform, so it may hold minus infinity where that has a limit.
     """
 
-    def step(ahead: Affine, _: None) -> tuple[Affine, Affine]:
-        expected = process.log_laplace(ahead.loadings)
+    def step(ahead: Affine, added: Array | None) -> tuple[Affine, Affine]:
+        expected = process.log_laplace(ahead.loadings if added is None else ahead.loadings + added)
         intercept = each_period.intercept + ahead.intercept + expected.intercept
         return Affine(intercept, each_period.loadings + expected.loadings), ahead
 
     last = jax.tree.map(jnp.zeros_like, each_period)
-    return lax.scan(step, last if at_end is None else Affine(last.intercept, at_end), length=horizon + 1)[1]
+    added = None if on_the_way is None else jnp.where(jnp.arange(horizon + 1)[:, None] > 0, on_the_way, 0.0)
+    return lax.scan(step, last if at_end is None else Affine(last.intercept, at_end), added, length=horizon + 1)[1]

@@ -1,0 +1,130 @@
+"""Claims to one exponential-affine payment, and the instruments that are made of them."""
+
+import abc
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from atsmjax.pricing.grid import MaturityGrid, cubic_weights, periods_within
+from atsmjax.pricing.recursion import multi_horizon_transform
+from atsmjax.processes import Affine, Process
+
+# Percent per year at each maturity, as a function of one state.
+Quotes = Callable[[Array], Array]
+# Log prices at horizons 1, 2, 3, ...: the intercept, then the loadings. One array compiles faster than many.
+Table = Float[Array, "claim horizon coefficient"]
+
+
+class Claim(NamedTuple):
+    """A discounted payment `h` periods ahead. Its log is a sum of three functions of the state.
+
+    Attributes:
+        discount: At the start of each period.
+        earlier: At the end of each period but the last.
+        last: At the end of the last.
+    """
+
+    discount: Affine
+    earlier: Affine
+    last: Affine
+
+
+class Instrument(eqx.Module):
+    """One kind of contract at the maturities of `grid`."""
+
+    grid: eqx.AbstractVar[MaturityGrid]
+
+    @abc.abstractmethod
+    def claims(self) -> list[Claim]: ...
+
+    @abc.abstractmethod
+    def quotes(self, log_prices: Table, every_period: bool) -> Quotes:
+        """From those of its claims."""
+
+
+def price(
+    process: Process, instruments: Sequence[Instrument], *, n_factors: int | None = None, every_period: bool = False
+) -> list[Quotes]:
+    """Each instrument's quotes, where `process` gives the dynamics under the pricing measure. All share one scan.
+
+    Args:
+        n_factors: The quotes take only this many states. The others, such as events, are zero on the pricing date.
+        every_period: Value a payment in every period of a contract, instead of interpolating among about a dozen.
+    """
+    claims = [instrument.claims() for instrument in instruments]
+    stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *(claim for own in claims for claim in own))
+    horizon = max(instrument.grid.horizon for instrument in instruments)
+    found = jax.vmap(lambda claim: _log_prices(process, claim, horizon))(stacked)
+    ends = np.cumsum([len(own) for own in claims])
+    tables = jnp.split(found[..., : None if n_factors is None else 1 + n_factors], ends[:-1])
+    return [instrument.quotes(table, every_period) for instrument, table in zip(instruments, tables, strict=True)]
+
+
+def _log_prices(process: Process, claim: Claim, horizon: int) -> Array:
+    table = multi_horizon_transform(process, claim.discount, horizon, claim.last.loadings, claim.earlier.loadings)
+    intercept = table.intercept[1:] + jnp.arange(horizon) * claim.earlier.intercept + claim.last.intercept
+    return jnp.column_stack([intercept, table.loadings[1:]])
+
+
+def at_maturities(log_prices: Float[Array, "horizon coefficient"], grid: MaturityGrid) -> Affine:
+    """Of one claim, by a cubic between whole periods."""
+    rows, weights = cubic_weights(np.arange(grid.horizon + 1), grid.periods)
+    picks = np.einsum("mj,mjh->mh", weights, rows[..., None] == 1 + np.arange(len(log_prices)))
+    return _affine(picks @ log_prices)
+
+
+class Leg(eqx.Module):
+    """The value, at each maturity, of holding some claims for every period up to it.
+
+    Attributes:
+        amounts: Of each claim; or a row of them for each of several legs.
+    """
+
+    log_prices: Affine
+    amounts: Float[Array, "*leg claim"]
+    weights: Float[Array, "node maturity"]
+
+    @staticmethod
+    def of(log_prices: Table, amounts: Array, grid: MaturityGrid, every_period: bool) -> "Leg":
+        nodes, weights = _quadrature(grid.months, grid.periods_per_year, every_period)
+        at_nodes = log_prices[:, nodes - 1].reshape(-1, log_prices.shape[-1])
+        return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T))
+
+    def __call__(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
+        return self._summed(jnp.exp(self.log_prices(state)))
+
+    def to_first_order(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
+        return self._summed(1 + self.log_prices(state))
+
+    def _summed(self, prices: Array) -> Array:
+        return self.amounts @ prices.reshape(self.amounts.shape[-1], -1) @ self.weights
+
+
+def _affine(coefficients: Array) -> Affine:
+    return Affine(coefficients[:, 0], coefficients[:, 1:])
+
+
+@functools.cache
+def _quadrature(months: tuple[float, ...], periods_per_year: int, every_period: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Horizons, and the weights that add up a smooth function of the horizon from its values at them.
+
+    Sums of exponentials are close to polynomials in the log of the horizon, whatever their rates of decay.
+    """
+    within = periods_within(MaturityGrid(months, periods_per_year))
+    horizons = np.arange(1, np.flatnonzero(within.any(axis=0))[-1] + 2)
+    within, logs = within[:, : len(horizons)], np.log(horizons + periods_per_year / 2)
+    count = math.ceil(4 * (logs[-1] - logs[0]))
+    if every_period or len(horizons) <= 2 * count or count < 4:
+        return horizons, within
+    scaled = 2 * (logs - logs[0]) / (logs[-1] - logs[0]) - 1
+    chosen = np.unique(np.abs(scaled - np.polynomial.chebyshev.chebpts2(count)[:, None]).argmin(axis=1))
+    basis = np.polynomial.chebyshev.chebvander(scaled, len(chosen) - 1)
+    return horizons[chosen], within @ basis @ np.linalg.inv(basis[chosen])
