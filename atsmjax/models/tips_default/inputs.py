@@ -32,12 +32,14 @@ class QuoteData(CurveData):
         whole: Dates by rows: whether it is observed and, if it is a TIPS, hedged in full.
         splittable: The dates with a CDS and a whole spread, on which credit can be told from liquidity.
         error_scale: Dates by rows: the multiple of the errors' standard deviation.
+        assumed: Dates by rows: whether it holds `early_cds` instead of a quote.
     """
 
     hedges: Any
     whole: Any
     splittable: Any
     error_scale: Any
+    assumed: Any
     contracts: Contracts = eqx.field(static=True)
     extras: tuple[str, ...] = eqx.field(static=True)
 
@@ -73,12 +75,13 @@ class QuoteData(CurveData):
 
 
 class Inputs(NamedTuple):
-    """The names of the series that the options ask for, each empty if there is none."""
+    """The options that concern the data. A series' name is empty if there is none."""
 
     price_index: str
     liquidity_proxy: str
     cds_illiquidity: str
     annual_swaps: bool
+    early_cds: float | None
 
     @property
     def series_names(self) -> tuple[str, ...]:
@@ -112,6 +115,10 @@ class Inputs(NamedTuple):
             extras["proxy"] = _series(panel, self.liquidity_proxy)
         rows = _padded(np.column_stack([panel.values[:, contracts.order], *extras.values()]), length)
         count, blocks = len(panel.quotes), np.array([*contracts.blocks, *extras])
+        assumed = np.zeros(rows.shape, bool)
+        if self.early_cds is not None:
+            assumed[: np.isfinite(rows[:, blocks == "cds"]).any(axis=1).argmax(), blocks == "cds"] = True
+            rows[assumed] = self.early_cds
         hedges, measured, whole = contracts.hedges(rows[:, :count]), rows.copy(), np.isfinite(rows)
         hedged = contracts.hedged(np.nan_to_num(rows[:, :count]), hedges)
         measured[:, :count] = np.where(whole[:, :count], hedged, np.nan)
@@ -121,7 +128,7 @@ class Inputs(NamedTuple):
         scale = np.where(blocks == "cds", _filled(np.where(illiquidity > 0, illiquidity, np.nan), 1.0), 1.0)
         shared = Observations.in_numpy(measured), _filled(rows, 0.0), constants
         grid = MaturityGrid(panel.months, panel.periods_per_year)
-        return QuoteData(*shared, grid, hedges, whole, splittable, scale, contracts, tuple(extras))
+        return QuoteData(*shared, grid, hedges, whole, splittable, scale, assumed, contracts, tuple(extras))
 
     def as_series(self, extras: Array, error_scale: Array, data: QuoteData) -> Array:
         """The columns of `series_names`, from simulated extra rows and the errors' scale."""
@@ -138,7 +145,7 @@ def _check_quotes(values: np.ndarray, contracts: Contracts, riskless: Riskless) 
     needs = {"treasury": riskless.n_nominal + 1, "tips": 1, "ils": riskless.n_inflation + 1, "cds": 1}
     for instrument, needed in needs.items():
         seen = np.isfinite(values[:, contracts.are(instrument)])
-        if (found := seen.any(axis=0).sum()) < needed:
+        if (found := int(seen.any(axis=0).sum())) < needed:
             fewer = f" Or lower {'n_nominal' if instrument == 'treasury' else 'n_inflation'}." * (found > 1)
             raise InputError(
                 f"tips-default needs {needed} or more {instrument} maturities, and these dates have {found}. Their "

@@ -23,9 +23,14 @@ _BURN_IN_YEARS = 20
 
 
 class Later(Version):
-    """`error_caps` are the largest standard deviations of the errors on spreads and on CDS."""
+    """`error_caps` are the largest standard deviations of the errors on spreads and on CDS.
+
+    `error_floor` is the smallest of the others. Smooth fitted Treasury curves would otherwise take the inflation
+    factors for themselves, at a rival optimum.
+    """
 
     error_caps: tuple[float, float] = eqx.field(static=True)
+    error_floor: float = eqx.field(static=True)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -33,7 +38,7 @@ class Later(Version):
 
     def parameters(self, data: QuoteData) -> dict[str, Parameter]:
         return self.riskless.parameters() | later_parameters.blocks(
-            self.state_names, self.n_credit, self.error_caps, data
+            self.state_names, self.n_credit, self.error_caps, self.error_floor, data
         )
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:
@@ -67,20 +72,19 @@ class Later(Version):
 
     def without_premia(self, params: Params, economy: Economy, periods_per_year: int) -> Economy:
         """The same rates and payments under P."""
-        events = change_measure(economy.process, -params["default_price"] * economy.process.size_of(DEFAULT).loadings)
+        events = change_measure(economy.process, -_default_price(params) * economy.process.size_of(DEFAULT).loadings)
         process = WithEvents(self.physical(params, periods_per_year), events.intensity, events.scale)
         return economy._replace(process=process)
 
     def error_sd(self, params: Params, data: QuoteData) -> Array:
-        by_block = dict(zip(later_parameters.error_names(data), params["error_sd"], strict=True))
-        by_block |= {block: params[f"{block}_error_sd"] for block in ("spread", "cds")}
-        by_block["proxy"] = _PROXY_ERROR_SHARE * data.row_sd[-1]
-        return jnp.stack([by_block[block] for block in data.blocks])
+        with_proxy = params | {"proxy_error_sd": _PROXY_ERROR_SHARE * data.row_sd[-1]}
+        return jnp.stack([with_proxy[f"{block}_error_sd"] for block in data.blocks])
 
     def error_var(self, params: Params, data: QuoteData, hedges: Array) -> Array:
         """By date. A TIPS has the errors of its spread, Treasury and swap. Their quotes hedge the last two away."""
         var = (self.error_sd(params, data) * data.error_scale) ** 2
-        unhedged = (1 - hedges).swapaxes(1, 2) @ params["error_sd"][:2] ** 2 * data.contracts.are("tips")
+        of_partners = jnp.array([params["treasury_error_sd"], params["ils_error_sd"]]) ** 2
+        unhedged = (1 - hedges).swapaxes(1, 2) @ of_partners * data.contracts.are("tips")
         return var + jnp.pad(unhedged, ((0, 0), (0, len(data.extras))))
 
     def system(self, params: Params, data: QuoteData) -> filters.NonlinearStateSpace:
@@ -123,26 +127,27 @@ class Later(Version):
         """Losses are expected shares of face value. Real ones count the jump in prices, and no earlier inflation."""
         pricing = self.economy(params, periods_per_year)
         physical = self.without_premia(params, pricing, periods_per_year).process
-        found = {"intensity_ratio": pricing.process.scale[DEFAULT] / physical.scale[DEFAULT]}
+        found = {"risk_price[default]": _default_price(params)}
         found["p_loss"] = physical.scale[DEFAULT] / (1 + physical.scale[DEFAULT])
         for measure, process in (("q", pricing.process), ("p", physical)):
             scale = process.scale[DEFAULT]
             jump = params["inflation_jump"] * scale / pricing.process.scale[DEFAULT]
             found[f"{measure}_real_loss[treasury]"] = 1 - 1 / (1 + scale + jump)
             found[f"{measure}_real_loss[tips]"] = 1 - 1 / (1 + scale + (1 - params["indexation"]) * jump)
-        from_default = physical.log_laplace_of_events(jnp.eye(2)[DEFAULT] * params["default_price"]).loadings
+        from_default = physical.log_laplace_of_events(jnp.eye(2)[DEFAULT] * _default_price(params)).loadings
         prices = _gamma_prices(params, periods_per_year) - from_default[self.riskless.size :]
         return found | {f"risk_price[{name}]": prices[i] for i, name in enumerate(gamma.names(self.n_credit))}
 
     def notes(self, params: Params, data: QuoteData) -> list[str]:
         notes = [
-            "Prices cannot tell default_price without a default in the sample. Physical default probabilities, losses "
-            "and the credit risk premium follow from the value that it is given; the fit and the spread's parts do not."
+            "No sample without a default can tell intensity_ratio. Physical default probabilities, physical losses and "
+            "risk premia follow from the value that it is given; the fit and the spread's parts do not."
         ]
         if "proxy" not in data.extras:
             notes.append("Without a liquidity_proxy, liquidity is whatever part of the spread the CDS leave over.")
         if unquoted := data.n_dates - int(data.quoted("cds").sum()):
-            notes.append(f"{unquoted} dates have no CDS. Credit risk on those is a guess from the dynamics and bonds.")
+            advice = " Set early_cds, or start later." * (not data.quoted("cds")[0])
+            notes.append(f"{unquoted} dates have no CDS. Credit risk on those is a guess, and may be far off.{advice}")
         return notes
 
     def _q_gamma(self, params: Params, periods_per_year: int) -> GammaVAR:
@@ -154,3 +159,8 @@ class Later(Version):
 def _gamma_prices(params: Params, periods_per_year: int) -> Array:
     """Those that give the factors their `reversion` under P: Lambda tilde in appendix G."""
     return jnp.expm1((params["reversion"] - params["q_reversion"]) / (2 * periods_per_year))
+
+
+def _default_price(params: Params) -> Array:
+    """Lambda delta. By (91) it makes default `intensity_ratio` times as likely under Q, and as many times as large."""
+    return (params["intensity_ratio"] - 1) * (1 - params["default_loss"]) / params["default_loss"]

@@ -14,15 +14,14 @@ from atsmjax.models.tips_default.gaussian import Riskless
 from atsmjax.models.tips_default.inputs import QuoteData
 
 SMALLEST_ERROR = 1e-3
-HELD = {"default_price": 1.0, "inflation_loading": 0.0}
-_ROUGH_ERRORS = {"treasury": 0.05, "ils": 0.05, "ois": 0.15, "inflation": 3.0}
+HELD = {"intensity_ratio": 2.0, "inflation_loading": 0.0}
+CURVE_ERROR = 0.05
+_ROUGH_ERRORS = {"treasury": CURVE_ERROR, "ils": CURVE_ERROR, "ois": 0.15, "inflation": 3.0}
 
 
-def error_names(data: QuoteData) -> tuple[str, ...]:
-    return tuple(name for name in _ROUGH_ERRORS if name in data.blocks)
-
-
-def blocks(names: tuple[str, ...], n_credit: int, caps: tuple[float, float], data: QuoteData) -> dict[str, Parameter]:
+def blocks(
+    names: tuple[str, ...], n_credit: int, caps: tuple[float, float], floor: float, data: QuoteData
+) -> dict[str, Parameter]:
     """The bounds stop ridges that data can follow for ever, such as a gamma factor's towards a Gaussian one."""
     risks, unit = gamma.names(n_credit), _unit(data.grid.periods_per_year)
     found = var_parameters(names[: -len(risks)], data, stationary=True) | {
@@ -37,8 +36,8 @@ def blocks(names: tuple[str, ...], n_credit: int, caps: tuple[float, float], dat
         "liquidity_loss": Parameter(Between(0.05, 0.95)),
         "inflation_jump": Parameter(Between(-0.5, 3.0)),
         "indexation": Parameter(Between(0.0, 1.0)),
-        "default_price": Parameter(AtLeast(0.0, 1.0)),
-        "error_sd": Parameter(Scale(0.02, SMALLEST_ERROR), (error_names(data),)),
+        "intensity_ratio": Parameter(AtLeast(1.0, 1.0)),
+        **{f"{name}_error_sd": Parameter(Scale(0.02, floor)) for name in _ROUGH_ERRORS if name in data.blocks},
         "spread_error_sd": Parameter(Between(SMALLEST_ERROR, caps[0])),
         "cds_error_sd": Parameter(Between(SMALLEST_ERROR, caps[1])),
     }
@@ -46,7 +45,7 @@ def blocks(names: tuple[str, ...], n_credit: int, caps: tuple[float, float], dat
 
 
 def priors(size: int, data: QuoteData) -> dict[str, Any]:
-    from numpyro.distributions import Beta, Exponential, Gamma, HalfNormal, Normal, Uniform
+    from numpyro.distributions import Beta, Exponential, HalfNormal, Normal, Uniform
 
     unit = _unit(data.grid.periods_per_year)
     return shared_priors(size, data, 1.0) | {
@@ -63,8 +62,8 @@ def priors(size: int, data: QuoteData) -> dict[str, Any]:
         "liquidity_loss": Beta(2.0, 2.0),
         "inflation_jump": Normal(0.0, 1.0),
         "indexation": Uniform(0.0, 1.0),
-        "default_price": Gamma(2.0, 2.0),
-        "error_sd": HalfNormal(np.array([10 * _ROUGH_ERRORS[name] for name in error_names(data)])),
+        "intensity_ratio": Exponential(1.0),
+        **{name: HalfNormal(scale) for name, scale in _errors(10).items()},
         "spread_error_sd": HalfNormal(0.1),
         "cds_error_sd": HalfNormal(0.1),
         "proxy": Normal(0.0, np.array([10.0, 50 * unit])),
@@ -90,7 +89,7 @@ def starts(riskless: Riskless, n_credit: int, caps: tuple[float, float], data: Q
         "q_reversion": reversion - 0.3,
         "cds_loading": loadings[:-1],
         "liquidity_loading": loadings[-1],
-        "error_sd": 2 * np.array([_ROUGH_ERRORS[name] for name in error_names(data)]),
+        **_errors(2),
         "proxy": np.array([proxy.mean() - slope * levels[-1] / loadings[-1], slope]),
     }
 
@@ -124,7 +123,7 @@ def calibration(riskless: Riskless, n_credit: int, caps: tuple[float, float], pe
             "cds_loading": unit * np.array([0.6, 0.2])[-n_credit:],
             "liquidity_loading": np.array(0.6 * unit),
             "inflation_jump": np.array(0.5),
-            "error_sd": np.array(list(_ROUGH_ERRORS.values())),
+            **_errors(1),
             "spread_error_sd": np.array(SMALLEST_ERROR + (caps[0] - SMALLEST_ERROR) / 2).clip(max=0.03),
             "cds_error_sd": np.array(SMALLEST_ERROR + (caps[1] - SMALLEST_ERROR) / 2).clip(max=0.01),
             "proxy": np.array([0.0, 5 * unit]),
@@ -133,16 +132,23 @@ def calibration(riskless: Riskless, n_credit: int, caps: tuple[float, float], pe
 
 
 def _neutral(n_credit: int, caps: tuple[float, float]) -> Params:
-    errors = (min(SMALLEST_ERROR + 0.9 * (cap - SMALLEST_ERROR), 0.06) for cap in caps)
-    scalars = {"default_loss": 0.5, "liquidity_loss": 0.4, "inflation_jump": 0.1, "indexation": 0.7}
-    scalars |= {"default_price": HELD["default_price"]} | dict(
-        zip(("spread_error_sd", "cds_error_sd"), errors, strict=True)
-    )
-    vectors = {
-        "inflation_loading": np.zeros(n_credit),
-        "q_feedback": np.full(len(gamma.feedback_names(n_credit)), 0.02),
+    spread, cds = (min(SMALLEST_ERROR + 0.9 * (cap - SMALLEST_ERROR), 0.06) for cap in caps)
+    values = {
+        "q_feedback": [0.02] * len(gamma.feedback_names(n_credit)),
+        "inflation_loading": [0.0] * n_credit,
+        "default_loss": 0.5,
+        "liquidity_loss": 0.4,
+        "inflation_jump": 0.1,
+        "indexation": 0.7,
+        "intensity_ratio": HELD["intensity_ratio"],
+        "spread_error_sd": spread,
+        "cds_error_sd": cds,
     }
-    return {name: np.array(value) for name, value in scalars.items()} | vectors
+    return {name: np.array(value) for name, value in values.items()}
+
+
+def _errors(multiple: float) -> Params:
+    return {f"{name}_error_sd": np.array(multiple * sd) for name, sd in _ROUGH_ERRORS.items()}
 
 
 def _unit(periods_per_year: int) -> float:

@@ -31,7 +31,7 @@ from atsmjax.processes import Gaussian
 _COLUMNS = (
     *(f"treasury_{years}y_pct" for years in (1, 2, 3, 5, 7, 10)),
     *(f"{instrument}_{years}y_pct" for instrument in ("tips", "ils") for years in (2, 3, 5, 7, 10)),
-    *(f"cds_{years}y_bp" for years in (2, 5, 10)),
+    *(f"cds_{years}y_bp" for years in (5, 10)),
     "ois_6m_pct",
 )
 
@@ -44,10 +44,12 @@ class TipsDefault(Model):
         n_nominal, n_inflation, n_credit: Gaussian factors for the two curves, and credit factors. By default 3, 2 and
             2, or fewer if there are too few maturities; in the 2019 version 1, 1 and 2.
         ils_compounding: How the swaps are quoted, `annual` or `continuous`.
+        early_cds: The premium to assume, in percent per year, on the dates before the first CDS quote.
         price_index: The series whose growth measures inflation, or `none`. `auto` takes `cpi` if it is there.
         liquidity_proxy: A series that moves with the liquidity factor.
         cds_illiquidity: A series to which the standard deviation of the CDS errors is proportional.
         max_spread_error, max_cds_error: Caps on those errors' standard deviations, in percent per year.
+        min_curve_error: A floor under those of Treasuries, swaps and OIS.
         prices: `exact`, or the 2019 paper's `affine` approximation.
         liquidity_last: Fit each date's other factors without liquidity first, as that paper does.
         weights: Replace its weights in the sum of squares, by block.
@@ -63,11 +65,13 @@ class TipsDefault(Model):
     n_inflation: int | None = eqx.field(static=True, default=None)
     n_credit: int | None = eqx.field(static=True, default=None)
     ils_compounding: str = eqx.field(static=True, default="annual")
+    early_cds: float | None = eqx.field(static=True, default=None)
     price_index: str = eqx.field(static=True, default="auto")
     liquidity_proxy: str = eqx.field(static=True, default="none")
     cds_illiquidity: str = eqx.field(static=True, default="none")
     max_spread_error: float = eqx.field(static=True, default=0.06)
     max_cds_error: float = eqx.field(static=True, default=0.02)
+    min_curve_error: float = eqx.field(static=True, default=0.02)
     prices: str = eqx.field(static=True, default="exact")
     liquidity_last: bool = eqx.field(static=True, default=True)
     weights: Any = eqx.field(static=True, default=(), converter=options.weights_option)
@@ -80,7 +84,8 @@ class TipsDefault(Model):
     def core(self) -> Version:
         *gaussian, n_credit = (getattr(self, name) or own[self.version] for name, (_, own) in options.FACTORS.items())
         if self.version == "later":
-            return Later(Riskless(*gaussian), n_credit, (self.max_spread_error, self.max_cds_error))
+            caps = self.max_spread_error, self.max_cds_error
+            return Later(Riskless(*gaussian), n_credit, caps, self.min_curve_error)
         weights = tuple((WEIGHTS | dict(self.weights)).items())
         return Original(Riskless(*gaussian), n_credit, self.prices == "affine", self.liquidity_last, weights)
 
@@ -193,7 +198,10 @@ class TipsDefault(Model):
         return self.core.derived(params, data.grid.periods_per_year)
 
     def notes(self, params: Params, data: QuoteData, states: np.ndarray) -> list[str]:
-        return self.core.notes(params, data)
+        notes = self.core.notes(params, data)
+        if early := int(data.assumed.any(axis=1).sum()):
+            notes.append(f"The first {early} dates have no CDS quote, and take early_cds as one.")
+        return notes
 
     def tables(self, params: Params, data: QuoteData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         states = jax.jit(type(self.core).states, static_argnums=0)(self.core, params, data).smoothed.mean
@@ -203,7 +211,7 @@ class TipsDefault(Model):
     def _inputs(self) -> Inputs:
         names = (self.price_index, self.liquidity_proxy, self.cds_illiquidity)
         index, proxy, illiquidity = ("" if name in ("none", "auto") else name for name in names)
-        return Inputs(index, proxy, illiquidity, self.ils_compounding == "annual")
+        return Inputs(index, proxy, illiquidity, self.ils_compounding == "annual", self.early_cds)
 
     def _settled(self, panel: InstrumentPanel, has_index: bool) -> "TipsDefault":
         """A curve needs more maturities than factors, and the filter a CDS for each credit factor."""

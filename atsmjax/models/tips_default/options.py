@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from atsmjax.errors import InputError, require_choice, require_count
-from atsmjax.models.tips_default.later_parameters import SMALLEST_ERROR
+from atsmjax.models.tips_default.later_parameters import CURVE_ERROR, SMALLEST_ERROR
 from atsmjax.models.tips_default.original import WEIGHTS
 
 ONLY_IN = {
-    "later": ("liquidity_proxy", "cds_illiquidity", "max_spread_error", "max_cds_error"),
+    "later": ("liquidity_proxy", "cds_illiquidity", "max_spread_error", "max_cds_error", "min_curve_error"),
     "2019": ("prices", "liquidity_last", "weights"),
 }
 # The most factors of each kind, and each version's own number.
@@ -49,6 +49,10 @@ def check(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
     for name in ("max_spread_error", "max_cds_error"):
         if not _is_number(options[name]) or options[name] <= SMALLEST_ERROR:
             raise InputError(f"{name} must be above {SMALLEST_ERROR}, in percent per year, not {options[name]!r}.")
+    if not (_is_number(floor := options["min_curve_error"]) and 0 < floor < CURVE_ERROR):
+        raise InputError(f"min_curve_error must be between 0 and {CURVE_ERROR}, in percent per year, not {floor!r}.")
+    if (early := options["early_cds"]) is not None and not (_is_number(early) and 0 < early < 1):
+        raise InputError(f"early_cds must be between 0 and 1 in percent per year (0.02 is 2 bp), not {early!r}.")
     for version, names in ONLY_IN.items():
         for name in (name for name in names if version != options["version"] and options[name] != defaults[name]):
             raise InputError(f"{name} is an option of version {version}, not of version {options['version']}.")

@@ -20,8 +20,8 @@ from atsmjax.models.tips_default.version import Version
 from atsmjax.pricing import Event, Unit
 from atsmjax.processes import Affine, GammaVAR, Gaussian, GaussianAndGamma, WithEvents
 
-# Footnote 13, which has no Treasuries. Without them nothing would tie the short rate to its level.
-WEIGHTS = {"treasury": 1.0, "spread": 100.0, "ils": 100.0, "cds": 1e4, "ois": 0.0, "inflation": 1.0}
+# Footnote 13, which has no Treasuries. With a low weight on them the short rate turns into a second inflation factor.
+WEIGHTS = {"treasury": 100.0, "spread": 100.0, "ils": 100.0, "cds": 1e4, "ois": 0.0, "inflation": 1.0}
 # As a share of the spreads' weight. It keeps a factor about a hundredth of their standard deviation from zero.
 _BARRIER = 1e-4
 
@@ -118,8 +118,9 @@ class Original(Version):
 
     def notes(self, params: Params, data: QuoteData) -> list[str]:
         notes = [
-            "The least squares aim at swaps, spreads and CDS, and fit the levels of Treasuries and TIPS only as far as "
-            "their weight asks. Standard errors take the residuals as independent, and so are too small."
+            "Standard errors take the residuals as independent, and so are too small.",
+            "Prices tell expected losses well, and the level of the recoveries hardly at all. Default probabilities "
+            "depend on that level: fix recovery[treasury] to choose it.",
         ]
         if left_out := data.n_dates - int(data.splittable.sum()):
             notes.append(

@@ -86,7 +86,7 @@ def fit_by_series(fitted: np.ndarray, data: QuoteData) -> pd.DataFrame:
     spreads = [f"spread_{label}" for label in contracts.labels("tips")]
 
     def with_spreads(rows: np.ndarray) -> pd.DataFrame:
-        quoted = np.where(data.observations.mask, rows, np.nan)
+        quoted = np.where(data.observations.mask & ~data.assumed, rows, np.nan)
         hedged = np.where(data.whole[:, :count], contracts.hedged(rows[:, :count]), np.nan)[:, tips]
         return pd.DataFrame(np.hstack([quoted, hedged]), columns=[*names, *spreads]).dropna(axis=1, how="all")
 
