@@ -17,6 +17,9 @@ _HOMES = {
     "DFM": "models.components",
     "DNS": "models.nelson_siegel",
     "DaiSingleton": "models.dai_singleton",
+    "FSZLB": "models.regimes",
+    "FallingStars": "models.falling_stars",
+    "FiscalLimit": "models.fiscal_limit",
     "Fit": "results.fit",
     "GaussianForm": "results.forms",
     "InputError": "errors",
@@ -29,8 +32,10 @@ _HOMES = {
     "PCA": "models.components",
     "Posterior": "results.posterior",
     "RealTime": "results.realtime",
+    "RegimeSwitching": "models.regimes",
     "ShadowRate": "models.shadow_rate",
     "Simulation": "results.simulation",
+    "TipsDefault": "models.tips_default",
     "YieldPanel": "data.panel",
     "approximation_error": "results.shadow",
     "bootstrap": "estimation.bootstrap",
@@ -47,6 +52,7 @@ _HOMES = {
     "realtime": "estimation.realtime",
     "sample": "estimation.sample",
     "simulate": "results.simulation",
+    "spread_curve": "results.fiscal",
     "update": "estimation.fit",
 }
 __all__ = list(_HOMES)

@@ -12,7 +12,7 @@ _HARDWARE = ("device", "precision")
 # The arguments of each estimator that a config or --set may give. Those in `_OPTIONS` have a flag too.
 ESTIMATORS = {
     "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", *_HARDWARE),
-    "sample": ("chains", "draws", "warmup", "target_accept", "seed", *_HARDWARE),
+    "sample": ("method", "chains", "draws", "warmup", "target_accept", "seed", *_HARDWARE),
     "realtime": ("first", "window", "every", "horizon", "thorough", "method", "max_evaluations", "seed", *_HARDWARE),
     "bootstrap": ("replications", "kind", "block_length", "method", "seed", "starts", "max_evaluations", *_HARDWARE),
 }
@@ -119,6 +119,8 @@ def build_parser() -> argparse.ArgumentParser:
         "simulate", "simulate yields from a calibration or a saved fit", *_DATES, "periods", "set", "seed", "out"
     )
     simulate.add_argument("model", metavar="MODEL", help=f"{', '.join(REGISTRY)}, or a saved .atsm file")
-    regress.add_arguments(command("regress", "predict bond returns, or test spanning", *reading.OPTIONS, "seed", "out"))
+    regress.add_arguments(
+        command("regress", "predict returns; test spanning or trends", *reading.OPTIONS, "seed", "out")
+    )
     command("models", "list the models, their options and their methods")
     return parser

@@ -46,6 +46,7 @@ def models(arguments: argparse.Namespace) -> int:
         model = make_model(name, {})
         options = " ".join(f"{key}={str(value).lower()}" for key, value in model.options.items())
         methods = ", ".join(model.methods)
+        methods += f"; samplers: {', '.join(['nuts', *model.special_samplers()])}" * bool(model.special_samplers())
         print(f"{name:<17}{model.title}\n      options: {options}\n      methods: {methods}")
     print("\n--set takes these options, parameters, and the estimator's options:")
     print(*(f"  {name:<11}{', '.join(options)}" for name, options in ESTIMATORS.items()), sep="\n")

@@ -16,13 +16,17 @@ _FUNCTIONS = {
     "cochrane-piazzesi": "cochrane_piazzesi",
     "ludvigson-ng": "ludvigson_ng",
     "spanning": "spanning_test",
+    "dynamic-ols": "dynamic_ols",
+    "unit-roots": "unit_roots",
     _IMPLIED: "implied_campbell_shiller",
 }
+_TABLES = {_IMPLIED: "slopes.csv", "unit-roots": "statistics.csv"}
 _COUNT = {"metavar": "N", "type": int}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "bonds": {"metavar": "LIST", "help": "maturities at purchase, such as 2y,5y,10y (default: whole years)"},
     "horizon": {"metavar": "TERM", "help": "how long they are held (default: 1y)"},
     "lags": _COUNT | {"help": "of the Newey-West errors (default: 1.5 horizons)"},
+    "leads": _COUNT | {"help": "and lags of the changes in dynamic-ols (default: a year)"},
     "growth": {"metavar": "LIST", "help": "names or patterns of series to take as growth rates over a year"},
     "n_factors": _COUNT | {"help": "macro factors in ludvigson-ng (default: up to 8)"},
     "n_components": _COUNT | {"help": "principal components of the curve in spanning (default: 3)"},
@@ -51,12 +55,14 @@ def regress(arguments: argparse.Namespace) -> int:
     if arguments.seed is not None and "seed" in accepted:
         options["seed"] = arguments.seed
     if arguments.name == _IMPLIED:
-        table = function(_saved_fit(arguments), **options)
-        print(table.to_string(float_format="{:.3f}".format))
+        result = function(_saved_fit(arguments), **options)
+    else:
+        result = function(reading.load_panel(arguments.data, reading.given_options(arguments)), **options)
+    if arguments.name in _TABLES:
+        print(result.to_string(float_format="{:.3f}".format))
         if arguments.out is not None:
-            write_whole({Path(arguments.out, "slopes.csv"): table.to_csv(lineterminator="\n").encode()})
+            write_whole({Path(arguments.out, _TABLES[arguments.name]): result.to_csv(lineterminator="\n").encode()})
         return 0
-    result = function(reading.load_panel(arguments.data, reading.given_options(arguments)), **options)
     print(result.summary())
     if arguments.out is not None:
         result.write(arguments.out)

@@ -16,9 +16,9 @@ from atsmjax.estimation.lockstep import Steps, ask
 
 MAX_TREE_DEPTH = 10
 # Transitions in one compiled call. Between calls there is progress to show, and an interrupt to notice.
-_STRIDE = 50
+STRIDE = 50
 # Chains start this many times further from the mode than a draw would lie, so that R-hat can tell them apart.
-_DISPERSION = 1.5
+DISPERSION = 1.5
 # More leapfrog steps a draw than this, early in the warm-up, show that the mode is unlike the rest of the posterior.
 _MANY_STEPS = 40
 _MOST_RESTARTS = 5
@@ -66,15 +66,15 @@ class Sampler:
     ) -> Steps[dict[str, Any]]:
         """For a `Density` member: its coordinates, `point`, and the sampler's statistics, by draw."""
         rng = np.random.default_rng(seed)
-        z = _DISPERSION * rng.normal(size=len(frame.centre))
+        z = DISPERSION * rng.normal(size=len(frame.centre))
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
             state, record = yield from ask(self.advance, frame, (yield from self._valid_state(frame, z, rng)))
-            if record["n_steps"][_STRIDE // 2 :].mean() <= _MANY_STEPS or not restarts_left:
+            if record["n_steps"][STRIDE // 2 :].mean() <= _MANY_STEPS or not restarts_left:
                 break
             frame, z = frame.refitted(record["z"], record["gradient"]), 0 * z
         strides = [record]
-        for _ in range(_STRIDE, self.warmup + draws, _STRIDE):
-            advanced(_STRIDE)
+        for _ in range(STRIDE, self.warmup + draws, STRIDE):
+            advanced(STRIDE)
             state, record = yield from ask(self.advance, frame, state)
             strides.append(record)
         kept = jax.tree.map(lambda *parts: np.concatenate(parts)[self.warmup : self.warmup + draws], *strides)
@@ -113,7 +113,7 @@ class Sampler:
                 "step_size": state.adapt_state.step_size,
             }
 
-        return lax.scan(step, state, length=_STRIDE)
+        return lax.scan(step, state, length=STRIDE)
 
     def _kernel(self, potential: Callable, start: ParamInfo, key: Array) -> tuple[Any, Callable[[Any], Any]]:
         """A first state, and the transition, which NumPyro configures while it makes that state."""

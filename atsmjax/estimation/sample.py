@@ -11,13 +11,14 @@ import numpy as np
 from jax import Array, lax
 
 from atsmjax.data.reader import PanelSource
-from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_share
+from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count, require_share
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Lockstep, run_alone
 from atsmjax.estimation.nuts import MAX_TREE_DEPTH, Frame, Sampler
 from atsmjax.estimation.problem import Setup, settled
 from atsmjax.estimation.search import Search
+from atsmjax.estimation.sweeps import Sweeper
 from atsmjax.hardware import Hardware, on_host
 from atsmjax.models.base import Model
 from atsmjax.results.draws import DrawSet
@@ -31,6 +32,7 @@ def sample(
     model: Model,
     data: PanelSource,
     *,
+    method: str = "nuts",
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 500,
@@ -42,9 +44,10 @@ def sample(
     device: str | None = None,
     precision: str | None = None,
 ) -> Posterior:
-    """Draw from the posterior by NUTS. Draws that cannot be trusted are returned with a `ConvergenceWarning`.
+    """Draw from the posterior. Draws that cannot be trusted are returned with a `ConvergenceWarning`.
 
     Args:
+        method: `nuts`, or one of the model's own, such as `gibbs` for `FSZLB`.
         draws, warmup: For each chain, the draws to keep and those before them that tune the sampler.
         priors: NumPyro distributions that replace the defaults, for a block or one entry, named as in `fixed`.
         target_accept: Nearer 1 gives smaller steps and fewer divergences.
@@ -53,6 +56,7 @@ def sample(
     began, hardware = time.perf_counter(), Hardware.choose(device, precision)
     model, panel = settled(model, data)
     setup = Setup(model, fixed, seed=seed, precision=hardware.precision)
+    require_choice(f"{model.name} sampler", method, ["nuts", *model.special_samplers()])
     require_count("chains", chains)
     require_count("draws", draws, 8)
     require_count("warmup", warmup, 20)
@@ -61,6 +65,9 @@ def sample(
     with on_host():
         problem = setup.pose(panel)
         density = Density.of(problem.likelihood, priors)
+        sampler = (
+            Sampler.of(int(warmup), target_accept) if method == "nuts" else Sweeper.of(density, method, int(warmup))
+        )
         report("Compiling and finding the mode")
         search = Search(density, setup.max_evaluations, hardware.precision)
         run_alone(density, hardware, search.run_in_full())
@@ -71,13 +78,15 @@ def sample(
         frame = Frame.of(mode, cov)
 
     report("Compiling the sampler")
-    record = _run_chains(density, frame, Sampler.of(int(warmup), target_accept), chains, draws, seed, batches, report)
+    record = _run_chains(density, frame, sampler, chains, draws, seed, batches, report)
     report("Diagnostics")
     with on_host():
-        points = record.pop("point")
-        entries, log_prior = map(np.asarray, _entries(density, points.reshape(chains * draws, -1)))
-        record["loglik"] = record["lp"] - log_prior.reshape(chains, draws)
-        record["at_max_depth"] = record["n_steps"] >= 2**MAX_TREE_DEPTH - 1
+        if "point" in record:
+            entries, log_prior = map(np.asarray, _entries(density, record.pop("point").reshape(chains * draws, -1)))
+            record["loglik"] = record["lp"] - log_prior.reshape(chains, draws)
+            record["at_max_depth"] = record["n_steps"] >= 2**MAX_TREE_DEPTH - 1
+        else:
+            entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = DrawSet.of(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
     notes = []
     if search.margin < _NEAR_MODE:
@@ -85,7 +94,13 @@ def sample(
             f"The posterior has another mode, only {search.margin:.1f} lower in log density. The chains start at "
             "the highest and may never cross to it, so the bands may be too narrow."
         )
-    options = {"chains": int(chains), "draws": int(draws), "warmup": int(warmup), "target_accept": target_accept}
+    options = {
+        "method": method,
+        "chains": int(chains),
+        "draws": int(draws),
+        "warmup": int(warmup),
+        "target_accept": target_accept,
+    }
     result = Posterior(model, panel, tuple(notes), time.perf_counter() - began, found, options, record)
     if not result.converged:
         warnings.warn(
@@ -97,7 +112,7 @@ def sample(
 def _run_chains(
     density: Density,
     frame: Frame,
-    sampler: Sampler,
+    sampler: Sampler | Sweeper,
     chains: int,
     draws: int,
     seed: int,

@@ -22,7 +22,12 @@ REGISTRY = {
     "dai-singleton": "dai_singleton:DaiSingleton",
     "macro-spanned": "macro:MacroSpanned",
     "macro-unspanned": "macro:MacroUnspanned",
+    "regime-switching": "regimes:RegimeSwitching",
     "shadow-rate": "shadow_rate:ShadowRate",
+    "falling-stars": "falling_stars:FallingStars",
+    "fs-zlb": "regimes:FSZLB",
+    "tips-default": "tips_default:TipsDefault",
+    "fiscal-limit": "fiscal_limit:FiscalLimit",
 }
 
 

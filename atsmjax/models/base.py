@@ -189,6 +189,11 @@ class Model(Module):
     def special_estimators(self) -> dict[str, SpecialEstimator]:
         return {}
 
+    def special_samplers(self) -> dict[str, Callable[..., Params]]:
+        """Alternatives to NUTS. Each is a traced `sweep(key, params, data, log_prior, steps)` that gives the next
+        draw, where `log_prior(name, value)` is a block's, and `steps` are rough posterior standard deviations."""
+        return {}
+
     def corrected(self, params: Params, data: Any, seed: int) -> Params | None:
         """The blocks that a correction for bias changes, if the options ask for one."""
         return None

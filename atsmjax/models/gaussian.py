@@ -165,17 +165,20 @@ class GaussianCurveModel(CurveModel):
         return {"prices_of_risk": premia.prices_of_risk(self.physical(params, data), pricing, states)}
 
     def simulate(self, params: Params, data: CurveData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
-        """From the stationary distribution or, where there is none, from the sample's first state."""
+        """From the stationary distribution or, where there is none, from the `simulation_start`."""
         system = self.system(params, data)
         long_run = system.dynamics.stationary()
         settles = jnp.isfinite(long_run.cov).all()
         first = Gaussian(
-            jnp.where(settles, long_run.mean, self.states(params, data).smoothed.mean[0]),
+            jnp.where(settles, long_run.mean, self.simulation_start(params, data)),
             jnp.where(settles, long_run.cov, 0.0),
         )
         states, rates = eqx.tree_at(lambda s: s.initial, system, first).simulate(key, length)
         fitted = system.measurement(states)
         return states, fitted + self._reaching(rates - fitted, data)
+
+    def simulation_start(self, params: Params, data: CurveData) -> Array:
+        return self.states(params, data).smoothed.mean[0]
 
     def resample(self, params: Params, data: CurveData, key: PRNGKeyArray, dates: Array, signs: Array) -> Array:
         """The residuals are those of a draw of the states given the data: smoothed states move too little."""

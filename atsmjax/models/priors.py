@@ -73,6 +73,11 @@ class Prior(eqx.Module):
     def __call__(self, entries: Float[Array, " entry"]) -> Float[Array, ""]:
         return sum((term.log_density(entries) for term in self.terms), jnp.zeros(()))
 
+    def of_block(self, entries: Float[Array, " entry"], span: slice) -> Float[Array, ""]:
+        """Only the terms for the entries in `span`."""
+        own = (term for term in self.terms if span.start <= term.indices[0] < span.stop)
+        return sum((term.log_density(entries) for term in own), jnp.zeros(()))
+
     def limits(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """The ends of each entry's support."""
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)

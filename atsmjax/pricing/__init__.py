@@ -5,6 +5,7 @@ from atsmjax.pricing.claims import price
 from atsmjax.pricing.credit import CreditDefaultSwap, Event, Unit, ZeroCouponBond
 from atsmjax.pricing.grid import MaturityGrid
 from atsmjax.pricing.recursion import multi_horizon_transform
+from atsmjax.pricing.regimes import regime_log_prices
 
 __all__ = [
     "CreditDefaultSwap",
@@ -16,5 +17,6 @@ __all__ = [
     "log_bond_prices",
     "multi_horizon_transform",
     "price",
+    "regime_log_prices",
     "to_yields",
 ]

@@ -26,8 +26,8 @@ _KEYS = {"mean": "estimate", "sd": "std_error", "5%": "lower", "95%": "upper"}
 
 
 def present_posterior(posterior: "Posterior") -> Presentation:
-    options = posterior._options
-    method = "NUTS, {chains} chains of {draws} draws after {warmup} of warm-up".format(**options)
+    options = {"method": "nuts"} | posterior._options
+    method = "{method}, {chains} chains of {draws} draws after {warmup} of warm-up".format(**options)
     checks = {name: getattr(posterior, name) for name in ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")}
 
     def trace() -> list[Chart]:
@@ -38,9 +38,7 @@ def present_posterior(posterior: "Posterior") -> Presentation:
         return [partial(plots.traces, table=posterior.draws[worst].unstack("chain"), title=title, unit="Value")]
 
     facts = {"Log likelihood": f"{posterior.loglik:.3f} on average over the draws"}
-    return _present(
-        posterior, method, facts, {"method": "nuts", **options, "loglik": posterior.loglik, **checks}, trace
-    )
+    return _present(posterior, method, facts, {**options, "loglik": posterior.loglik, **checks}, trace)
 
 
 def present_bootstrap(bootstrap: "Bootstrap") -> Presentation:

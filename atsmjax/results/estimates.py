@@ -47,12 +47,9 @@ class Estimates:
     @staticmethod
     def from_saved(saved: dict[str, Any]) -> "Estimates":
         table = pd.DataFrame(saved["table"], saved["table"]["names"])[["estimate", "std_error", "status"]]
-        tables = {heading: pd.DataFrame(**parts) for heading, parts in saved.get("tables", {}).items()}
-        return Estimates(
-            **{"is_maximum": saved["method"] == "mle"}
-            | saved
-            | {"table": table, "notes": tuple(saved["notes"]), "tables": tables}
-        )
+        tables = {heading: pd.DataFrame(**parts) for heading, parts in saved["tables"].items()}
+        converted: dict[str, Any] = {"table": table, "notes": tuple(saved["notes"]), "tables": tables}
+        return Estimates(**saved | converted)
 
 
 def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""`Posterior`: draws by NUTS, and whether to trust them."""
+"""`Posterior`: draws from a posterior, and whether to trust them."""
 
 import dataclasses
 from functools import cached_property
@@ -48,7 +48,7 @@ class Posterior(Draws):
 
     @property
     def divergences(self) -> int:
-        return int(self._statistics["diverging"].sum())
+        return int(np.sum(self._statistics.get("diverging", 0)))
 
     @property
     def loglik(self) -> float:
@@ -125,7 +125,7 @@ class Posterior(Draws):
                 f"{self.divergences} of {total} draws diverged, which means that the sampler misses part of the "
                 "posterior, so raise target_accept or tighten the priors"
             )
-        if (share := self._statistics["at_max_depth"].mean()) > _MOST_AT_MAX_DEPTH and problems:
+        if (share := np.mean(self._statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:
             problems.append(
                 f"{share:.0%} of the draws took the most steps allowed, a sign of weakly identified parameters"
             )

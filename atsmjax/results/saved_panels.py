@@ -19,7 +19,10 @@ def to_saved(panel: Panel) -> dict[str, Any]:
 def from_saved(saved: dict[str, Any]) -> Panel:
     dates = pd.DatetimeIndex(saved["dates"].astype("datetime64[s]"), name="date")
     frames = {name: pd.DataFrame(index=dates, **parts) for name, parts in saved.items() if isinstance(parts, dict)}
-    fields = saved | frames | {"dates": dates, "months": tuple(saved["months"]), "notes": tuple(saved["notes"])}
+    fields: dict[str, Any] = (
+        saved | frames | {"dates": dates, "months": tuple(saved["months"]), "notes": tuple(saved["notes"])}
+    )
     if "quotes" in saved:
-        return InstrumentPanel(**fields | {"quotes": tuple(Quote(*quote) for quote in saved["quotes"])})
+        fields["quotes"] = tuple(Quote(*quote) for quote in saved["quotes"])
+        return InstrumentPanel(**fields)
     return YieldPanel(**fields)

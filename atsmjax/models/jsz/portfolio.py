@@ -39,12 +39,12 @@ _STARTS = 6
 
 
 class PortfolioData(CurveData):
-    """`gaps` is None unless portfolios are priced exactly and some yields or macro factors are missing."""
+    """`gaps` is None unless portfolios are priced exactly and some yields or other factors are not observed."""
 
     gaps: exact.Gaps | None
 
 
-def _exact_option(given: Any) -> str | tuple[str, ...]:
+def exact_option(given: Any) -> str | tuple[str, ...]:
     if isinstance(given, str) and given in ("pcs", "none"):
         return given
     try:
@@ -57,7 +57,7 @@ class PortfolioModel(PricedModel):
     """The state is the portfolios, then any macro factors, then the lags of both. Options as for `JSZ`."""
 
     n_factors: int = eqx.field(static=True, default=3)
-    exact: str | tuple[str, ...] = eqx.field(static=True, default="pcs", converter=_exact_option)
+    exact: str | tuple[str, ...] = eqx.field(static=True, default="pcs", converter=exact_option)
     repeated_root: bool = eqx.field(static=True, default=False)
     explosive_q: bool = eqx.field(static=True, default=True)
 
@@ -124,7 +124,8 @@ class PortfolioModel(PricedModel):
 
     def prepare(self, panel: YieldPanel, constants: Constants, length: int) -> PortfolioData:
         data = super().prepare(panel, constants, length)
-        filtered = self.exact != "none" and np.isnan(columns(panel, self.macro_names)).any()
+        latent = len(self.state_names) > self.n_factors + len(self.macro_names)
+        filtered = self.exact != "none" and (latent or np.isnan(columns(panel, self.macro_names)).any())
         gaps = exact.Gaps.of(data.observations, constants["weights"]) if filtered else None
         return PortfolioData(data.observations, data.filled, constants, data.grid, gaps)
 
@@ -200,6 +201,10 @@ class PortfolioModel(PricedModel):
         macro = data.observations.to_numpy()[:, len(data.labels) :][:, : len(self.macro_names)]
         return np.hstack([portfolios, fill_dates(macro)])
 
+    def rough_dynamics(self, data: CurveData) -> Params:
+        factors = self.rough_factors(data)
+        return stationary_var(factors) if self.exact == "none" else regress_var(factors, lags=self.n_lags)
+
     def rough_states(self, start: Params, data: CurveData) -> np.ndarray:
         return with_lags(self.rough_factors(data), self.n_lags)
 
@@ -251,6 +256,11 @@ class PortfolioModel(PricedModel):
             known = Gaussian(states, jnp.zeros((*states.shape, states.shape[1])))
             return States(known, known)
         return States(kalman.forward(*problem)[0].filtered, kalman.smooth(*problem))
+
+    def first_state(self, params: Params, data: CurveData) -> Gaussian:
+        """Where portfolios are exact, this matters only if the first dates have gaps. Their terms are dropped."""
+        mean, cov = (jnp.asarray(data.constants[name]) for name in ("factor_mean", "factor_cov"))
+        return Gaussian(jnp.tile(mean, self.n_lags), jnp.tile(cov, [self.n_lags] * 2))
 
     def error_projection(self, data: CurveData) -> Float[Array, "maturity maturity"]:
         weights = data.constants["weights"]
@@ -316,18 +326,12 @@ class PortfolioModel(PricedModel):
         return with_lags(jnp.hstack(factors), self.n_lags)
 
     def _filter_problem(self, params: Params, data: CurveData) -> tuple[GaussianVAR, Gaussian, Rows] | None:
-        """The first date's prior matters only if the first dates have gaps; their terms are dropped either way."""
         if (gaps := getattr(data, "gaps", None)) is None:
             return None
-        weights, mean, cov = (jnp.asarray(data.constants[k]) for k in ("weights", "factor_mean", "factor_cov"))
-        system, first = (
-            self.system(params, data),
-            Gaussian(jnp.tile(mean, self.n_lags), jnp.tile(cov, [self.n_lags] * 2)),
-        )
-        return system.dynamics, first, exact.rows_with_gaps(system, data.observations, weights, gaps, self.n_priced)
+        system, weights = self.system(params, data), jnp.asarray(data.constants["weights"])
+        rows = exact.rows_with_gaps(system, data.observations, weights, gaps, self.n_priced)
+        return system.dynamics, self.first_state(params, data), rows
 
     def _starts_at(self, data: CurveData, roots: list[Roots]) -> list[Params]:
-        factors = self.rough_factors(data)
-        var = stationary_var(factors) if self.exact == "none" else regress_var(factors, lags=self.n_lags)
-        shared = var | self.priced_sample(data)[1]
+        shared = self.rough_dynamics(data) | self.priced_sample(data)[1]
         return [{"q_reversion": rates[:-1], "q_polynomial": polynomial, **shared} for rates, polynomial in roots]

@@ -1,0 +1,67 @@
+"""The Hamilton filter in logs, its smoother and its path sampler: Kim (2024), section 5.2.4 and appendix K."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.nn import logsumexp
+from jaxtyping import Float, Int, PRNGKeyArray
+
+
+class HiddenRegimes(eqx.Module):
+    """A chain of regimes and the evidence on it. An axis of length one stands for all dates or all regimes.
+
+    Attributes:
+        log_initial: The distribution of the regime just before the first date.
+        log_transitions: From the previous date's regime to each date's.
+        log_densities: Of each date's data, given the previous regime and its own; zero on a date without data.
+    """
+
+    log_initial: Float[Array, " regime"]
+    log_transitions: Float[Array, "#time regime regime"]
+    log_densities: Float[Array, "time #regime regime"]
+
+    @property
+    def log_weights(self) -> Float[Array, "time regime regime"]:
+        return self.log_transitions + self.log_densities
+
+
+class RegimeFilterResult(eqx.Module):
+    """Each date's log density given the dates before it, and its regime's log probabilities given those up to it."""
+
+    loglik_terms: Float[Array, " time"]
+    log_filtered: Float[Array, "time regime"]
+
+
+def hamilton_filter(chain: HiddenRegimes) -> RegimeFilterResult:
+    def step(before: Array, weights: Array) -> tuple[Array, tuple[Array, Array]]:
+        joint = logsumexp(before[:, None] + weights, axis=0)
+        term = logsumexp(joint)
+        return joint - term, (term, joint - term)
+
+    return RegimeFilterResult(*lax.scan(step, chain.log_initial, chain.log_weights)[1])
+
+
+def hamilton_smoother(chain: HiddenRegimes) -> Float[Array, "time regime regime"]:
+    """Given all dates, the probability of each pair of previous and current regime. Sum over axis 1 for the latter."""
+    log_previous, last = _backward(chain)
+
+    def step(current: Array, previous: Array) -> tuple[Array, Array]:
+        return previous @ current, previous * current
+
+    return lax.scan(step, jnp.exp(last), jnp.exp(log_previous), reverse=True)[1]
+
+
+def sample_regimes(key: PRNGKeyArray, chain: HiddenRegimes) -> Int[Array, " time"]:
+    """A draw of the whole path given all dates."""
+    (log_previous, last), (last_key, path_key) = _backward(chain), jax.random.split(key)
+    # Drawing for every possible successor at once leaves only a look-up in the loop.
+    choices = jax.random.categorical(path_key, log_previous, axis=1)
+    return lax.scan(lambda now, row: (row[now], now), jax.random.categorical(last_key, last), choices, reverse=True)[1]
+
+
+def _backward(chain: HiddenRegimes) -> tuple[Array, Array]:
+    """The logs of the previous regime's distribution given each date's, and of the last date's."""
+    filtered = hamilton_filter(chain).log_filtered
+    before = jnp.concatenate([chain.log_initial[None], filtered[:-1]])
+    return jax.nn.log_softmax(before[:, :, None] + chain.log_weights, axis=1), filtered[-1]

@@ -1,0 +1,158 @@
+"""One date of each particle filter: new particles, and the logs of the factors that their weights take on."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import PRNGKeyArray
+
+from atsmjax.errors import InputError
+from atsmjax.filters.collapse import Rows, collapse
+from atsmjax.filters.linearise import tangent
+from atsmjax.filters.particle.cloud import Cloud
+from atsmjax.filters.particle.options import Particles
+from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace
+from atsmjax.filters.truncation import log_probability_above_zero
+from atsmjax.filters.update import update_in_loop
+from atsmjax.linalg import psd_sqrt
+from atsmjax.processes import Affine, Gaussian, GaussianVAR
+from atsmjax.processes.densities import GammaFactors, gamma_factors
+
+System = StateSpace | NonlinearStateSpace
+_GAUSS_NEWTON_STEPS = 3
+
+
+class Date(NamedTuple):
+    """On the `first` date with data the particles come from the prediction, and not from their predecessors."""
+
+    values: Array
+    cells: Array
+    error_var: Array
+    inputs: Any
+    first: Array
+
+
+class Mover(NamedTuple):
+    """`drawn` are the normal states that the proposal draws."""
+
+    system: System
+    options: Particles
+    gamma: GammaFactors
+    drawn: tuple[int, ...]
+
+    @staticmethod
+    def of(system: System, options: Particles) -> "Mover":
+        gamma, states = gamma_factors(system.dynamics), range(len(system.initial.mean))
+        if isinstance(system, StateSpace) and system.diffuse is not None:
+            raise InputError("A particle filter cannot start from a diffuse state. Use a stationary start.")
+        if gamma is None and options.proposal != "bootstrap":
+            raise InputError(f"The density of a {type(system.dynamics).__name__} is unknown. Use the bootstrap filter.")
+        if options.proposal == "rao-blackwell" and not isinstance(system, StateSpace):
+            raise InputError("The Rao-Blackwellised filter needs an affine measurement. Use the guided one.")
+        if not set(options.sampled) <= set(states):
+            raise InputError(f"sampled must be positions from 0 to {len(states) - 1}, not {options.sampled}.")
+        gamma, wanted = gamma or GammaFactors(range(0), None), options.sampled
+        drawn = (j for j in states if j not in gamma.positions and (options.proposal != "rao-blackwell" or j in wanted))
+        return Mover(system, options, gamma, tuple(drawn))
+
+    def empty(self) -> Cloud:
+        """Of the right shapes, and with values at which derivatives exist."""
+        size, count = len(self.system.initial.mean), self.options.count
+        cov = jnp.zeros((size, size, count if self.gamma.positions else 1))
+        return Cloud(jnp.ones((size, count)), cov if self.options.proposal == "rao-blackwell" else None)
+
+    def __call__(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
+        """`predicted` has the state's moments before the date's data. The first date's gamma factors are cut off."""
+        move = self._blind if self.options.proposal == "bootstrap" else self._guided
+        cloud, log_weights = move(key, cloud, predicted, date)
+        if self.gamma.positions:
+            rows = np.eye(len(predicted.mean))[self.gamma.positions]
+            log_weights -= jnp.where(date.first, log_probability_above_zero(predicted, rows), 0.0)
+        return cloud, log_weights
+
+    def _blind(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
+        dynamics = self.system.dynamics
+
+        def normal(mean: Array, cov: Array) -> Array:
+            return mean + psd_sqrt(cov) @ jax.random.normal(key, cloud.mean.shape)
+
+        def later() -> Array:
+            return jax.vmap(dynamics.draw, (0, 1), 1)(jax.random.split(key, self.options.count), cloud.mean)
+
+        start = predicted.mean[:, None], predicted.cov
+        if isinstance(dynamics, GaussianVAR):
+            moved = dynamics.intercept[:, None] + dynamics.transition @ cloud.mean, dynamics.shock_cov
+            states = normal(*_either(date.first, start, moved))
+        else:
+            states = lax.cond(date.first, lambda: normal(*start), later)
+        allowed = (states[self.gamma.positions.start : self.gamma.positions.stop] >= 0).all(axis=0)
+        return Cloud(states), jnp.where(allowed, self._log_density(states, date), -jnp.inf)
+
+    def _guided(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
+        """Draws are exact for a normal state and an affine measurement. The weights make up for both."""
+        start = Cloud(predicted.mean[:, None], predicted.cov[..., None])
+        ahead = _either(date.first, start, cloud.predicted(self.system.dynamics, self.gamma.positions))
+        linear = self._linear(predicted, date)
+        updated, log_weights = ahead.updated(date_rows(linear, date))
+        scale = jnp.stack([ahead.cov[j, j] for j in range(len(ahead.mean))])
+        moved, log_probability = updated.drawn(key, self.gamma.positions, self.drawn, scale)
+        log_weights += log_probability + jnp.where(date.first, 0.0, self.gamma.log_ratio(cloud.mean, moved.mean))
+        if isinstance(self.system, NonlinearStateSpace):
+            errors = date.values[:, None] - linear.intercept[:, None] - linear.loadings @ moved.mean
+            log_weights += self._log_density(moved.mean, date) - _normal_log_density(errors, date)
+        return Cloud(moved.mean, None if cloud.cov is None else moved.cov), log_weights
+
+    def _measure(self, state: Array, date: Date) -> Array:
+        return self.system.measurement(state, *(() if date.inputs is None else (date.inputs,)))
+
+    def _log_density(self, states: Array, date: Date) -> Array:
+        if isinstance(self.system, StateSpace):
+            rows = date_rows(self.system.measurement, date)
+            errors = rows.values[0][:, None] - rows.design[0] @ states
+            return rows.log_constant[0] - (errors**2 / rows.noise_var[0][:, None]).sum(axis=0) / 2
+        return _normal_log_density(date.values[:, None] - jax.vmap(self._measure, (1, None), 1)(states, date), date)
+
+    def _linear(self, predicted: Gaussian, date: Date) -> Affine:
+        """One tangent serves all particles. Where it is taken affects only the variance, so that is held still."""
+        if isinstance(self.system, StateSpace):
+            return self.system.measurement
+
+        def at(point: Array) -> Affine:
+            return tangent(lambda state: self._measure(state, date), Gaussian(point, predicted.cov))
+
+        def step(point: Array, _: None) -> tuple[Array, None]:
+            rows = _plain_rows(at(point), date)
+            return lax.stop_gradient(
+                update_in_loop(predicted, rows.design[0], rows.values[0], rows.noise_var[0])[0].mean
+            ), None
+
+        guess = predicted.mean if self.system.first_guess is None else self.system.first_guess
+        point = lax.stop_gradient(jnp.where(date.first, guess, predicted.mean))
+        return at(lax.scan(step, point, length=_GAUSS_NEWTON_STEPS)[0])
+
+
+def date_rows(measurement: Affine, date: Date) -> Rows:
+    """As few as there are series or states."""
+    if len(date.values) <= measurement.loadings.shape[1]:
+        return _plain_rows(measurement, date)
+    return collapse(
+        measurement, date.error_var, Observations(date.values[None], date.cells.any()[None], date.cells[None])
+    )
+
+
+def _plain_rows(measurement: Affine, date: Date) -> Rows:
+    design, values = measurement.loadings * date.cells[:, None], (date.values - measurement.intercept) * date.cells
+    constant = -math.log(2 * math.pi) / 2 * date.cells.sum()
+    return Rows(design[None], values[None], jnp.where(date.cells, date.error_var, 1.0)[None], constant[None])
+
+
+def _normal_log_density(errors: Array, date: Date) -> Array:
+    variances = jnp.where(date.cells, date.error_var, 1.0)
+    return -(date.cells @ jnp.log(2 * math.pi * variances) + (date.cells / variances) @ errors**2) / 2
+
+
+def _either(first: Array, start: Any, later: Any) -> Any:
+    return jax.tree.map(lambda *both: jnp.where(first, *both), start, later)

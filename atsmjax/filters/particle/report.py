@@ -1,0 +1,85 @@
+"""Whether a particle filter can be trusted."""
+
+import warnings
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array, lax
+from jaxtyping import PRNGKeyArray
+
+from atsmjax.errors import ConvergenceWarning, require_count
+from atsmjax.filters.particle.moves import System
+from atsmjax.filters.particle.options import Particles
+from atsmjax.filters.particle.scan import particle_filter
+from atsmjax.filters.state_space import Observations
+
+_LARGEST_SD = 2.0
+_LEAST_ESS = 2.0
+
+
+class ParticleReport(NamedTuple):
+    """From independent runs of one filter.
+
+    Attributes:
+        loglik: The log of the runs' mean likelihood.
+        loglik_sd: Of one run's log likelihood.
+        least_ess, mean_ess: Over the dates, of each date's mean effective sample size.
+        worst_date: The position of the date with the least.
+    """
+
+    particles: int
+    loglik: float
+    loglik_sd: float
+    least_ess: float
+    mean_ess: float
+    worst_date: int
+
+    @staticmethod
+    def of(particles: Particles, logliks: np.ndarray, ess: np.ndarray) -> "ParticleReport":
+        """From each run's log likelihood, and its effective sample size by date. Dates without data have the count."""
+        ess = np.nan_to_num(ess).mean(axis=0)
+        mean = ess[ess < particles.count].mean() if (ess < particles.count).any() else particles.count
+        with np.errstate(invalid="ignore"):
+            loglik, sd = np.logaddexp.reduce(logliks) - np.log(len(logliks)), np.std(logliks, ddof=1)
+        return ParticleReport(particles.count, float(loglik), float(sd), ess.min(), float(mean), int(ess.argmin()))
+
+    @property
+    def problem(self) -> str | None:
+        if not np.isfinite(self.loglik_sd):
+            return "the particle likelihood is not finite: the system is invalid, or every particle lost its weight"
+        if self.least_ess < _LEAST_ESS:
+            return (
+                f"the particles collapse: on date number {self.worst_date + 1}, {self.particles} are worth "
+                f"{self.least_ess:.1f}, so take more, or a guided proposal, or look for an outlier there"
+            )
+        if self.loglik_sd > _LARGEST_SD:
+            needed = self.particles * self.loglik_sd**2
+            return (
+                f"the log likelihood has a standard deviation of {self.loglik_sd:.1f}, so take {needed:.0f} particles"
+            )
+        return None
+
+
+def particle_report(
+    key: PRNGKeyArray, system: System, observations: Observations, particles: Particles, *, runs: int = 20
+) -> ParticleReport:
+    """Run the filter several times. Collapse, or a noisy likelihood, gives a `ConvergenceWarning`."""
+    require_count("runs", runs, 2)
+    found = _repeated(jax.random.split(key, runs), system, observations, particles)
+    report = ParticleReport.of(particles, *jax.device_get(found))
+    if report.problem:
+        warnings.warn(f"This filter cannot be trusted: {report.problem}.", ConvergenceWarning, stacklevel=2)
+    return report
+
+
+@eqx.filter_jit
+def _repeated(
+    keys: PRNGKeyArray, system: System, observations: Observations, particles: Particles
+) -> tuple[Array, Array]:
+    def run(key: PRNGKeyArray) -> tuple[Array, Array]:
+        found = particle_filter(key, system, observations, particles)
+        return found.loglik_terms.sum(), found.ess
+
+    return lax.map(run, keys)

@@ -1,0 +1,104 @@
+"""The loop over dates that the particle filters share."""
+
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.nn import logsumexp
+from jaxtyping import Bool, Float, Int, PRNGKeyArray
+
+from atsmjax.errors import InputError
+from atsmjax.filters.particle.cloud import Cloud
+from atsmjax.filters.particle.moves import Date, Mover, System
+from atsmjax.filters.particle.options import Particles
+from atsmjax.filters.particle.resampling import SCHEMES
+from atsmjax.filters.state_space import Observations
+from atsmjax.processes import Gaussian
+
+
+class History(NamedTuple):
+    """Each date's particles, and the positions of their ancestors on the date before."""
+
+    states: Float[Array, "time state particle"]
+    log_weights: Float[Array, "time particle"]
+    ancestors: Int[Array, "time particle"]
+
+
+class ParticleResult(eqx.Module):
+    """The exponential of the terms' sum is unbiased for the likelihood, and the sum's gradient is consistent.
+
+    Attributes:
+        ess: The effective sample size of each date's weights.
+    """
+
+    loglik_terms: Float[Array, " time"]
+    filtered: Gaussian
+    ess: Float[Array, " time"]
+    history: History | None
+
+
+def particle_filter(
+    key: PRNGKeyArray, system: System, observations: Observations, particles: Particles, *, history: bool = False
+) -> ParticleResult:
+    """Filter with particles. Before the first date with data and after the last, only moments are carried on.
+
+    Args:
+        history: Keep every date's particles. Without it, memory does not grow with the number of dates.
+    """
+    move, count = Mover.of(system, particles), particles.count
+    unmoved = jnp.arange(count, dtype=jnp.int32)
+
+    def resampled(key: PRNGKeyArray, cloud: Cloud, log_weights: Array) -> tuple[Cloud, Array, Array]:
+        ancestors = SCHEMES[particles.resampling](key, jnp.exp(lax.stop_gradient(log_weights)))
+        # The value is flat, but keeps the derivative of the chance of being drawn: Scibior and Wood (2021).
+        chances = log_weights[ancestors]
+        return cloud.take(ancestors), chances - lax.stop_gradient(chances) - math.log(count), ancestors
+
+    def with_particles(key: PRNGKeyArray, before: _Carry, date: Date) -> tuple[_Carry, Array, Array]:
+        (resampling_key, move_key), scarce = jax.random.split(key), before.ess < particles.threshold * count
+        cloud, log_weights, ancestors = lax.cond(
+            scarce, resampled, lambda _, *same: (*same, unmoved), resampling_key, before.cloud, before.log_weights
+        )
+        cloud, gains = move(move_key, cloud, before.moments, date)
+        term = logsumexp(log_weights + gains)
+        weights = jnp.exp(log_weights := log_weights + gains - term)
+        moments, ess = lax.stop_gradient((cloud.moments(weights), 1 / (weights @ weights)))
+        return _Carry(cloud, log_weights, moments, ess), term, ancestors
+
+    def step(before: _Carry, inputs: tuple[PRNGKeyArray, Array, Date]) -> tuple[_Carry, Any]:
+        key, within, date = inputs
+        now, term, ancestors = lax.cond(
+            within, with_particles, lambda _, same, __: (same, jnp.zeros(()), unmoved), key, before, date
+        )
+        kept = History(now.cloud.mean, now.log_weights, ancestors) if history else None
+        found = term, now.moments, jnp.where(within, now.ess, count), kept
+        return now._replace(moments=system.dynamics.predict(now.moments)), found
+
+    first = _Carry(move.empty(), jnp.full(count, -math.log(count)), system.initial, jnp.array(float(count)))
+    inputs = jax.random.split(key, len(observations.dates)), span(observations), dates_of(system, observations)
+    found: Any = lax.scan(jax.checkpoint(step, prevent_cse=False), first, inputs)[1]
+    return ParticleResult(*found)
+
+
+class _Carry(NamedTuple):
+    cloud: Cloud
+    log_weights: Array
+    moments: Gaussian
+    ess: Array
+
+
+def span(observations: Observations) -> Bool[Array, " time"]:
+    """The dates from the first with data to the last."""
+    seen = jnp.cumsum(observations.dates)
+    return (seen > 0) & (seen - observations.dates < seen[-1])
+
+
+def dates_of(system: System, observations: Observations) -> Date:
+    values, inputs = jnp.asarray(observations.values), getattr(system, "inputs", None)
+    if system.error_var.shape not in (values.shape, values.shape[1:]):
+        raise InputError(f"The observations have the shape {values.shape}, but error_var has {system.error_var.shape}.")
+    first = jnp.arange(len(values)) == jnp.argmax(observations.dates)
+    return Date(values, jnp.asarray(observations.mask), jnp.broadcast_to(system.error_var, values.shape), inputs, first)

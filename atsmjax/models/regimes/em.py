@@ -1,0 +1,31 @@
+"""One step of the EM algorithm for a `RegimeModel`.
+
+The factors depend on the pricing parameters, so the M-step has no closed form. It is one step of scoring on the
+expected complete-data log likelihood.
+"""
+
+import jax
+from jax import Array
+
+from atsmjax.filters.hamilton import HiddenRegimes, hamilton_smoother
+from atsmjax.models.em.step import Point, scoring_step
+from atsmjax.models.parameters import ParameterSpace
+from atsmjax.models.regimes.base import RegimeModel
+from atsmjax.models.regimes.inputs import RegimeData
+
+
+def em_step(model: RegimeModel, data: RegimeData, space: ParameterSpace, point: Point) -> tuple[Point, Array]:
+    def complete(point: Point) -> tuple[Array, HiddenRegimes]:
+        """The log density of each date's pair of regimes and of its data, and the chain."""
+        chain = model.chain(space.assemble(space.constrain(point)), data)
+        return chain.log_weights.at[0].add(chain.log_initial[:, None]).ravel(), chain
+
+    def with_values(point: Point) -> tuple[Array, tuple]:
+        logs, chain = complete(point)
+        return logs, (logs, chain)
+
+    scores, (logs, chain) = jax.jacfwd(with_values, has_aux=True)(point)
+    # The empty dates that pad the sample would only slow EM down.
+    shares = (hamilton_smoother(chain) * data.within[:, None, None]).ravel()
+    information = (scores.T * shares) @ scores
+    return scoring_step(lambda trial: shares @ (complete(trial)[0] - logs), point, shares @ scores, information)

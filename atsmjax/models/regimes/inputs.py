@@ -1,0 +1,62 @@
+"""What the regime models take from a panel: the rates, and on each date the portfolios that are priced exactly."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from atsmjax.filters import Observations
+from atsmjax.models.base import Constants
+from atsmjax.models.factors import fill_gaps, principal_components
+from atsmjax.models.gaussian import CurveData
+from atsmjax.pricing import MaturityGrid
+
+
+class RegimeData(CurveData):
+    """The columns are the yields and then the model's series. A leading axis of length one stands for all dates.
+
+    Attributes:
+        rates: With their gaps filled in.
+        weights: Orthonormal, and zero for a missing rate.
+        usable: Whether a date has enough rates to reveal the factors.
+    """
+
+    rates: Float[np.ndarray, "time column"]
+    weights: Float[np.ndarray, "#time factor column"]
+    usable: Bool[np.ndarray, " time"]
+
+    @staticmethod
+    def of(observations: Observations, constants: Constants, grid: MaturityGrid) -> "RegimeData":
+        """A date that lacks a rate in the usual portfolios takes the principal components of those that it has."""
+        usual, seen, values = constants["weights"], observations.mask, observations.to_numpy()
+        rates, usable = fill_gaps(values, len(usual)), seen.sum(axis=1) >= len(usual)
+        weights, broken = usual[None], usable & ((~seen) @ (usual != 0).T).any(axis=1)
+        if broken.any():
+            components = constants["components"] * seen[broken, None]
+            left, _, right = np.linalg.svd(components, full_matrices=False)
+            weights = np.repeat(weights, len(seen), axis=0)
+            weights[broken] = left @ right
+        padded = np.pad(rates, ((0, len(seen) - len(rates)), (0, 0)), mode="edge")
+        return RegimeData(observations, padded[:, : len(grid.months)], constants, grid, padded, weights, usable)
+
+    @property
+    def counted(self) -> Bool[np.ndarray, " time"]:
+        """The dates whose errors enter the likelihood, which conditions on the first."""
+        return self.usable & (np.arange(len(self.usable)) > 0)
+
+    @property
+    def moved(self) -> Bool[np.ndarray, " time"]:
+        """The dates whose move from the one before is observed."""
+        return self.counted & self.usable[np.arange(len(self.usable)) - 1]
+
+    @property
+    def within(self) -> Bool[np.ndarray, " time"]:
+        """The dates up to the last usable one. Those after it pad the sample."""
+        return self.usable[::-1].cumsum()[::-1] > 0
+
+    def sample(self) -> Float[np.ndarray, "_ column"]:
+        return np.asarray(self.rates)[: len(self.complete())]
+
+
+def portfolio_constants(rates: np.ndarray, weights: np.ndarray) -> Constants:
+    """From complete rates."""
+    components = principal_components(rates, len(weights))
+    return {"weights": weights, "components": components, "factor_mean": weights @ rates.mean(axis=0)}

@@ -1,0 +1,49 @@
+"""Series that are observed less often than the process moves: Augustin et al., appendix C.1.3."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from atsmjax.errors import require_choice, require_count
+from atsmjax.processes.base import Affine
+from atsmjax.processes.gaussian import GaussianVAR
+from atsmjax.processes.volatility import StochasticVolatilityVAR
+
+Extensible = TypeVar("Extensible", GaussianVAR, StochasticVolatilityVAR)
+
+
+def aggregation_weights(kind: str, periods: int) -> Sequence[float]:
+    """On a state and its lags, for a figure that covers so many periods and stands in the last.
+
+    Args:
+        kind: The `average` of a level, the `sum` of a flow, or the `growth` of a flow over the span before, as a
+            rate for one period. That takes the flow as the geometric mean of its parts.
+    """
+    require_choice("kind of aggregation", kind, ("average", "sum", "growth"))
+    require_count("periods", periods)
+    flat = np.ones(periods) / (1 if kind == "sum" else periods)
+    return (np.convolve(flat, flat) if kind == "growth" else flat).tolist()
+
+
+def aggregate(process: Extensible, weights: Mapping[int, Sequence[float]]) -> tuple[Extensible, Affine]:
+    """The process with the lags that the `weights` of these states need, after its own states; and the figures.
+
+    Give a filter each figure on the date that it stands in, and NaN on the others.
+    """
+    size, extra = len(process.intercept), sum(len(own) - 1 for own in weights.values())
+    shifts, loadings, place = np.zeros((size + extra,) * 2), np.zeros((len(weights), size + extra)), size
+    for row, (state, own) in enumerate(weights.items()):
+        chain = [state, *range(place, place := place + len(own) - 1)]
+        shifts[chain[1:], chain[:-1]], loadings[row, chain] = 1.0, own
+    more, same = (0, extra), (0, 0)
+    padded = {"intercept": jnp.pad(process.intercept, more), "transition": jnp.pad(process.transition, more) + shifts}
+    if isinstance(process, GaussianVAR):
+        padded["shock_cov"] = jnp.pad(process.shock_cov, more)
+    else:
+        padded["shock_loadings"] = jnp.pad(process.shock_loadings, (more, same))
+        padded["base_cov"] = jnp.pad(process.base_cov, more)
+        padded["cov_slopes"] = jnp.pad(process.cov_slopes, (same, more, more))
+    return dataclasses.replace(process, **padded), Affine(jnp.zeros(len(weights)), jnp.asarray(loadings))
