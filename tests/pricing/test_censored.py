@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
-from atsmjax.pricing.censored import censored_forwards, censored_path, simulated_forwards, simulated_legs
+from atsmjax.pricing.censored import censored_forwards, simulated_forwards
+from atsmjax.pricing.censored_intensity import censored_path, simulated_legs
 from atsmjax.pricing.grid import periods_within
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.gaussian import censored_mean

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jaxtyping import Float
 
 from atsmjax.data.maturities import to_label
 from atsmjax.models.fiscal_limit import prices
-from atsmjax.models.fiscal_limit.economy import CAPACITY, DEBT, FISCAL, QUARTERS, SURPLUS, Economy, Macro
+from atsmjax.models.fiscal_limit.economy import CAPACITY, DEBT, FACTORS, FISCAL, QUARTERS, SURPLUS, Economy, Macro
 from atsmjax.models.fiscal_limit.inputs import FiscalData
-from atsmjax.models.fiscal_limit.series import SLOWEST
+from atsmjax.models.fiscal_limit.series import SLOWEST, present_value
 from atsmjax.models.parameters import Params
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ _COLUMNS = {
 # Above this sensitivity the approximation's error at ten years can pass 5%.
 _STRICT = 0.4
 _HIGHEST_DEBT = 300.0
+_WIDEST_GAP = 0.1
 
 
 def spread_curve(
@@ -64,9 +66,10 @@ def tables(model: "FiscalLimit", params: Params, data: FiscalData) -> dict[str, 
         "Recovery rate, percent": 100 * np.exp(-economy.default_jump),
     }
     spaces, labels = [f"{space:g}% of the limit" for space in SPACES], [to_label(3 * n) for n in data.cds_quarters]
+    spreads = pd.DataFrame(100 * found["cds"], spaces, labels).round(2)
     return {
         "The steady state": pd.DataFrame({"value": implied}, dtype=float),
-        "CDS against fiscal space in the steady state, basis points": pd.DataFrame(100 * found["cds"], spaces, labels),
+        "CDS against fiscal space in the steady state, basis points": spreads,
     }
 
 
@@ -78,6 +81,12 @@ def notes(model: "FiscalLimit", params: Params, states: np.ndarray) -> list[str]
             f"it, the chance of default is {-100 * np.expm1(-QUARTERS * sensitivity * np.log(1.1)):.2g}% a year. "
             "Fix a higher default_sensitivity for a stricter one."
         )
+    gaps = limit - np.asarray(summed_limit(params, states[:, len(FISCAL) : len(FISCAL) + len(FACTORS)]))
+    if (np.abs(gaps) > _WIDEST_GAP * limit).any():
+        found.append(
+            "fiscal_limit, on which prices rest, is an approximation to the present value of maximum surpluses. On "
+            f"these dates it is off by {gaps.min():+.0f} to {gaps.max():+.0f} percent of GDP."
+        )
     if sensitivity > _STRICT or model.approximation == "printed":
         found.append("The approximation of long CDS may be off by more than 5%. Check with spread_curve and its paths.")
     if model.annual_rates and np.median(debt) > _HIGHEST_DEBT:
@@ -86,7 +95,8 @@ def notes(model: "FiscalLimit", params: Params, states: np.ndarray) -> list[str]
 
 
 def why_invalid(model: "FiscalLimit", params: Params, data: FiscalData | None = None) -> str | None:
-    macro = Macro.of(params)
+    economy = _economy(params)
+    macro = economy.macro
     if not np.isfinite(macro.shock_sd).all():
         return "The squares of growth_correlation must add up to less than 1."
     if not (rate := macro.factors.long_run_yield(macro.gdp_kernel)) > SLOWEST:
@@ -94,7 +104,6 @@ def why_invalid(model: "FiscalLimit", params: Params, data: FiscalData | None = 
             f"The fiscal limit's series diverges: in the long run a claim to GDP yields {100 * QUARTERS * rate:.2f}% a "
             "year. Lower discount_factor, persistence or growth_correlation, or raise mean_growth or risk_aversion."
         )
-    economy = jax.device_get(jax.jit(Economy.of)(params))
     if not np.isfinite(economy.maturity):
         return "The perpetuity's price diverges. Lower coupon_decay."
     if not np.isfinite(economy.log_limit.intercept):
@@ -116,6 +125,15 @@ def why_invalid(model: "FiscalLimit", params: Params, data: FiscalData | None = 
             "these parameters. Check the quote and its unit, or raise default_sensitivity."
         )
     return None
+
+
+@jax.jit
+def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
+    """In percent of annual GDP, without the affine approximation."""
+    return 100 * present_value(*Macro.of(params).limit_series, jnp.asarray(factors))
+
+
+_economy = jax.jit(Economy.of)
 
 
 @partial(jax.jit, static_argnums=(1, 4))

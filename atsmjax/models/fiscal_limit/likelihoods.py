@@ -10,7 +10,6 @@ from jax import Array
 from jaxtyping import Float
 
 from atsmjax.filters import NonlinearStateSpace, Observations, extended_filter
-from atsmjax.hardware import map_members
 from atsmjax.models.fiscal_limit import prices
 from atsmjax.models.fiscal_limit.economy import CAPACITY, CONSUMPTION, DEBT, STATE, Economy
 from atsmjax.models.fiscal_limit.inputs import KNOWN, FiscalData
@@ -67,9 +66,8 @@ def invert(
     # Fiscal capacity from one CDS, (a.17), whose slope is the last part of the Jacobian (a.18).
     quotes, along = values[:, data.cds], jnp.eye(len(STATE))[CAPACITY]
     rough = known + factors @ np.eye(CAPACITY, len(STATE))
-    states = map_members(lambda date: implied(date[0], jnp.ones(1), date[1]), (rough, quotes[:, column]))
-    with_slopes = jax.checkpoint(lambda state: jax.jvp(priced, (state,), (along,)), prevent_cse=False)
-    spreads, slopes = map_members(with_slopes, states)
+    states = jax.vmap(implied, (0, None, 0))(rough, jnp.ones(1), quotes[:, column])
+    spreads, slopes = jax.vmap(lambda state: jax.jvp(priced, (state,), (along,)))(states)
     others = seen[:, data.cds] & (np.arange(len(quarters)) != column)
     terms += (others * _log_normal(quotes - spreads, cds_sd)).sum(axis=1) - jnp.log(jnp.abs(slopes[:, column]))
 
@@ -103,13 +101,13 @@ def linearised(measured: Measured, data: FiscalData) -> tuple[NonlinearStateSpac
     weights = seen | ~seen.any(axis=1, keepdims=True)
     weights = weights / weights.sum(axis=1, keepdims=True)
     spreads = jnp.maximum((data.values[:, data.cds] * weights).sum(axis=1), _LEAST_SPREAD)
-    points = map_members(lambda date: implied(*date), (rough.filtered.mean, weights, spreads))
+    points = jax.vmap(implied)(rough.filtered.mean, weights, spreads)
 
     def tangent(state: Array) -> Affine:
         slopes, spreads = jax.jacrev(lambda state: (priced(state),) * 2, has_aux=True)(state)
         return Affine(spreads - slopes @ state, slopes)
 
-    tangents = map_members(jax.checkpoint(tangent, prevent_cse=False), points)
+    tangents = jax.vmap(tangent)(points)
     error_var = jnp.append(error_var, jnp.full(len(data.cds), cds_sd**2))
     system = NonlinearStateSpace(
         economy.dynamics, lambda state, spreads: jnp.append(rows(state), spreads(state)), error_var, first, tangents

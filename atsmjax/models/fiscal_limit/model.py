@@ -72,7 +72,6 @@ class FiscalLimit(Model):
     state_unit: ClassVar[str] = "Percent of annual GDP"
     key_states: ClassVar[tuple[str, ...]] = FISCAL[:2]
     normal_forecasts: ClassVar[bool] = False
-    slow_to_compile: ClassVar[bool] = True
 
     filter: str = eqx.field(static=True, default="inversion")
     exact_cds: str = eqx.field(static=True, default="5y", converter=_exact_option)

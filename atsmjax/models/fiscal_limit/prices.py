@@ -14,7 +14,7 @@ from atsmjax.models.fiscal_limit.economy import CAPACITY, PERCENT, QUARTERS, STA
 from atsmjax.models.module import Module
 from atsmjax.models.parameters import Params
 from atsmjax.pricing import MaturityGrid, expected_rates
-from atsmjax.pricing.censored import CensoredPath, Legs, censored_path, simulated_legs
+from atsmjax.pricing.censored_intensity import CensoredPath, Legs, censored_path, simulated_legs
 from atsmjax.processes import Affine
 from atsmjax.roots import increasing_root
 
