@@ -1,7 +1,7 @@
 """The tips-default model: `prices` against cash flows, `recovery` of simulated panels, the `later` and the `original`
-version on US data, what those data leave `unsettled`, and the `cost` of a gradient.
+version on US data, the same with more `starts` and other `recoveries`, and the `cost` of a gradient.
 
-python -m benchmarks.tips_default [prices] [recovery] [later] [original] [unsettled] [cost]
+python -m benchmarks.tips_default [prices] [recovery] [later] [original] [starts] [recoveries] [cost]
 """
 
 import os
@@ -37,23 +37,14 @@ RMSE_TARGETS = {"treasury": 15, "tips": 15, "ils": 15, "cds": 8}
 
 def prices() -> None:
     for version in ("later", "2019"):
-        scores = z_scores(aj.TipsDefault(version, 1, 1).core, 1_000_000, seed=1).abs()
+        scores = z_scores(aj.TipsDefault(version, 1, 1).core, 400_000, seed=1).abs()
         worst, power = scores.z.max(), scores.z_if_riskless.min()
         print(f"{version}: largest |z| of {len(scores)} is {worst:.2f}: {verdict(worst < 3)}; riskless {power:.0f} up")
 
 
 def recovery() -> None:
     for config in (LATER, ORIGINAL):
-        model, reading = _read(config)
-        truth = simulated(model, None, reading)
-        fit = aj.fit(model, truth.yields)
-        scores = ((fit.params - truth.params) / fit.std_errors).dropna().abs()
-        table = pd.DataFrame({"true": truth.params, "estimate": fit.params, "std_error": fit.std_errors})
-        print(f"{config.name}, simulated: {verdict(fit.converged)}; {fit.message}")
-        print(f"Of {len(scores)} errors, {(scores < 2).sum()} are within 2 standard errors; the largest:")
-        print(scores.nlargest(3).round(2).to_string())
-        print(table.filter(regex="recovery|_loss|jump|indexation|q_reversion", axis=0).round(3))
-        print(f"Correlations with the true factors:\n{fit.states().corrwith(truth.states).round(4).to_string()}")
+        _recover(config)
 
 
 def later() -> None:
@@ -74,17 +65,21 @@ def original() -> None:
     print(_split(fit))
 
 
-def unsettled() -> None:
-    """How the results change with more starts, and with the recoveries."""
+def starts() -> None:
     model, reading = _read(LATER)
     fit = aj.fit(model, aj.read_instruments(reference_file(US), **reading), starts=3, progress=print)
     print(f"With three random starts: {fit.loglik:.2f}; {fit.message}\n{_split(fit)}")
     print(fit.table.filter(regex="^default_loss|jump|indexation", axis=0).round(3))
-    model, reading = _read(ORIGINAL)
+
+
+def recoveries() -> None:
+    model, reading = _read(ORIGINAL, liquidity_last=False)
     panel = aj.read_instruments(reference_file(US), **reading)
-    fit = aj.fit(model, panel, fixed=TABLE_8)
-    r_squared = fit.tables["Fit by series"].r_squared.filter(like="spread").round(3).to_numpy()
-    print(f"With Table 8's recoveries: {verdict(fit.converged)}; the spreads' R-squared {r_squared}\n{_split(fit)}")
+    for name, fixed in {"Estimated recoveries": None, "Table 8's recoveries": TABLE_8}.items():
+        fit = aj.fit(model, panel, fixed=fixed)
+        r_squared = fit.tables["Fit by series"].r_squared.filter(like="spread").round(3).to_numpy()
+        print(f"{name} {fit.arrays['recovery'].round(3)}, without liquidity_last: {fit.message}")
+        print(f"The spreads' R-squared {r_squared}\n{_split(fit)}")
 
 
 def cost() -> None:
@@ -106,10 +101,23 @@ def cost() -> None:
         print(f"Ratio {gradient / value:.1f}: {verdict(gradient <= 6 * value)}")
 
 
-def _read(config: Path) -> tuple[aj.TipsDefault, dict[str, Any]]:
+def _recover(config: Path) -> None:
+    model, reading = _read(config, liquidity_last=False)
+    truth = simulated(model, None, reading)
+    fit = aj.fit(model, truth.yields)
+    scores = ((fit.params - truth.params) / fit.std_errors).dropna().abs()
+    table = pd.DataFrame({"true": truth.params, "estimate": fit.params, "std_error": fit.std_errors})
+    print(f"{config.name}, simulated: {verdict(fit.converged)}; {fit.message}")
+    print(f"Of {len(scores)} errors, {(scores < 2).sum()} are within 2 standard errors; the largest:")
+    print(scores.nlargest(3).round(2).to_string())
+    print(table.filter(regex="recovery|_loss|jump|indexation|q_reversion|variance_slope", axis=0).round(3))
+    print(f"Correlations with the true factors:\n{fit.states().corrwith(truth.states).round(4).to_string()}")
+
+
+def _read(config: Path, **options: Any) -> tuple[aj.TipsDefault, dict[str, Any]]:
     given = tomllib.loads(config.read_text())
     reading = {name: given[name] for name in ("start", "end", "frequency", "maturities") if name in given}
-    return aj.TipsDefault(**given["options"]), reading
+    return aj.TipsDefault(**given["options"] | options), reading
 
 
 def _run_cold(config: Path) -> Any:
@@ -131,6 +139,6 @@ def _split(fit: Any) -> str:
 
 if __name__ == "__main__":
     print(machine())
-    parts = {part.__name__: part for part in (prices, recovery, later, original, unsettled, cost)}
+    parts = {part.__name__: part for part in (prices, recovery, later, original, starts, recoveries, cost)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -16,8 +16,8 @@ def cut_at_zero(state: Gaussian, design: np.ndarray) -> tuple[Gaussian, Innovati
 
     Returns the state, the measurements that would have had the same effect, and the log probability of the condition.
     """
-    state, (innovations, log_probabilities) = lax.scan(_cut, state, jnp.asarray(design))
-    return state, innovations, log_probabilities.sum()
+    state, cuts = lax.scan(_cut, state, jnp.asarray(design))
+    return state, cuts[0], cuts[1].sum()
 
 
 def log_probability_above_zero(state: Gaussian, design: np.ndarray) -> Array:

@@ -16,7 +16,7 @@ from atsmjax.models.tips_default.inversion import least_squares
 
 MATURITIES = "2y,5y,10y"
 LATER = aj.TipsDefault(n_nominal=2, n_inflation=1, n_credit=1, early_cds=0.02)
-ORIGINAL = aj.TipsDefault("2019", n_credit=1, liquidity_last=False)
+ORIGINAL = aj.TipsDefault("2019", n_credit=1)
 
 
 @pytest.fixture(scope="module")

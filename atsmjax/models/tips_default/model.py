@@ -51,7 +51,7 @@ class TipsDefault(Model):
         max_spread_error, max_cds_error: Caps on those errors' standard deviations, in percent per year.
         min_curve_error: A floor under those of Treasuries, swaps and OIS.
         prices: `exact`, or the 2019 paper's `affine` approximation.
-        liquidity_last: Fit each date's other factors without liquidity first, as that paper does.
+        liquidity_last: Fit each date's other factors without liquidity first, as that paper does. It biases the fit.
         weights: Replace its weights in the sum of squares, by block.
     """
 
@@ -73,7 +73,7 @@ class TipsDefault(Model):
     max_cds_error: float = eqx.field(static=True, default=0.02)
     min_curve_error: float = eqx.field(static=True, default=0.02)
     prices: str = eqx.field(static=True, default="exact")
-    liquidity_last: bool = eqx.field(static=True, default=True)
+    liquidity_last: bool = eqx.field(static=True, default=False)
     weights: Any = eqx.field(static=True, default=(), converter=options.weights_option)
 
     def __check_init__(self) -> None:
@@ -133,7 +133,10 @@ class TipsDefault(Model):
         return self.core.parameters(data)
 
     def default_fixed(self, data: QuoteData) -> dict[str, Any]:
-        return later_parameters.HELD if self.version == "later" else {}
+        if self.version == "later":
+            return later_parameters.HELD
+        # But for convexity, this one only rotates the two credit factors.
+        return {"q_feedback[credit_1>credit_2]": 0.0} if self.core.n_credit == 2 else {}
 
     def starts(self, data: QuoteData) -> Iterator[Params]:
         return self.core.starts(data)

@@ -107,6 +107,7 @@ class Original(Version):
                 "shock_var": np.where(self.riskless.series.loadings.any(axis=0), 1.0, 0.05),
                 "q_inflow": np.array([0.25, 0.06, 0.15])[kept],
                 "q_reversion": np.array([1.0, 0.15, 0.5])[kept],
+                "q_feedback": np.array([0.0, 0.05, 0.05] if self.n_credit == 2 else [0.05]),
                 "variance_slope": np.array([0.2, 0.04, 0.15])[kept],
                 "recovery": np.array([0.766, 0.685, 0.480]),
             }
@@ -122,6 +123,8 @@ class Original(Version):
             "Prices tell expected losses well, and the level of the recoveries hardly at all. Default probabilities "
             "depend on that level: fix recovery[treasury] to choose it.",
         ]
+        if self.liquidity_last:
+            notes.append("With liquidity_last, credit explains the spreads first. That biases the estimates.")
         if left_out := data.n_dates - int(data.splittable.sum()):
             notes.append(
                 f"{left_out} dates lack a CDS or a spread and do not count. Their factors come from quotes that are "
