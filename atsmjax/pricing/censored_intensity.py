@@ -4,7 +4,6 @@ Like the shadow rate of `censored`, it values the floor under each period's rate
 """
 
 import bisect
-import functools
 from typing import NamedTuple
 
 import equinox as eqx
@@ -195,7 +194,6 @@ class _Rule(NamedTuple):
     cubics: np.ndarray
 
 
-@functools.cache
 def _rule(horizon: int) -> _Rule:
     """No period's cubic looks past the next knot, so `horizon` moves no price."""
     ends = list(_KNOTS)

@@ -21,7 +21,10 @@ _LONGEST_MATCH = 80
 
 
 def _summation_rule() -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for a sum over 1, 2, 3, ...: on each doubling, Gauss's rule for equal weights on integers."""
+    """Nodes and weights for a sum over 1, 2, 3, ...: on each doubling, Gauss's rule for equal weights on integers.
+
+    Made afresh for each use, because JAX remembers the precision in which it first met an array.
+    """
     nodes, weights, orders = [np.arange(1.0, _ORDER + 1)], [np.ones(_ORDER)], np.arange(1, _ORDER)
     for count in _ORDER * 2.0 ** np.arange(_DOUBLINGS):
         recurrence = orders * np.sqrt((count**2 - orders**2) / (4 * orders**2 - 1)) / 2
@@ -29,9 +32,6 @@ def _summation_rule() -> tuple[np.ndarray, np.ndarray]:
         nodes.append(count + (count + 1) / 2 + offsets)
         weights.append(count * vectors[0] ** 2)
     return np.concatenate(nodes), np.concatenate(weights)
-
-
-_QUARTERS, _WEIGHTS = _summation_rule()
 
 
 class Factors(NamedTuple):
@@ -69,17 +69,19 @@ class Factors(NamedTuple):
 
 def present_value(factors: Factors, kernel: Affine, payment: Affine, at: Float[Array, "... factor"]) -> Array:
     """Of a payment in every later quarter, as in (3). NaN if the sum diverges."""
-    terms = jnp.exp(factors.log_prices(kernel, _QUARTERS)(at)) * factors.forward_values(kernel, payment, _QUARTERS)(at)
-    return jnp.where(factors.long_run_yield(kernel) > SLOWEST, terms @ _WEIGHTS, jnp.nan)
+    quarters, counts = _summation_rule()
+    terms = jnp.exp(factors.log_prices(kernel, quarters)(at)) * factors.forward_values(kernel, payment, quarters)(at)
+    return jnp.where(factors.long_run_yield(kernel) > SLOWEST, terms @ counts, jnp.nan)
 
 
 def log_present_value(factors: Factors, kernel: Affine, payment: Affine) -> Affine:
     """The affine function whose exponential has that value's mean and mean slopes: (a.20). NaN also unless the mean
     is positive."""
-    log_prices, values = factors.log_prices(kernel, _QUARTERS), factors.forward_values(kernel, payment, _QUARTERS)
+    quarters, counts = _summation_rule()
+    log_prices, values = factors.log_prices(kernel, quarters), factors.forward_values(kernel, payment, quarters)
     # A price tilts the factors' law, which moves their mean and no more.
     tilted = log_prices.loadings * factors.var
-    prices = _WEIGHTS * jnp.exp(log_prices.intercept + (tilted * log_prices.loadings).sum(axis=1) / 2)
+    prices = counts * jnp.exp(log_prices.intercept + (tilted * log_prices.loadings).sum(axis=1) / 2)
     terms = prices * (values.intercept + (tilted * values.loadings).sum(axis=1))
     mean = jnp.where(factors.long_run_yield(kernel) > SLOWEST, terms.sum(), jnp.nan)
     slopes = (terms @ log_prices.loadings + prices @ values.loadings) / mean
@@ -94,8 +96,9 @@ def matching_maturity(factors: Factors, kernel: Affine, decay: Array) -> Array:
     nodes, weights = np.polynomial.hermite_e.hermegauss(5)
     at = jnp.sqrt(factors.var) * np.array([[slow, fast, 0.0] for slow in nodes for fast in nodes])
     weights = np.outer(weights, weights).ravel() / weights.sum() ** 2
+    quarters, counts = _summation_rule()
     coupons = Affine(kernel.intercept + jnp.log(decay), kernel.loadings)
-    price = jnp.exp(factors.log_prices(coupons, _QUARTERS)(at)) @ _WEIGHTS / decay
+    price = jnp.exp(factors.log_prices(coupons, quarters)(at)) @ counts / decay
     from_yields = 1 / (1 + factors.yields(kernel, np.arange(1.0, _LONGEST_MATCH + 1))(at) - decay)
     prices = jnp.column_stack([price, from_yields])
     variances = jnp.matmul(weights, (prices - jnp.matmul(weights, prices)) ** 2)
