@@ -23,7 +23,7 @@ def hedged_breakeven(
     Args:
         probability: Of default in each period, under the pricing measure.
         recovery, tips_recovery: Paid at the end of that period, on the face value and the indexed face value.
-        coupon: Of both bonds, for two periods together.
+        coupon: Of each bond, for the two periods together.
         nominal, real: The riskless zero-coupon prices for one period and for two.
     """
     _require_shares(probability=probability, recovery=recovery, tips_recovery=tips_recovery)

@@ -36,8 +36,10 @@ RMSE_TARGETS = {"treasury": 15, "tips": 15, "ils": 15, "cds": 8}
 
 
 def prices() -> None:
+    """Two million paths, in batches that fit in memory."""
     for version in ("later", "2019"):
-        scores = z_scores(aj.TipsDefault(version, 1, 1).core, 400_000, seed=1).abs()
+        batches = [z_scores(aj.TipsDefault(version, 1, 1).core, 400_000, seed) for seed in range(1, 6)]
+        scores = abs(sum(batches)) / len(batches) ** 0.5
         worst, power = scores.z.max(), scores.z_if_riskless.min()
         print(f"{version}: largest |z| of {len(scores)} is {worst:.2f}: {verdict(worst < 3)}; riskless {power:.0f} up")
 
