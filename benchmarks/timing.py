@@ -36,3 +36,11 @@ def machine() -> str:
 
 def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
+    print(machine())
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

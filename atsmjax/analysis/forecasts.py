@@ -1,18 +1,25 @@
 """Forecasts from linear dynamics."""
 
+from collections.abc import Callable
+
 from jax import Array, lax
 from jaxtyping import Float
 
+from atsmjax.filters.linearise import tangent
 from atsmjax.processes import Affine, Gaussian, LinearProcess
 
 
 def forecast_moments(
-    dynamics: LinearProcess, rates: Affine, current: Gaussian, horizon: int
+    dynamics: LinearProcess, rates: Callable[[Array], Array], current: Gaussian, horizon: int
 ) -> tuple[Float[Array, "horizon series"], Float[Array, "horizon series"]]:
-    """Means and variances of `rates`, from one to `horizon` periods after the state was `current`."""
+    """Means and variances of `rates`, from one to `horizon` periods after the state was `current`.
+
+    Rates that are not affine are taken along their tangent at the expected state.
+    """
 
     def step(state: Gaussian, _: None) -> tuple[Gaussian, tuple[Array, Array]]:
         state = dynamics.predict(state)
-        return state, (rates(state.mean), (rates.loadings @ state.cov * rates.loadings).sum(axis=1))
+        near = rates if isinstance(rates, Affine) else tangent(rates, state)
+        return state, (near(state.mean), (near.loadings @ state.cov * near.loadings).sum(axis=1))
 
     return lax.scan(step, current, length=horizon)[1]

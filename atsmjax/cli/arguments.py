@@ -11,8 +11,8 @@ from atsmjax.models import REGISTRY
 _HARDWARE = ("device", "precision")
 # The arguments of each estimator that a config or --set may give. Those in `_OPTIONS` have a flag too.
 ESTIMATORS = {
-    "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", *_HARDWARE),
-    "sample": ("method", "chains", "draws", "warmup", "target_accept", "seed", *_HARDWARE),
+    "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", "particles", *_HARDWARE),
+    "sample": ("method", "chains", "draws", "warmup", "target_accept", "particles", "seed", *_HARDWARE),
     "realtime": ("first", "window", "every", "horizon", "thorough", "method", "max_evaluations", "seed", *_HARDWARE),
     "bootstrap": ("replications", "kind", "block_length", "method", "seed", "starts", "max_evaluations", *_HARDWARE),
 }

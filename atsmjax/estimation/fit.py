@@ -34,6 +34,7 @@ def fit(
     starts: int = 0,
     seed: int = 0,
     max_evaluations: int = 5000,
+    particles: int | None = None,
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
@@ -47,12 +48,13 @@ def fit(
         std_errors: From the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
         starts: Random starts, drawn with `seed`, to try as well as the model's own.
         max_evaluations: The most likelihood evaluations to spend on one start.
+        particles: For the `particle` method, in place of the model's own numbers.
         progress: Called with a line of text at each stage, such as `print`.
         device: `cpu`, `gpu` or `tpu`; by default JAX's choice.
         precision: `float64`, or `float32`, which is the default on a TPU.
     """
     hardware, (model, panel) = Hardware.choose(device, precision), settled(model, data)
-    setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision)
+    setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles)
     return _fit(setup, panel, hardware, progress)
 
 

@@ -89,16 +89,20 @@ def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[
     return jax.jacfwd(values, has_aux=True)(at)[::-1]
 
 
-def _notes(table: pd.DataFrame, surface: Surface, converged: bool) -> tuple[str, ...]:
+def status_notes(table: pd.DataFrame) -> list[str]:
     explanations = {
         "on bound": "On a bound, so without a standard error; the others take these as given",
         "not identified": "Not identified, as the likelihood is flat in their direction; try fixing some",
     }
-    notes = [
+    return [
         f"{text}: {', '.join(table.index[table.status == status])}."
         for status, text in explanations.items()
         if (table.status == status).any()
     ]
+
+
+def _notes(table: pd.DataFrame, surface: Surface, converged: bool) -> tuple[str, ...]:
+    notes = status_notes(table)
     if surface.finite and table.std_error[table.status == "estimated"].isna().any():
         notes.append("The outer product of the scores is singular, so there are no standard errors. Use hessian.")
     if not converged:

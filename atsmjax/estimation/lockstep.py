@@ -6,7 +6,7 @@ Python, written once for a single fit and for ten thousand.
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -102,6 +102,22 @@ def for_each(kernel: Callable[..., Any], stack: Any, slots: Array, arguments: tu
 def ask(kernel: Callable[..., Any], *arguments: Any) -> Steps[Any]:
     """A search of one step."""
     return (yield Request(kernel, arguments))
+
+
+def on_member(member: Any, search: Steps[T]) -> Steps[T]:
+    """The search, with another member in place of the one that it is run for."""
+    reply = None
+    while True:
+        try:
+            kernel, arguments = search.send(reply)
+        except StopIteration as stop:
+            return stop.value
+        reply = yield Request(_for_other(kernel), (member, *arguments))
+
+
+@cache
+def _for_other(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _, *arguments: kernel(*arguments)
 
 
 def run_alone(member: Any, hardware: Hardware, search: Steps[T]) -> T:

@@ -14,7 +14,7 @@ from numpyro.infer.util import ParamInfo
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Steps, ask
 
-MAX_TREE_DEPTH = 10
+_MAX_TREE_DEPTH = 10
 # Transitions in one compiled call. Between calls there is progress to show, and an interrupt to notice.
 STRIDE = 50
 # Chains start this many times further from the mode than a draw would lie, so that R-hat can tell them apart.
@@ -79,6 +79,7 @@ class Sampler:
             strides.append(record)
         kept = jax.tree.map(lambda *parts: np.concatenate(parts)[self.warmup : self.warmup + draws], *strides)
         del kept["gradient"]
+        kept["at_max_depth"] = kept["n_steps"] >= 2**_MAX_TREE_DEPTH - 1
         return {"point": frame.centre + kept.pop("z").astype(float) @ frame.whitening.T, **kept}
 
     def _valid_state(self, frame: Frame, z: np.ndarray, rng: np.random.Generator) -> Steps[Any]:
@@ -124,7 +125,7 @@ class Sampler:
             step_size=0.1,
             target_accept_prob=self.target_accept,
             trajectory_length=None,
-            max_tree_depth=MAX_TREE_DEPTH,
+            max_tree_depth=_MAX_TREE_DEPTH,
             rng_key=key,
         )
         return state, transition

@@ -13,7 +13,8 @@ from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.lockstep import Steps
 from atsmjax.estimation.problem import Setup
 from atsmjax.estimation.search import Guide, Search
-from atsmjax.models.base import SpecialEstimate, SpecialEstimator
+from atsmjax.estimation.stages import in_stages
+from atsmjax.models.base import PARTICLE, STAGES, SpecialEstimate, SpecialEstimator
 from atsmjax.models.parameters import Params
 from atsmjax.results.estimates import Estimates
 
@@ -36,7 +37,9 @@ def estimate(
 ) -> Steps[Estimates]:
     model, data, rng = setup.model, likelihood.data, np.random.default_rng(setup.seed)
     search = Search(likelihood, setup.max_evaluations, setup.precision, progress)
-    if (direct := _without_search(setup, likelihood)) is None:
+    if setup.method in (PARTICLE, STAGES) and len(likelihood.space.free):
+        found = yield from in_stages(setup, likelihood, progress, warm)
+    elif (direct := _without_search(setup, likelihood)) is None:
         yield from search.run(
             itertools.chain(model.starts(data), (model.random_start(data, rng) for _ in range(setup.starts)))
         )
@@ -60,7 +63,10 @@ def locate(setup: Setup, likelihood: Likelihood, guide: Guide | None) -> Steps[P
     """Without standard errors, and sooner with a guide."""
     space, search = likelihood.space, Search(likelihood, setup.max_evaluations, setup.precision)
     direct = _without_search(setup, likelihood)
-    if direct is not None and not direct.is_maximum:
+    if setup.method in (PARTICLE, STAGES) and direct is None:
+        found = yield from in_stages(setup, likelihood)
+        point = Point(space.flatten(found.blocks), found.converged, found.message, None)
+    elif direct is not None and not direct.is_maximum:
         point = Point(space.flatten(direct.params), direct.converged, direct.message, None)
     else:
         if direct is not None:

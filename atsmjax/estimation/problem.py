@@ -12,7 +12,7 @@ from atsmjax.data.reader import PanelSource, as_panel
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.surface import STD_ERRORS
-from atsmjax.models.base import Constants, Model, padded_length, require_model
+from atsmjax.models.base import PARTICLE, Constants, Model, padded_length, require_model
 from atsmjax.models.parameters import FREE, ParameterSpace
 from atsmjax.results.fit import Fit
 
@@ -26,6 +26,13 @@ def settled(model: Model, data: PanelSource) -> tuple[Model, Panel]:
     """The data as the model takes them, and the model with the options that depend on them."""
     panel = panel_for(model, data)
     return model.for_data(panel), panel
+
+
+def require_particles(particles: int | None, method: str) -> None:
+    if particles is not None:
+        require_count("particles", particles, 2)
+        if method != PARTICLE:
+            raise InputError(f"The {method} method has no particles. Use the method {PARTICLE}.")
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,7 @@ class Setup:
     seed: int = 0
     max_evaluations: int = 5000
     precision: str = "float64"
+    particles: int | None = None
 
     def __post_init__(self) -> None:
         require_model(self.model)
@@ -65,6 +73,7 @@ class Setup:
         require_count("starts", self.starts, 0)
         require_count("seed", self.seed, 0)
         require_count("max_evaluations", self.max_evaluations)
+        require_particles(self.particles, self.method)
 
     @property
     def criterion(self) -> str:

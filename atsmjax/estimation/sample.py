@@ -15,12 +15,13 @@ from atsmjax.errors import ConvergenceWarning, InputError, require_choice, requi
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Lockstep, run_alone
-from atsmjax.estimation.nuts import MAX_TREE_DEPTH, Frame, Sampler
-from atsmjax.estimation.problem import Setup, settled
+from atsmjax.estimation.metropolis import Metropolis
+from atsmjax.estimation.nuts import Frame, Sampler
+from atsmjax.estimation.problem import Setup, require_particles, settled
 from atsmjax.estimation.search import Search
 from atsmjax.estimation.sweeps import Sweeper
 from atsmjax.hardware import Hardware, on_host
-from atsmjax.models.base import Model
+from atsmjax.models.base import PARTICLE, Model
 from atsmjax.results.draws import DrawSet
 from atsmjax.results.posterior import Posterior
 
@@ -40,6 +41,7 @@ def sample(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     target_accept: float = 0.9,
+    particles: int | None = None,
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
@@ -47,16 +49,21 @@ def sample(
     """Draw from the posterior. Draws that cannot be trusted are returned with a `ConvergenceWarning`.
 
     Args:
-        method: `nuts`, or one of the model's own, such as `gibbs` for `FSZLB`.
+        method: `nuts`, on the model's deterministic likelihood; `particle`, for particle-marginal Metropolis; or
+            one of the model's own, such as `gibbs` for `FSZLB`.
         draws, warmup: For each chain, the draws to keep and those before them that tune the sampler.
         priors: NumPyro distributions that replace the defaults, for a block or one entry, named as in `fixed`.
         target_accept: Nearer 1 gives smaller steps and fewer divergences.
+        particles: For the `particle` method. By default enough for a standard deviation of 1 in the log likelihood.
         fixed, progress, device, precision: As for `fit`.
     """
     began, hardware = time.perf_counter(), Hardware.choose(device, precision)
     model, panel = settled(model, data)
     setup = Setup(model, fixed, seed=seed, precision=hardware.precision)
-    require_choice(f"{model.name} sampler", method, ["nuts", *model.special_samplers()])
+    require_choice(
+        f"{model.name} sampler", method, ["nuts", *model.special_samplers(), *[PARTICLE] * bool(model.stages)]
+    )
+    require_particles(particles, method)
     require_count("chains", chains)
     require_count("draws", draws, 8)
     require_count("warmup", warmup, 20)
@@ -65,9 +72,9 @@ def sample(
     with on_host():
         problem = setup.pose(panel)
         density = Density.of(problem.likelihood, priors)
-        sampler = (
-            Sampler.of(int(warmup), target_accept) if method == "nuts" else Sweeper.of(density, method, int(warmup))
-        )
+        sampler: Sampler | Sweeper | Metropolis = Sampler.of(int(warmup), target_accept)
+        if method in model.special_samplers():
+            sampler = Sweeper.of(density, method, int(warmup))
         report("Compiling and finding the mode")
         search = Search(density, setup.max_evaluations, hardware.precision)
         run_alone(density, hardware, search.run_in_full())
@@ -78,17 +85,19 @@ def sample(
         frame = Frame.of(mode, cov)
 
     report("Compiling the sampler")
+    notes = []
+    if method == PARTICLE:
+        sampler = run_alone(density, hardware, Metropolis.tuned(model, frame, int(warmup), particles, seed))
+        notes.append(sampler.note)
     record = _run_chains(density, frame, sampler, chains, draws, seed, batches, report)
     report("Diagnostics")
     with on_host():
         if "point" in record:
             entries, log_prior = map(np.asarray, _entries(density, record.pop("point").reshape(chains * draws, -1)))
             record["loglik"] = record["lp"] - log_prior.reshape(chains, draws)
-            record["at_max_depth"] = record["n_steps"] >= 2**MAX_TREE_DEPTH - 1
         else:
             entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = DrawSet.of(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
-    notes = []
     if search.margin < _NEAR_MODE:
         notes.append(
             f"The posterior has another mode, only {search.margin:.1f} lower in log density. The chains start at "
@@ -112,7 +121,7 @@ def sample(
 def _run_chains(
     density: Density,
     frame: Frame,
-    sampler: Sampler | Sweeper,
+    sampler: Sampler | Sweeper | Metropolis,
     chains: int,
     draws: int,
     seed: int,

@@ -28,6 +28,7 @@ REGISTRY = {
     "fs-zlb": "regimes:FSZLB",
     "tips-default": "tips_default:TipsDefault",
     "fiscal-limit": "fiscal_limit:FiscalLimit",
+    "risky-benchmarks": "risky_benchmarks:RiskyBenchmarks",
 }
 
 

@@ -3,20 +3,24 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.errors import InputError
+from atsmjax.filters import Observations, Particles
 from atsmjax.models.module import Module
 from atsmjax.models.parameters import Parameter, ParameterSpace, Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian, GaussianVAR
 
 Constants = dict[str, np.ndarray]
+PARTICLE, STAGES = "particle", "stages"
 _SPARE_DATES = 12
 
 
@@ -55,6 +59,27 @@ class SpecialEstimator(NamedTuple):
     estimate: Callable[[Any, ParameterSpace], SpecialEstimate] | None = None
     states: Callable[[Params, Any], States] | None = None
     criterion: Callable[[Params, Any], Array] | None = None
+
+
+class Stage(NamedTuple):
+    """One part of a likelihood that a particle filter evaluates, and the parameters that it estimates.
+
+    Attributes:
+        state_space: A `StateSpace` or `NonlinearStateSpace` and its `Observations`, from `params` and `data`.
+        approximate: Its log likelihood by date from a deterministic filter, by default the model's own.
+        blocks: By default all. The others keep the values that the stages before gave them.
+        rest: What the stage maximises beside that likelihood, such as a prior.
+    """
+
+    name: str
+    state_space: Callable[[Params, Any], tuple[Any, Observations]]
+    particles: Particles = Particles()
+    approximate: Callable[[Params, Any], Array] | None = None
+    blocks: tuple[str, ...] | None = None
+    rest: Callable[[Params, Any], Array] | None = None
+
+    def with_count(self, count: int | None) -> Particles:
+        return self.particles if count is None else dataclasses.replace(self.particles, count=count)
 
 
 class Output(NamedTuple):
@@ -124,7 +149,13 @@ class Model(Module):
     @property
     def methods(self) -> tuple[str, ...]:
         """The first is the default. Only a model with `mle` can be sampled."""
-        return ("mle",) * self.has_likelihood + tuple(self.special_estimators())
+        own = (*self.special_estimators(), *[PARTICLE] * bool(self.stages))
+        return tuple(dict.fromkeys(("mle",) * self.has_likelihood + own))
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """If the model is a state space, which gives it the `particle` method of fitting and sampling."""
+        return ()
 
     @property
     def has_likelihood(self) -> bool:
@@ -133,6 +164,9 @@ class Model(Module):
     @property
     def has_forecasts(self) -> bool:
         return type(self).forecast is not Model.forecast
+
+    def stage(self, name: str) -> Stage:
+        return {stage.name: stage for stage in self.stages}[name]
 
     def for_data(self, panel: Any) -> "Model":
         """The model with the options that depend on the data settled."""
@@ -203,6 +237,9 @@ class Model(Module):
         raise self._lacks("likelihood")
 
     def criterion_for(self, method: str) -> Callable[[Params, Any], Array]:
+        """The `method` may also be the name of a stage."""
+        for stage in (stage for stage in self.stages if stage.name == method):
+            return partial(_with_rest, stage.approximate or self.loglik_terms, stage.rest)
         return self.special_estimators().get(method, SpecialEstimator()).criterion or self.loglik_terms
 
     @abc.abstractmethod
@@ -279,6 +316,10 @@ class Model(Module):
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"The {self.name} model has no {what}.")
+
+
+def _with_rest(terms: Callable, rest: Callable | None, params: Params, data: Any) -> Array:
+    return terms(params, data) if rest is None else jnp.append(terms(params, data), rest(params, data))
 
 
 def require_model(model: object) -> None:

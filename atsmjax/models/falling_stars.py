@@ -26,8 +26,8 @@ from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 
 _RULES = ("auto", "observed", "estimate")
-# The beta prior of the trend's share: near a third, and surely not near zero.
-_SHARE_PRIOR = (10.0, 20.0)
+# The beta prior of the trend's share: near a seventh, as with survey-based trends in the US, and surely not zero.
+_SHARE_PRIOR = (10.0, 60.0)
 # Before the first date's yields, the trend may be this many times their standard deviation from their mean.
 _VAGUE = 10.0
 _SMOOTHING_YEARS = 10
@@ -158,7 +158,7 @@ class FallingStars(PortfolioModel):
         return {
             "endpoint_intercept": cycle["mean"][1:],
             "endpoint_tilt": np.zeros(self.n_factors - 1),
-            "trend_share": np.array(0.1 if self.macro_names else 0.3),
+            "trend_share": np.array(0.15),
             "transition": cycle["transition"],
             "shock_cov": cycle["shock_cov"],
         }
@@ -184,7 +184,7 @@ class FallingStars(PortfolioModel):
         return params | {
             "endpoint_intercept": (mean - 4.0 * parallel)[1:],
             "endpoint_tilt": np.full(size - 1, 0.05),
-            "trend_share": np.array(0.3),
+            "trend_share": np.array(0.15),
             "transition": np.exp(-0.6 / year) * np.eye(size),
             "shock_cov": params["shock_cov"][:size, :size],
         }, constants

@@ -19,7 +19,7 @@ from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models.base import Constants, Model, States
+from atsmjax.models.base import Constants, Model, Stage, States
 from atsmjax.models.constraints import AtLeast, PositiveDefinite, Real, Scale, Stable, StableRoots
 from atsmjax.models.factors import fill_gaps, principal_components
 from atsmjax.models.module import Module
@@ -64,6 +64,11 @@ class CurveModel(Model):
     @property
     def n_yield_factors(self) -> int:
         return len(self.state_names)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        stage = Stage("yields", lambda params, data: (self.system(params, data), data.observations))
+        return (stage,) * self.has_likelihood
 
     def check(self, panel: YieldPanel) -> None:
         factors = self.n_yield_factors

@@ -1,6 +1,6 @@
 """Named blocks of parameters, and the flat vector of free coordinates that estimators work on."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -74,6 +74,14 @@ class ParameterSpace(Module):
     def free(self) -> np.ndarray:
         return np.flatnonzero(self.is_free)
 
+    def holding(self, blocks: Container[str], entries: np.ndarray) -> "ParameterSpace":
+        """With these blocks fixed too, at these entries."""
+        held, names = ~np.array(self.is_free), self.names
+        for block in (block for block in self.blocks if block.name in blocks):
+            held[block.span] = True
+        parameters = dict(zip(self.block_names, self.parameters, strict=True))
+        return ParameterSpace(parameters, {names[i]: entries[i] for i in np.flatnonzero(held)})
+
     def nearest_folds(self, point: Any) -> Any:
         """For each free coordinate, the nearest value that puts its entry on a bound; NaN if there is none."""
         acting = [(self.acting(block), block.layout.size) for block in self.blocks]
@@ -109,7 +117,9 @@ class ParameterSpace(Module):
     def with_fixed(self, block: Block, entries: Array) -> Array:
         if all(self.is_free[block.span]):
             return entries
-        entries = jnp.where(np.array(self.is_free[block.span]), entries, self.fixed_values[block.span])
+        is_free, fixed = np.array(self.is_free[block.span]), jnp.asarray(self.fixed_values[block.span])
+        # Nothing that depends only on blocks without a free entry is then differentiated.
+        entries = jnp.where(is_free, entries, fixed) if is_free.any() else fixed
         return jnp.where(jnp.isfinite(block.constraint.unconstrain(entries)).all(), entries, jnp.nan)
 
     def acting(self, block: Block) -> Constraint:

@@ -6,10 +6,13 @@ from atsmjax.pricing.credit import CreditDefaultSwap, Event, Unit, ZeroCouponBon
 from atsmjax.pricing.grid import MaturityGrid
 from atsmjax.pricing.recursion import multi_horizon_transform
 from atsmjax.pricing.regimes import regime_log_prices
+from atsmjax.pricing.swaps import AccruingCreditDefaultSwap, InterestRateSwap
 
 __all__ = [
+    "AccruingCreditDefaultSwap",
     "CreditDefaultSwap",
     "Event",
+    "InterestRateSwap",
     "MaturityGrid",
     "Unit",
     "ZeroCouponBond",

@@ -17,8 +17,7 @@ from atsmjax.linalg import psd_sqrt
 from atsmjax.pricing.grid import cubic_weights
 from atsmjax.pricing.recursion import multi_horizon_transform
 from atsmjax.processes import Affine, GaussianVAR
-from atsmjax.processes.gaussian import _censoring as censoring
-from atsmjax.processes.gaussian import censored_mean
+from atsmjax.processes.gaussian import censored_mean, censoring
 
 # Survival is worked out for these horizons, each from this many of the periods before it.
 _KNOTS = (1, 2, 4, 8, 12, 20, 28, 40)

@@ -108,6 +108,16 @@ class Leg(eqx.Module):
         return self.amounts @ prices.reshape(self.amounts.shape[-1], -1) @ self.weights
 
 
+class BreakEven(eqx.Module):
+    """The rate at which the second of two `legs`, an annuity, is worth the first."""
+
+    legs: Leg
+
+    def __call__(self, state: Float[Array, " state"]) -> Float[Array, " maturity"]:
+        value, annuity = self.legs(state)
+        return value / annuity
+
+
 def _affine(coefficients: Array) -> Affine:
     return Affine(coefficients[:, 0], coefficients[:, 1:])
 

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.pricing.bonds import to_yields
-from atsmjax.pricing.claims import Claim, Instrument, Leg, Quotes, Table, at_maturities
+from atsmjax.pricing.claims import BreakEven, Claim, Instrument, Leg, Quotes, Table, at_maturities
 from atsmjax.pricing.grid import MaturityGrid
 from atsmjax.processes import Affine
 
@@ -100,7 +100,7 @@ class CreditDefaultSwap(Instrument):
         share = self.default.recovery
         protection = [1 - share, share - 1] if len(log_prices) == 2 else [1, -1, -share, share]
         annuity = np.eye(len(log_prices))[1] / (100 * self.grid.periods_per_year)
-        return _Premia(Leg.of(log_prices, jnp.array([protection, list(annuity)]), self.grid, every_period))
+        return BreakEven(Leg.of(log_prices, jnp.array([protection, list(annuity)]), self.grid, every_period))
 
 
 class _RiskyYields(eqx.Module):
@@ -115,11 +115,3 @@ class _RiskyYields(eqx.Module):
         else:
             log_prices = jnp.log(jnp.exp(self.log_principal(state)) + self.recovery(state))
         return log_prices * (-100 / self.grid.years)
-
-
-class _Premia(eqx.Module):
-    legs: Leg
-
-    def __call__(self, state: Array) -> Array:
-        protection, annuity = self.legs(state)
-        return protection / annuity

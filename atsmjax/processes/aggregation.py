@@ -1,6 +1,7 @@
 """Series that are observed less often than the process moves: Augustin et al., appendix C.1.3."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
@@ -34,10 +35,14 @@ def aggregate(process: Extensible, weights: Mapping[int, Sequence[float]]) -> tu
     Give a filter each figure on the date that it stands in, and NaN on the others.
     """
     size, extra = len(process.intercept), sum(len(own) - 1 for own in weights.values())
-    shifts, loadings, place = np.zeros((size + extra,) * 2), np.zeros((len(weights), size + extra)), size
-    for row, (state, own) in enumerate(weights.items()):
-        chain = [state, *range(place, place := place + len(own) - 1)]
-        shifts[chain[1:], chain[:-1]], loadings[row, chain] = 1.0, own
+    shifts, loadings, places = (
+        np.zeros((size + extra,) * 2),
+        np.zeros((len(weights), size + extra)),
+        itertools.count(size),
+    )
+    for row, state in enumerate(weights):
+        chain = [state, *itertools.islice(places, len(weights[state]) - 1)]
+        shifts[chain[1:], chain[:-1]], loadings[row, chain] = 1.0, weights[state]
     more, same = (0, extra), (0, 0)
     padded = {"intercept": jnp.pad(process.intercept, more), "transition": jnp.pad(process.transition, more) + shifts}
     if isinstance(process, GaussianVAR):

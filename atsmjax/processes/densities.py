@@ -66,7 +66,7 @@ def _of_both(process: GaussianAndGamma) -> GammaFactors:
 
 @gamma_factors.register
 def _of_volatility(process: StochasticVolatilityVAR) -> GammaFactors:
-    return GammaFactors(range(len(process.scale)), process._volatile)
+    return GammaFactors(range(len(process.scale)), process.volatile)
 
 
 def noncentral_gamma_log_density(value: Array, shape: Array, mean_count: Array) -> Array:

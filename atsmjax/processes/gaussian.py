@@ -73,18 +73,18 @@ class GaussianVAR(LinearProcess):
 @jax.custom_jvp
 def censored_mean(mean: Array, sd: Array) -> Array:
     """`E max(x, 0)` for a normal `x`, whose `sd` may be zero: `sd g(mean / sd)` in Kim (2024), (5.46)."""
-    positive, density = _censoring(mean, sd)
+    positive, density = censoring(mean, sd)
     return mean * positive + sd * density
 
 
 @censored_mean.defjvp
 def _censored_mean_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """The terms from the probability and the density cancel, so they are not computed."""
-    (mean, sd), (positive, density) = primals, _censoring(*primals)
+    (mean, sd), (positive, density) = primals, censoring(*primals)
     return mean * positive + sd * density, tangents[0] * positive + tangents[1] * density
 
 
-def _censoring(mean: Array, sd: Array) -> tuple[Array, Array]:
+def censoring(mean: Array, sd: Array) -> tuple[Array, Array]:
     certain = sd == 0
     ratio = mean / jnp.where(certain, 1.0, sd)
     positive, density = erfc(-ratio / 2**0.5) / 2, jnp.exp(-(ratio**2) / 2) / (2 * jnp.pi) ** 0.5

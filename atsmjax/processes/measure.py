@@ -1,5 +1,6 @@
 """Changes of measure that keep a process in its family: Dittmar, Hsu and Roussellet, appendix G."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -9,6 +10,7 @@ from jax import Array
 from atsmjax.processes.events import WithEvents
 from atsmjax.processes.gamma import GammaVAR, GaussianAndGamma
 from atsmjax.processes.gaussian import GaussianVAR
+from atsmjax.processes.volatility import StochasticVolatilityVAR
 
 
 @functools.singledispatch
@@ -42,6 +44,17 @@ def _of_both(process: GaussianAndGamma, prices: Array, slopes: Array | None = No
     return GaussianAndGamma(
         change_measure(process.gaussian, prices[:count], slopes), change_measure(process.gamma, prices[count:])
     )
+
+
+@change_measure.register
+def _of_volatility(process: StochasticVolatilityVAR, prices: Array, slopes: None = None) -> StochasticVolatilityVAR:
+    count, before = len(process.scale), process.volatile
+    after, normal = change_measure(before, prices @ process.impact), prices[count:]
+    shift = process.impact @ (after.intercept - before.intercept) + jnp.pad(process.base_cov @ normal, (count, 0))
+    on_volatile = process.impact @ (after.transition - before.transition)
+    on_volatile += jnp.pad((process.cov_slopes @ normal).T, ((count, 0), (0, 0)))
+    transition = process.transition + jnp.pad(on_volatile, ((0, 0), (0, len(normal))))
+    return dataclasses.replace(process, intercept=process.intercept + shift, transition=transition, scale=after.scale)
 
 
 @change_measure.register

@@ -33,7 +33,7 @@ class StochasticVolatilityVAR(LinearProcess):
 
     def log_laplace(self, u: Float[Array, " state"]) -> Affine:
         """NaN where the expectation is infinite."""
-        count, impact = len(self.scale), self._impact
+        count, impact = len(self.scale), self.impact
         normal, exposure = u[count:], u @ impact
         tilt = exposure * self.scale
         # What each part adds to the transform of its mean.
@@ -49,7 +49,7 @@ class StochasticVolatilityVAR(LinearProcess):
         count, (gamma_key, normal_key) = len(self.scale), jax.random.split(key)
         levels = jnp.maximum(state[:count], 0.0)
         mean = self.intercept + self.transition @ state.at[:count].set(levels)
-        drawn = self._volatile.draw(gamma_key, levels)
+        drawn = self.volatile.draw(gamma_key, levels)
         own = psd_sqrt(self.normal_cov(levels)) @ jax.random.normal(normal_key, self.base_cov.shape[:1])
         return jnp.concatenate([drawn, mean[count:] + self.shock_loadings @ (drawn - mean[:count]) + own])
 
@@ -59,21 +59,21 @@ class StochasticVolatilityVAR(LinearProcess):
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:
         """A negative `v` counts as zero."""
-        count, impact = len(self.scale), self._impact
+        count, impact = len(self.scale), self.impact
         levels = jnp.maximum(state[:count], 0.0)
-        return impact * self._volatile.variances(levels) @ impact.T + jnp.pad(self.normal_cov(levels), (count, 0))
+        return impact * self.volatile.variances(levels) @ impact.T + jnp.pad(self.normal_cov(levels), (count, 0))
 
     def shock_cov_given(self, estimate: Gaussian) -> Float[Array, "state state"]:
         count = len(self.scale)
-        levels = self._volatile.expected_levels(Gaussian(estimate.mean[:count], estimate.cov[:count, :count]))
+        levels = self.volatile.expected_levels(Gaussian(estimate.mean[:count], estimate.cov[:count, :count]))
         return self.shock_cov_at(jnp.concatenate([levels, estimate.mean[count:]]))
 
     @property
-    def _volatile(self) -> GammaVAR:
+    def volatile(self) -> GammaVAR:
         count = len(self.scale)
         shape = self.intercept[:count] / self.scale
         return GammaVAR(shape, jnp.zeros(count), self.transition[:count, :count], self.scale)
 
     @property
-    def _impact(self) -> Float[Array, "state volatile"]:
+    def impact(self) -> Float[Array, "state volatile"]:
         return jnp.concatenate([jnp.eye(len(self.scale)), self.shock_loadings])

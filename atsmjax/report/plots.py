@@ -94,7 +94,7 @@ def _shade(axes: Axes, bands: pd.DataFrame, name: str, colour: Any) -> None:
 def _finish_by_maturity(axes: Axes, labels: pd.Index, title: str, unit: str) -> None:
     if any("_" in label for label in labels):
         quotes = [label.rpartition("_")[0].replace("_", " ") for label in labels]
-        axes.set_xticks(range(len(labels)), quotes, parse_math=False, rotation=90, fontsize="small")
+        axes.set_xticks(range(len(labels)), quotes, parse_math=False, rotation=45, ha="right", fontsize="x-small")
     else:
         every = -(-len(labels) // 10)
         axes.set_xticks(range(0, len(labels), every), labels[::every], parse_math=False)

@@ -87,6 +87,9 @@ def fitted_charts(panel: Panel, fitted: pd.DataFrame) -> list[Chart]:
 
 
 def forecast_chart(panel: Panel, mean: pd.DataFrame, bands: pd.DataFrame) -> Chart:
-    curve, history = shown_curves(panel)[-1], panel.to_frame().tail(5 * panel.periods_per_year)
+    curve, history = (
+        max(shown_curves(panel), key=lambda own: sum(label.startswith(own.instrument) for label in panel.labels)),
+        panel.to_frame().tail(5 * panel.periods_per_year),
+    )
     title = curve.titled("Forecasts with 90% bands")
     return partial(plots.fan, history=history, mean=mean[curve.ends], bands=bands, title=title, unit=curve.unit)

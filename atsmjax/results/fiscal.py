@@ -14,7 +14,7 @@ from atsmjax.models.fiscal_limit.economy import FISCAL
 from atsmjax.models.fiscal_limit.inputs import whole_quarters
 from atsmjax.models.parameters import ParameterSpace
 from atsmjax.results.fit import Fit
-from atsmjax.results.shadow import _row
+from atsmjax.results.shadow import row_of
 
 
 @on_host()
@@ -50,7 +50,7 @@ def spread_curve(
     if date is not None:
         if not isinstance(source, Fit):
             raise InputError("A date needs a fit. A calibration has only its steady state.")
-        state = source._by_date["smoothed_mean"][_row(source, date), len(FISCAL) :]
+        state = source._by_date["smoothed_mean"][row_of(source, date), len(FISCAL) :]
     space = ParameterSpace(model.economic_parameters, params)
     entries = space.flatten(source.arrays if isinstance(source, Fit) else model.published)
     space.require_admissible(entries)

@@ -16,6 +16,8 @@ from atsmjax.results.presentation import (
 if TYPE_CHECKING:
     from atsmjax.results.fit import Fit
 
+_MOST_ZEROS = 10
+
 
 def present(fit: "Fit") -> Presentation:
     roots = {"Q eigenvalues": fit.q_eigenvalues, "P eigenvalues": fit.p_eigenvalues}
@@ -31,6 +33,8 @@ def present(fit: "Fit") -> Presentation:
     }
     table = formatted(fit.table, {"estimate": ".6g", "std_error": ".3g"}).rename(columns={"std_error": "std. error"})
     table[""] = fit.table.status.replace("estimated", "")
+    if (zeros := (fit.table.status == "fixed") & (fit.table.estimate == 0)).sum() > _MOST_ZEROS:
+        table, facts["Not shown"] = table[~zeros], f"{zeros.sum()} parameters that are fixed at zero"
     errors = f", {fit._estimates.std_error_kind} standard errors" if fit.table.std_error.notna().any() else ""
     more = ["risk_neutral_yields"] * fit.model.convexity + ["zero_yields"] * fit._of_par_yields
     more += ["volatilities"] * ("volatilities" in fit._by_date)
@@ -75,7 +79,8 @@ def _charts(fit: "Fit") -> list[Chart]:
 
     model, fitted, found = fit.model, fit.fitted(), list[Chart]()
     if key := list(model.key_states):
-        title = f"{key[0].replace('_', ' ').capitalize()}, with 90% bands"
+        uncertain = fit.state_std_errors()[key].to_numpy().max() > 1e-6 * fit.states()[key].abs().to_numpy().max()
+        title = key[0].replace("_", " ").capitalize() + ", with 90% bands" * int(uncertain)
         found.append(
             partial(plots.banded, mean=fit.states()[key], bands=fit.state_bands(), title=title, unit=model.state_unit)
         )

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Chart = Callable[[Any], None]
 _WIDTH = 100
-_MOST_ROWS = 20
+_MOST_ROWS = 30
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def lift_off(
         horizon: The number of periods; by default ten years'.
         threshold: Lift-off is the first period with the shadow rate above this; by default that date's lower bound.
     """
-    model, row = _model(fit, paths, seed), _row(fit, date)
+    model, row = _model(fit, paths, seed), row_of(fit, date)
     horizon = 10 * fit.data.periods_per_year if horizon is None else horizon
     require_count("horizon", horizon)
     mean, cov = (fit._by_date[name][row] for name in ("filtered_mean", "filtered_cov"))
@@ -60,7 +60,7 @@ def approximation_error(
     """
     model = _model(fit, paths, seed)
     given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
-    if not (rows := [_row(fit, date) for date in given]):
+    if not (rows := [row_of(fit, date) for date in given]):
         raise InputError("dates is empty.")
     grid = MaturityGrid(
         fit.data.months if maturities is None else parse_maturities(maturities), fit.data.periods_per_year
@@ -80,7 +80,7 @@ def _model(fit: Fit, paths: int, seed: int) -> ShadowRate:
     return fit.model
 
 
-def _row(fit: Fit, date: object) -> int:
+def row_of(fit: Fit, date: object) -> int:
     dates = fit.data.dates
     if date is None:
         return len(dates) - 1

@@ -13,6 +13,15 @@ from jaxtyping import Float, PRNGKeyArray
 from atsmjax.filters.collapse import Rows
 from atsmjax.processes import Gaussian, LinearProcess
 
+_FEW = 6
+
+
+def product(matrix: Array, states: Array) -> Array:
+    """Over the first axis of `states`. For a few of them, sums that XLA can fuse beat its matrix product."""
+    if len(states) > _FEW:
+        return jnp.tensordot(matrix, states, 1)
+    return sum((matrix[(..., j, *[None] * (states.ndim - 1))] * row for j, row in enumerate(states)), jnp.zeros(()))
+
 
 class Cloud(NamedTuple):
     """`cov` is None if the states are known, and its last axis has length one if the particles share it."""
@@ -38,15 +47,15 @@ class Cloud(NamedTuple):
             cov += (dynamics.shock_cov_at(jnp.eye(size)[j]) - base)[..., None] * jnp.maximum(self.mean[j], 0.0)
         if self.cov is not None:
             cov += jnp.tensordot(transition, jnp.tensordot(transition, self.cov, 1).swapaxes(0, 1), 1)
-        return Cloud(dynamics.intercept[:, None] + transition @ self.mean, cov)
+        return Cloud(dynamics.intercept[:, None] + product(transition, self.mean), cov)
 
     def updated(self, rows: Rows) -> tuple["Cloud", Array]:
         """Given the first date of `rows`; and their log density."""
 
         def one_row(cloud: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], Array]:
             (mean, cov), (design, value, noise_var) = cloud, row
-            cross = jnp.tensordot(design, cov, 1)
-            var, error = design @ cross + noise_var, value - design @ mean
+            cross = product(design, cov)
+            var, error = product(design, cross) + noise_var, value - product(design, mean)
             updated = mean + cross * (error / var), cov - cross[:, None] * cross[None] / var
             return updated, jnp.log(var) + error**2 / var
 

@@ -12,7 +12,7 @@ from jaxtyping import PRNGKeyArray
 from atsmjax.errors import InputError
 from atsmjax.filters.collapse import Rows, collapse
 from atsmjax.filters.linearise import tangent
-from atsmjax.filters.particle.cloud import Cloud
+from atsmjax.filters.particle.cloud import Cloud, product
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace
 from atsmjax.filters.truncation import log_probability_above_zero
@@ -36,15 +36,16 @@ class Date(NamedTuple):
 
 
 class Mover(NamedTuple):
-    """`drawn` are the normal states that the proposal draws."""
+    """`drawn` are the normal states that the proposal draws, and `start` is the prediction for the first date."""
 
     system: System
     options: Particles
     gamma: GammaFactors
     drawn: tuple[int, ...]
+    start: Gaussian
 
     @staticmethod
-    def of(system: System, options: Particles) -> "Mover":
+    def of(system: System, options: Particles, start: Gaussian) -> "Mover":
         gamma, states = gamma_factors(system.dynamics), range(len(system.initial.mean))
         if isinstance(system, StateSpace) and system.diffuse is not None:
             raise InputError("A particle filter cannot start from a diffuse state. Use a stationary start.")
@@ -56,7 +57,7 @@ class Mover(NamedTuple):
             raise InputError(f"sampled must be positions from 0 to {len(states) - 1}, not {options.sampled}.")
         gamma, wanted = gamma or GammaFactors(range(0), None), options.sampled
         drawn = (j for j in states if j not in gamma.positions and (options.proposal != "rao-blackwell" or j in wanted))
-        return Mover(system, options, gamma, tuple(drawn))
+        return Mover(system, options, gamma, tuple(drawn), start)
 
     def empty(self) -> Cloud:
         """Of the right shapes, and with values at which derivatives exist."""
@@ -64,38 +65,41 @@ class Mover(NamedTuple):
         cov = jnp.zeros((size, size, count if self.gamma.positions else 1))
         return Cloud(jnp.ones((size, count)), cov if self.options.proposal == "rao-blackwell" else None)
 
-    def __call__(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
-        """`predicted` has the state's moments before the date's data. The first date's gamma factors are cut off."""
-        move = self._blind if self.options.proposal == "bootstrap" else self._guided
-        cloud, log_weights = move(key, cloud, predicted, date)
+    def __call__(self, key: PRNGKeyArray, cloud: Cloud, log_weights: Array, date: Date) -> tuple[Cloud, Array]:
+        """The first date's gamma factors are normal, and cut off at zero."""
+        if self.options.proposal == "bootstrap":
+            cloud, gains = self._blind(key, cloud, date)
+        else:
+            cloud, gains = self._guided(key, cloud, self._linear(cloud, log_weights, date), date)
         if self.gamma.positions:
-            rows = np.eye(len(predicted.mean))[self.gamma.positions]
-            log_weights -= jnp.where(date.first, log_probability_above_zero(predicted, rows), 0.0)
-        return cloud, log_weights
+            rows = np.eye(len(cloud.mean))[self.gamma.positions]
+            gains -= jnp.where(date.first, log_probability_above_zero(self.start, rows), 0.0)
+        return cloud, gains
 
-    def _blind(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
+    def _blind(self, key: PRNGKeyArray, cloud: Cloud, date: Date) -> tuple[Cloud, Array]:
         dynamics = self.system.dynamics
 
         def normal(mean: Array, cov: Array) -> Array:
-            return mean + psd_sqrt(cov) @ jax.random.normal(key, cloud.mean.shape)
+            # Single precision is three times as fast, and reaches further into the tails than any cloud does.
+            shocks = jax.random.normal(key, cloud.mean.shape, jnp.float32).astype(mean.dtype)
+            return mean + product(psd_sqrt(cov), shocks)
 
         def later() -> Array:
             return jax.vmap(dynamics.draw, (0, 1), 1)(jax.random.split(key, self.options.count), cloud.mean)
 
-        start = predicted.mean[:, None], predicted.cov
+        start = self.start.mean[:, None], self.start.cov
         if isinstance(dynamics, GaussianVAR):
-            moved = dynamics.intercept[:, None] + dynamics.transition @ cloud.mean, dynamics.shock_cov
+            moved = dynamics.intercept[:, None] + product(dynamics.transition, cloud.mean), dynamics.shock_cov
             states = normal(*_either(date.first, start, moved))
         else:
             states = lax.cond(date.first, lambda: normal(*start), later)
         allowed = (states[self.gamma.positions.start : self.gamma.positions.stop] >= 0).all(axis=0)
         return Cloud(states), jnp.where(allowed, self._log_density(states, date), -jnp.inf)
 
-    def _guided(self, key: PRNGKeyArray, cloud: Cloud, predicted: Gaussian, date: Date) -> tuple[Cloud, Array]:
+    def _guided(self, key: PRNGKeyArray, cloud: Cloud, linear: Affine, date: Date) -> tuple[Cloud, Array]:
         """Draws are exact for a normal state and an affine measurement. The weights make up for both."""
-        start = Cloud(predicted.mean[:, None], predicted.cov[..., None])
+        start = Cloud(self.start.mean[:, None], self.start.cov[..., None])
         ahead = _either(date.first, start, cloud.predicted(self.system.dynamics, self.gamma.positions))
-        linear = self._linear(predicted, date)
         updated, log_weights = ahead.updated(date_rows(linear, date))
         scale = jnp.stack([ahead.cov[j, j] for j in range(len(ahead.mean))])
         moved, log_probability = updated.drawn(key, self.gamma.positions, self.drawn, scale)
@@ -111,14 +115,16 @@ class Mover(NamedTuple):
     def _log_density(self, states: Array, date: Date) -> Array:
         if isinstance(self.system, StateSpace):
             rows = date_rows(self.system.measurement, date)
-            errors = rows.values[0][:, None] - rows.design[0] @ states
-            return rows.log_constant[0] - (errors**2 / rows.noise_var[0][:, None]).sum(axis=0) / 2
+            errors, variances = rows.values[0][:, None] - product(rows.design[0], states), rows.noise_var[0]
+            return rows.log_constant[0] - (jnp.log(variances).sum() + product(1 / variances, errors**2)) / 2
         return _normal_log_density(date.values[:, None] - jax.vmap(self._measure, (1, None), 1)(states, date), date)
 
-    def _linear(self, predicted: Gaussian, date: Date) -> Affine:
+    def _linear(self, cloud: Cloud, log_weights: Array, date: Date) -> Affine:
         """One tangent serves all particles. Where it is taken affects only the variance, so that is held still."""
         if isinstance(self.system, StateSpace):
             return self.system.measurement
+        later = self.system.dynamics.predict(cloud.moments(jnp.exp(log_weights)))
+        predicted = lax.stop_gradient(_either(date.first, self.start, later))
 
         def at(point: Array) -> Affine:
             return tangent(lambda state: self._measure(state, date), Gaussian(point, predicted.cov))

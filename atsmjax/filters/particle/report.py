@@ -67,7 +67,7 @@ def particle_report(
 ) -> ParticleReport:
     """Run the filter several times. Collapse, or a noisy likelihood, gives a `ConvergenceWarning`."""
     require_count("runs", runs, 2)
-    found = _repeated(jax.random.split(key, runs), system, observations, particles)
+    found = repeated(jax.random.split(key, runs), system, observations, particles)
     report = ParticleReport.of(particles, *jax.device_get(found))
     if report.problem:
         warnings.warn(f"This filter cannot be trusted: {report.problem}.", ConvergenceWarning, stacklevel=2)
@@ -75,9 +75,9 @@ def particle_report(
 
 
 @eqx.filter_jit
-def _repeated(
-    keys: PRNGKeyArray, system: System, observations: Observations, particles: Particles
-) -> tuple[Array, Array]:
+def repeated(keys: Array, system: System, observations: Observations, particles: Particles) -> tuple[Array, Array]:
+    """Each run's log likelihood, and its effective sample size by date."""
+
     def run(key: PRNGKeyArray) -> tuple[Array, Array]:
         found = particle_filter(key, system, observations, particles)
         return found.loglik_terms.sum(), found.ess

@@ -7,7 +7,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.nn import logsumexp
 from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
 from atsmjax.errors import InputError
@@ -48,7 +47,11 @@ def particle_filter(
     Args:
         history: Keep every date's particles. Without it, memory does not grow with the number of dates.
     """
-    move, count = Mover.of(system, particles), particles.count
+    within, count = span(observations), particles.count
+    ahead = _carried_on(
+        system, jax.tree.map(lambda part: jnp.zeros((len(within), *part.shape)), system.initial), within & False
+    )
+    move = Mover.of(system, particles, jax.tree.map(lambda part: part[jnp.argmax(within)], ahead))
     unmoved = jnp.arange(count, dtype=jnp.int32)
 
     def resampled(key: PRNGKeyArray, cloud: Cloud, log_weights: Array) -> tuple[Cloud, Array, Array]:
@@ -62,32 +65,41 @@ def particle_filter(
         cloud, log_weights, ancestors = lax.cond(
             scarce, resampled, lambda _, *same: (*same, unmoved), resampling_key, before.cloud, before.log_weights
         )
-        cloud, gains = move(move_key, cloud, before.moments, date)
-        term = logsumexp(log_weights + gains)
-        weights = jnp.exp(log_weights := log_weights + gains - term)
-        moments, ess = lax.stop_gradient((cloud.moments(weights), 1 / (weights @ weights)))
-        return _Carry(cloud, log_weights, moments, ess), term, ancestors
+        cloud, gains = move(move_key, cloud, log_weights, date)
+        highest = lax.stop_gradient((log_weights := log_weights + gains).max())
+        weights = jnp.exp(log_weights - highest)
+        term, ess = highest + jnp.log(weights.sum()), weights.sum() ** 2 / (weights**2).sum()
+        return _Carry(cloud, log_weights - term, lax.stop_gradient(ess)), term, ancestors
 
     def step(before: _Carry, inputs: tuple[PRNGKeyArray, Array, Date]) -> tuple[_Carry, Any]:
-        key, within, date = inputs
+        key, has_particles, date = inputs
         now, term, ancestors = lax.cond(
-            within, with_particles, lambda _, same, __: (same, jnp.zeros(()), unmoved), key, before, date
+            has_particles, with_particles, lambda _, same, __: (same, jnp.zeros(()), unmoved), key, before, date
         )
         kept = History(now.cloud.mean, now.log_weights, ancestors) if history else None
-        found = term, now.moments, jnp.where(within, now.ess, count), kept
-        return now._replace(moments=system.dynamics.predict(now.moments)), found
+        return now, (term, now.cloud.moments(jnp.exp(now.log_weights)), now.ess, kept)
 
-    first = _Carry(move.empty(), jnp.full(count, -math.log(count)), system.initial, jnp.array(float(count)))
-    inputs = jax.random.split(key, len(observations.dates)), span(observations), dates_of(system, observations)
+    first = _Carry(move.empty(), jnp.full(count, -math.log(count)), jnp.array(float(count)))
+    inputs = jax.random.split(key, len(within)), within, dates_of(system, observations)
     found: Any = lax.scan(jax.checkpoint(step, prevent_cse=False), first, inputs)[1]
-    return ParticleResult(*found)
+    terms, moments, ess, kept = found
+    return ParticleResult(terms, _carried_on(system, moments, within), jnp.where(within, ess, count), kept)
 
 
 class _Carry(NamedTuple):
     cloud: Cloud
     log_weights: Array
-    moments: Gaussian
     ess: Array
+
+
+def _carried_on(system: System, moments: Gaussian, known: Array) -> Gaussian:
+    """The `known` dates' moments, and on the others the prediction from the date before."""
+
+    def step(predicted: Gaussian, date: tuple[Gaussian, Array]) -> tuple[Gaussian, Gaussian]:
+        now = jax.tree.map(lambda *both: jnp.where(date[1], *both), date[0], predicted)
+        return system.dynamics.predict(now), now
+
+    return lax.scan(step, system.initial, (moments, known))[1]
 
 
 def span(observations: Observations) -> Bool[Array, " time"]:

@@ -13,7 +13,7 @@ from atsmjax.filters.particle.moves import Mover, System, date_rows
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.particle.resampling import multinomial
 from atsmjax.filters.particle.scan import History, dates_of, particle_filter, span
-from atsmjax.filters.state_space import Observations
+from atsmjax.filters.state_space import Observations, StateSpace
 from atsmjax.processes import Gaussian
 from atsmjax.processes.densities import gamma_factors
 
@@ -29,7 +29,11 @@ def particle_smoother(
     a transition density. Without one, and for the Rao-Blackwellised filter, paths follow their ancestors, and merge
     on early dates. The latter's paths are means given the sampled states.
     """
-    (filter_key, path_key), move, within = jax.random.split(key), Mover.of(system, particles), span(observations)
+    (filter_key, path_key), move, within = (
+        jax.random.split(key),
+        Mover.of(system, particles, system.initial),
+        span(observations),
+    )
     found = particle_filter(filter_key, system, observations, particles, history=True)
     assert found.history is not None
     paths, cov = _backward(path_key, move, found.history, within), jnp.zeros(())
@@ -73,7 +77,8 @@ def _backward(key: PRNGKeyArray, move: Mover, history: History, within: Array) -
 def _given_sampled(move: Mover, observations: Observations, path: Array) -> Gaussian:
     """The Kalman smoother, with the sampled states as exact measurements."""
     system, within, sampled = move.system, span(observations)[:, None], [*move.gamma.positions, *move.drawn]
+    assert isinstance(system, StateSpace)
     rows = jax.vmap(lambda date: jax.tree.map(lambda part: part[0], date_rows(system.measurement, date)))
-    design, values = np.eye(path.shape[1])[sampled] * within[..., None], path[:, np.array(sampled, int)] * within
+    design, values = within[..., None] * np.eye(path.shape[1])[sampled], path[:, np.array(sampled, int)] * within
     known = Rows(design, values, jnp.where(within, 0 * values, 1.0), jnp.zeros(len(path)))
     return kalman.smooth(system.dynamics, system.initial, known.joined(rows(dates_of(system, observations))))

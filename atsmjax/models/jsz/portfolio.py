@@ -15,7 +15,7 @@ from atsmjax.data.svensson import nelson_siegel_loadings
 from atsmjax.errors import InputError, require_count, require_flag
 from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
-from atsmjax.models.base import Constants, States
+from atsmjax.models.base import Constants, Stage, States
 from atsmjax.models.constraints import AtLeast, Real, RootsBelow
 from atsmjax.models.factors import (
     fill_dates,
@@ -83,6 +83,11 @@ class PortfolioModel(PricedModel):
     @property
     def n_yield_factors(self) -> int:
         return self.n_factors
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """Exact portfolios leave nothing for particles to do."""
+        return super().stages if self.exact == "none" else ()
 
     @property
     def n_priced(self) -> int:

@@ -16,7 +16,7 @@ from atsmjax.analysis import premia
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models.base import Constants, Model, States
+from atsmjax.models.base import Constants, Model, Stage, States
 from atsmjax.models.constraints import Real
 from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.shadow_rate import curves, inputs, monte_carlo
@@ -72,6 +72,10 @@ class ShadowRate(Model):
     @property
     def core(self) -> Core:
         return Core(self.n_factors, "none", self.repeated_root, self.explosive_q)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return (Stage("yields", lambda params, data: (self.system(params, data), data.measured)),)
 
     @property
     def state_names(self) -> tuple[str, ...]:

@@ -12,9 +12,10 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
+from atsmjax.analysis.forecasts import forecast_moments
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.errors import InputError, require_flag
-from atsmjax.models.base import Constants, Example, Model, Output, SpecialEstimator, States
+from atsmjax.models.base import Constants, Example, Model, Output, SpecialEstimator, Stage, States
 from atsmjax.models.gaussian import about_the_mean
 from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.tips_default import gamma, later_parameters, options, results
@@ -110,6 +111,11 @@ class TipsDefault(Model):
     def has_forecasts(self) -> bool:
         return self.version == "later"
 
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        stage = Stage("quotes", lambda params, data: (self._later("filter").system(params, data), data.observations))
+        return (stage,) * self.has_likelihood
+
     def special_estimators(self) -> dict[str, SpecialEstimator]:
         return {} if self.has_likelihood else {"nls": SpecialEstimator(criterion=self.core.criterion)}
 
@@ -172,7 +178,7 @@ class TipsDefault(Model):
     def forecast(self, params: Params, data: QuoteData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
         later, contracts, year = self._later("dynamics to forecast with"), data.contracts, data.grid.periods_per_year
         quotes = later.economy(params, year).quotes(contracts)
-        mean, var = results.forecast_moments(later.physical(params, year), quotes, current, horizon)
+        mean, var = forecast_moments(later.physical(params, year), quotes, current, horizon)
         # Padding repeats the last date's scale of the errors.
         errors = later.error_var(params, data, jnp.zeros_like(data.hedges))[-1, : len(contracts.quotes)]
         return contracts.in_columns(mean), contracts.in_columns(var + errors)

@@ -1,20 +1,18 @@
 """What the model reports: the spread and its parts, default probabilities, premia, forecasts and its fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array, lax
+from jax import Array
 
-from atsmjax.filters.linearise import tangent
 from atsmjax.models.base import Output
 from atsmjax.models.tips_default.contracts import Contracts
 from atsmjax.models.tips_default.economy import Economy, under_each
 from atsmjax.models.tips_default.inputs import QuoteData
 from atsmjax.pricing import MaturityGrid
-from atsmjax.processes import Gaussian, LinearProcess
 
 _YEARS = (1, 5, 10)
 _BP = "Basis points"
@@ -63,19 +61,6 @@ def by_date(economies: Sequence[Economy], contracts: Contracts, states: Array) -
         "treasury_credit_spread": on_treasury[0],
         "tips_credit_spread": on_tips[0],
     } | ({"spread_premium": total[0] - total[1]} if len(economies) > 1 else {})
-
-
-def forecast_moments(
-    dynamics: LinearProcess, quotes: Callable[[Array], Array], current: Gaussian, horizon: int
-) -> tuple[Array, Array]:
-    """If no event happens, from the quotes' tangent at the expected factors."""
-
-    def step(state: Gaussian, _: None) -> tuple[Gaussian, tuple[Array, Array]]:
-        state = dynamics.predict(state)
-        near = tangent(quotes, state)
-        return state, (near(state.mean), (near.loadings @ state.cov * near.loadings).sum(axis=1))
-
-    return lax.scan(step, current, length=horizon)[1]
 
 
 def fit_by_series(fitted: np.ndarray, data: QuoteData) -> pd.DataFrame:

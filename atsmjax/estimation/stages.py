@@ -1,0 +1,76 @@
+"""Estimation stage by stage: the optimum of a deterministic filter, and from there that of the particle filter."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from atsmjax.estimation import inference
+from atsmjax.estimation.likelihood import Likelihood
+from atsmjax.estimation.lockstep import Steps, on_member
+from atsmjax.estimation.problem import Setup
+from atsmjax.estimation.search import Search
+from atsmjax.estimation.stochastic import NoisyLikelihood, ascend_noisy
+from atsmjax.models.base import PARTICLE, SpecialEstimate, Stage
+from atsmjax.models.parameters import Params
+from atsmjax.results.estimates import Estimates
+from atsmjax.results.particles import check_stages, problems, table_of
+
+_CHECKING_RUNS = 20
+
+
+def in_stages(
+    setup: Setup, likelihood: Likelihood, progress: Callable[[str], None] | None = None, warm: Params | None = None
+) -> Steps[Estimates]:
+    model, data, space, rng = setup.model, likelihood.data, likelihood.space, np.random.default_rng(setup.seed)
+    starts = [*model.starts(data), *(model.random_start(data, rng) for _ in range(setup.starts)), *filter(None, [warm])]
+    entries, found = space.flatten(starts[0]), dict[str, Estimates]()
+    covariance, status = np.zeros((len(entries),) * 2), np.full(len(entries), "fixed", dtype=object)
+    for stage in model.stages:
+        blocks = stage.blocks or space.block_names
+        own = space.holding(set(space.block_names) - set(blocks), entries)
+        if len(free := own.free) == 0:
+            continue
+        objective = Likelihood(model, data, own, stage.name if stage.approximate or stage.rest else "mle")
+        found[stage.name] = one = yield from _one(setup, stage, objective, starts, rng, _titled(progress, stage.name))
+        entries, starts = (
+            own.flatten(one.blocks),
+            [start | {name: one.blocks[name] for name in blocks} for start in starts],
+        )
+        covariance[free] = covariance[:, free] = 0.0
+        covariance[np.ix_(free, free)] = np.asarray(one.covariance)[np.ix_(free, free)]
+        status[free] = one.table.status.to_numpy()[free]
+
+    params, checks = space.assemble(entries), {}
+    notes = [note for one in found.values() for note in one.notes if note not in inference.status_notes(one.table)]
+    notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
+    if setup.method == PARTICLE:
+        checks = check_stages(model, params, data, setup.particles, _CHECKING_RUNS, setup.seed)
+        notes.append("The log likelihood and the standard errors are the deterministic filter's.")
+    converged = all(one.converged for one in found.values()) and not problems(checks)
+    message = "; ".join([*(f"for {name}, {one.message}" for name, one in found.items()), *problems(checks)])
+    tables = {"Log likelihood by particle filter": table_of(checks)} if checks else {}
+    result = SpecialEstimate(params, None, covariance, converged, message, setup.std_errors, (), tables)
+    estimates = inference.as_given(likelihood, setup.method, result)
+    estimates.table.loc[space.names, "status"] = status
+    return dataclasses.replace(estimates, notes=(*inference.status_notes(estimates.table), *dict.fromkeys(notes)))
+
+
+def _one(
+    setup: Setup, stage: Stage, objective: Likelihood, starts: list[Params], rng: np.random.Generator, report: Callable
+) -> Steps[Estimates]:
+    search, space = Search(objective, setup.max_evaluations, setup.precision, report), objective.space
+    distinct = {space.flatten(start).tobytes(): start for start in starts}
+    yield from on_member(objective, search.run(distinct.values()))
+    found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}")
+    if setup.method != PARTICLE or not found.converged or search.best is None or search.best.surface is None:
+        return found
+    # The steps average out their own noise, so they need fewer particles than the likelihood does.
+    count = stage.with_count(setup.particles).count
+    noisy = NoisyLikelihood(objective, stage.name, stage.with_count(max(count // 4, min(count, 64))))
+    entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.surface, rng, report))
+    return dataclasses.replace(found, blocks=space.assemble(entries), converged=converged, message=message)
+
+
+def _titled(progress: Callable[[str], None] | None, name: str) -> Callable[[str], None]:
+    return lambda text: None if progress is None else progress(f"{name.capitalize()}: {text[0].lower()}{text[1:]}")

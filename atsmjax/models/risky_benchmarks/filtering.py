@@ -1,0 +1,79 @@
+"""The state spaces of the two stages: Augustin et al., appendices C.1 and C.2."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from atsmjax.filters import NonlinearStateSpace, Observations, StateSpace
+from atsmjax.models.parameters import Params
+from atsmjax.models.risky_benchmarks import dynamics
+from atsmjax.models.risky_benchmarks.curves import Economy
+from atsmjax.models.risky_benchmarks.dynamics import LATENT, OBSERVED, OF_FRICTIONS, OF_MACRO, STATES
+from atsmjax.models.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences, rows_of
+from atsmjax.processes import Affine, Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
+
+_FROM_LATENT = np.eye(len(STATES))[:, LATENT]
+
+
+def figure_weights(spans: Sequence[int]) -> dict[int, Sequence[float]]:
+    """(C.7), for growth at annual rates."""
+    kinds = ("growth", "growth", "growth", "average")
+    return {OF_MACRO.start + i: aggregation_weights(*pair) for i, pair in enumerate(zip(kinds, spans, strict=True))}
+
+
+def macro_system(params: Params, spans: Sequence[int]) -> StateSpace:
+    process, figures = aggregate(dynamics.macro_process(params), figure_weights(spans))
+    return StateSpace(process, figures, jnp.full(4, params["macro_error_sd"] ** 2), process.stationary())
+
+
+def as_nonlinear(system: StateSpace) -> NonlinearStateSpace:
+    """The extended filter takes the four rows as they are, where the linear one would make twenty of them."""
+    return NonlinearStateSpace(system.dynamics, system.measurement, system.error_var, system.initial)
+
+
+def price_system(
+    params: Params, data: BenchmarkData, macro: Float[Array, "time _"]
+) -> tuple[NonlinearStateSpace, Observations]:
+    """Given the filtered `macro` states. What is left are the variances and the frictions' own parts."""
+    weights = differences(data.contracts)
+    used = np.flatnonzero(weights.any(axis=0))
+    quotes = Economy.of(params).quotes([data.contracts[i] for i in used])
+
+    def spreads(latent: Array, known: Array) -> Array:
+        return weights[:, used] @ quotes(known + _FROM_LATENT @ latent)
+
+    process, known = _latent_process(params), known_part(params, macro)
+    error_var = params["error_sd"][np.array([ERRORS.index(row.error) for row in rows_of(data.contracts)])] ** 2
+    return NonlinearStateSpace(process, spreads, error_var, process.stationary(), known, None, (0, 1)), data.spreads
+
+
+def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "time state"]:
+    """The macro states, and the part of the frictions that follows from them."""
+    mean, transition = dynamics.mean_state(params), dynamics.friction_transition(params)
+    gaps = macro[:, OBSERVED] - mean[OBSERVED]
+    before = jnp.pad(gaps[:-1], ((1, 0), (0, 0)))
+    surprises = gaps[:, :4] - before[:, :4] @ params["macro_transition"].T - before[:, 4:]
+    pushes = before[:, :4] @ params["friction_on_macro"].T + surprises @ params["friction_on_macro_shocks"].T
+    frictions = lax.scan(lambda last, push: (transition @ last + push,) * 2, jnp.zeros(3), pushes)[1]
+    return jnp.hstack([jnp.zeros((len(macro), 2)), macro[:, OBSERVED], mean[OF_FRICTIONS] + frictions])
+
+
+def joined(known: Float[Array, "time state"], latent: Gaussian) -> Gaussian:
+    whole = Affine(jnp.zeros(len(STATES)), jnp.asarray(_FROM_LATENT))
+    mean = latent.mean.at[:, :2].max(0.0)
+    return Gaussian(known + whole(mean), whole.loadings @ latent.cov @ whole.loadings.T)
+
+
+def _latent_process(params: Params) -> StochasticVolatilityVAR:
+    persistence, mean = params["variance_persistence"], jnp.pad(jnp.ones(2), (0, 3))
+    on_variances = params["friction_on_variances"] - params["friction_on_macro_shocks"] @ params["macro_on_variances"]
+    transition = jnp.block(
+        [[jnp.diag(persistence), jnp.zeros((2, 3))], [on_variances, dynamics.friction_transition(params)]]
+    )
+    shocks = params["friction_on_variance_shocks"], jnp.diag(params["friction_sd"] ** 2), jnp.zeros((2, 3, 3))
+    return StochasticVolatilityVAR(
+        mean - transition @ mean, transition, (1 - persistence) / params["variance_shape"], *shocks
+    )

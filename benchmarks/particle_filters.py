@@ -1,0 +1,100 @@
+"""Particle filters: their `speed` beside the `particles` library, their `memory`, and the extended filter's error on
+the `shadow_rate` model.
+
+PARTICLES_PYTHON=other/bin/python python -m benchmarks.particle_filters [speed] [memory] [shadow_rate]
+"""
+
+import json
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.filters import Observations, Particles, StateSpace, kalman_filter, particle_filter
+from atsmjax.processes import Affine, GaussianVAR
+from benchmarks.shadow_rate import wu_xia
+from benchmarks.timing import run_parts, seconds, verdict
+
+DATES = 200
+
+
+def system_of(loadings: np.ndarray) -> StateSpace:
+    """With errors large enough for a bootstrap filter."""
+    count, size = loadings.shape
+    dynamics = GaussianVAR(jnp.zeros(size), 0.9 * jnp.eye(size), 0.1 * jnp.eye(size))
+    measurement = Affine(jnp.zeros(count), jnp.asarray(loadings))
+    return StateSpace(dynamics, measurement, jnp.full(count, 0.25), dynamics.stationary())
+
+
+def systems() -> dict[str, StateSpace]:
+    curve = nelson_siegel_loadings(0.06 * np.array([3.0, 12, 24, 36, 60, 120]))
+    return {"Nelson-Siegel, 3 states and 6 yields": system_of(curve), "AR(1), 1 series": system_of(np.ones((1, 1)))}
+
+
+@partial(jax.jit, static_argnums=3)
+def loglik(seed: int, system: StateSpace, data: Observations, count: int) -> jax.Array:
+    return particle_filter(jax.random.key(seed), system, data, Particles(count, "bootstrap")).loglik_terms.sum()
+
+
+def speed() -> None:
+    """Both resample systematically below half the count, and give only the likelihood."""
+    if not (python := os.environ.get("PARTICLES_PYTHON")):
+        sys.exit("Set PARTICLES_PYTHON to the Python of an environment with `pip install particles`.")
+    for name, system in systems().items():
+        values = np.asarray(system.simulate(jax.random.key(0), DATES)[1])
+        data, dynamics = Observations.of(values), system.dynamics
+        print(f"{name}, {DATES} dates; exact log likelihood {kalman_filter(system, data).loglik_terms.sum():.2f}")
+        arrays = {"transition": dynamics.transition, "shock_cov": dynamics.shock_cov, "values": values}
+        arrays |= {
+            "loadings": system.measurement.loadings,
+            "error_var": system.error_var,
+            "initial_cov": system.initial.cov,
+        }
+        for count, runs in ((1000, 21), (100_000, 3)):
+            given = json.dumps({key: part.tolist() for key, part in arrays.items()} | {"count": count, "runs": runs})
+            command = [python, Path(__file__).with_name("particles_peer.py")]
+            answer = subprocess.run(command, input=given, text=True, stdout=subprocess.PIPE, check=True).stdout
+            theirs, their_loglik = np.median(json.loads(answer), axis=0)
+            own = np.median([loglik(seed, system, data, count) for seed in range(runs)])
+            ours = seconds(partial(loglik, 0, system, data, count), runs)
+            print(
+                f"  {count}: {1e3 * ours:.1f} ms ({own:.2f}) against {1e3 * theirs:.1f} ms ({their_loglik:.2f}), "
+                f"ratio {theirs / ours:.1f}: {verdict(theirs >= 2 * ours)}"
+            )
+
+
+def memory() -> None:
+    system = next(iter(systems().values()))
+    for dates in (100, 10_000):
+        compiled = loglik.lower(0, system, Observations.of(np.zeros((dates, 6))), 100_000).compile()
+        print(f"100,000 particles, {dates} dates: {compiled.memory_analysis().temp_size_in_bytes / 2**20:.1f} MB")
+
+
+def shadow_rate() -> None:
+    fit = aj.fit(*wu_xia())
+    print(aj.particle_likelihood(fit, 10_000).to_string())
+    stage, data = fit.model.stages[0], fit._prepared
+
+    @jax.jit
+    def filtered(params: dict, data: object) -> jax.Array:
+        return particle_filter(jax.random.key(0), *stage.state_space(params, data), Particles(50_000)).filtered.mean
+
+    extended = fit.states(filtered=True).shadow_rate
+    gaps = 100 * (extended - np.asarray(filtered(fit.arrays, data))[: len(extended), 0])
+    for name, own in (("all dates", gaps), ("from 2009", gaps["2009":])):
+        print(f"Shadow rate, extended less particle, {name}: mean {own.mean():.1f} bp, largest {own.abs().max():.1f}")
+    again = aj.fit(fit.model, fit.data, method="particle")
+    moves = ((again.params - fit.params) / fit.std_errors).abs()
+    print(f"By particle gradients: {again.message}; the furthest move is {moves.max():.2f} standard errors")
+
+
+if __name__ == "__main__":
+    run_parts(speed, memory, shadow_rate)
