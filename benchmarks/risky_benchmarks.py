@@ -3,6 +3,10 @@
 ATSMJAX_CACHE_DIR= python -m benchmarks.risky_benchmarks [us] [variants] [recovery]
 """
 
+import dataclasses
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +15,8 @@ from benchmarks.reference import reference_file
 from benchmarks.timing import run_parts, verdict
 
 US = "credit/risky_benchmarks_monthly.csv"
+CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/risky_benchmarks.toml").read_text())
+MODEL = aj.RiskyBenchmarks(**CONFIG["options"])
 
 
 def describe(fit: aj.Fit) -> float:
@@ -40,7 +46,7 @@ def describe(fit: aj.Fit) -> float:
 
 
 def us() -> None:
-    fit = aj.fit(aj.RiskyBenchmarks(), reference_file(US))
+    fit = aj.fit(MODEL, reference_file(US))
     spread, table = describe(fit), next(iter(fit.tables.values()))
     print(table.to_string())
     print(f"Converged within 30 minutes: {verdict(fit.converged and fit.seconds < 1800)}")
@@ -52,9 +58,9 @@ def variants() -> None:
     """By the deterministic filters."""
     for share in (1.0, 0.0):
         print(f"pass_through {share}")
-        describe(aj.fit(aj.RiskyBenchmarks(), reference_file(US), method="stages", fixed={"pass_through": share}))
+        describe(aj.fit(MODEL, reference_file(US), method="stages", fixed={"pass_through": share}))
     print("refit_variances")
-    describe(aj.fit(aj.RiskyBenchmarks(refit_variances=True), reference_file(US), method="stages"))
+    describe(aj.fit(dataclasses.replace(MODEL, refit_variances=True), reference_file(US), method="stages"))
 
 
 def recovery() -> None:

@@ -21,8 +21,8 @@ WITH_LIKELIHOOD = [name for name in REGISTRY if "mle" in make_model(name, {}).me
 @pytest.mark.parametrize("name", WITH_LIKELIHOOD)
 def test_kernels_lower_for_cuda_and_tpu(name):
     model = make_model(name, {})
-    model, panel = settled(model, aj.simulate(model, 24, maturities="3m,1y,2y,3y,5y,10y").yields)
-    likelihood = Setup(model).pose(panel, 24).likelihood
+    model, panel = settled(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
+    likelihood = Setup(model).pose(panel, 80).likelihood
     size, sampler = len(likelihood.space.free), Sampler(100, 0.9)
     point, whitening = np.full(size, 0.1), np.eye(size)
     density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Frame(point, whitening)

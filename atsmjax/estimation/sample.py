@@ -40,7 +40,7 @@ def sample(
     seed: int = 0,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     particles: int | None = None,
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
@@ -53,7 +53,7 @@ def sample(
             one of the model's own, such as `gibbs` for `FSZLB`.
         draws, warmup: For each chain, the draws to keep and those before them that tune the sampler.
         priors: NumPyro distributions that replace the defaults, for a block or one entry, named as in `fixed`.
-        target_accept: Nearer 1 gives smaller steps and fewer divergences.
+        target_accept: Nearer 1 gives smaller steps and fewer divergences. For most models it is 0.9.
         particles: For the `particle` method. By default enough for a standard deviation of 1 in the log likelihood.
         fixed, progress, device, precision: As for `fit`.
     """
@@ -67,6 +67,7 @@ def sample(
     require_count("chains", chains)
     require_count("draws", draws, 8)
     require_count("warmup", warmup, 20)
+    target_accept = model.target_accept if target_accept is None else target_accept
     require_share("target_accept", target_accept)
     batches, report = Batches(hardware), progress or (lambda message: None)
     with on_host():

@@ -14,9 +14,9 @@ from atsmjax.estimation.stochastic import NoisyLikelihood, ascend_noisy
 from atsmjax.models.base import PARTICLE, SpecialEstimate, Stage
 from atsmjax.models.parameters import Params
 from atsmjax.results.estimates import Estimates
-from atsmjax.results.particles import check_stages, problems, table_of
+from atsmjax.results.particles import check_stage, problems, table_of
 
-_CHECKING_RUNS = 20
+_CHECKING_RUNS, _FEWEST = 20, 64
 
 
 def in_stages(
@@ -24,7 +24,7 @@ def in_stages(
 ) -> Steps[Estimates]:
     model, data, space, rng = setup.model, likelihood.data, likelihood.space, np.random.default_rng(setup.seed)
     starts = [*model.starts(data), *(model.random_start(data, rng) for _ in range(setup.starts)), *filter(None, [warm])]
-    entries, found = space.flatten(starts[0]), dict[str, Estimates]()
+    entries, found, checks = space.flatten(starts[0]), dict[str, Estimates](), {}
     covariance, status = np.zeros((len(entries),) * 2), np.full(len(entries), "fixed", dtype=object)
     for stage in model.stages:
         blocks = stage.blocks or space.block_names
@@ -37,20 +37,25 @@ def in_stages(
             own.flatten(one.blocks),
             [start | {name: one.blocks[name] for name in blocks} for start in starts],
         )
+        if setup.method == PARTICLE:
+            _titled(progress, stage.name)("checking the particle filter")
+            checks[stage.name] = check_stage(
+                model, stage, one.blocks, data, setup.particles, _CHECKING_RUNS, setup.seed
+            )
         covariance[free] = covariance[:, free] = 0.0
         covariance[np.ix_(free, free)] = np.asarray(one.covariance)[np.ix_(free, free)]
         status[free] = one.table.status.to_numpy()[free]
 
-    params, checks = space.assemble(entries), {}
     notes = [note for one in found.values() for note in one.notes if note not in inference.status_notes(one.table)]
     notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
     if setup.method == PARTICLE:
-        checks = check_stages(model, params, data, setup.particles, _CHECKING_RUNS, setup.seed)
         notes.append("The log likelihood and the standard errors are the deterministic filter's.")
     converged = all(one.converged for one in found.values()) and not problems(checks)
     message = "; ".join([*(f"for {name}, {one.message}" for name, one in found.items()), *problems(checks)])
     tables = {"Log likelihood by particle filter": table_of(checks)} if checks else {}
-    result = SpecialEstimate(params, None, covariance, converged, message, setup.std_errors, (), tables)
+    result = SpecialEstimate(
+        space.assemble(entries), None, covariance, converged, message, setup.std_errors, (), tables
+    )
     estimates = inference.as_given(likelihood, setup.method, result)
     estimates.table.loc[space.names, "status"] = status
     return dataclasses.replace(estimates, notes=(*inference.status_notes(estimates.table), *dict.fromkeys(notes)))
@@ -65,9 +70,10 @@ def _one(
     found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}")
     if setup.method != PARTICLE or not found.converged or search.best is None or search.best.surface is None:
         return found
-    # The steps average out their own noise, so they need fewer particles than the likelihood does.
     count = stage.with_count(setup.particles).count
-    noisy = NoisyLikelihood(objective, stage.name, stage.with_count(max(count // 4, min(count, 64))))
+    noisy = NoisyLikelihood(
+        objective, stage.name, stage.with_count(max(int(count * stage.climbing), min(count, _FEWEST)))
+    )
     entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.surface, rng, report))
     return dataclasses.replace(found, blocks=space.assemble(entries), converged=converged, message=message)
 

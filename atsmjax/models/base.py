@@ -68,6 +68,7 @@ class Stage(NamedTuple):
         state_space: A `StateSpace` or `NonlinearStateSpace` and its `Observations`, from `params` and `data`.
         approximate: Its log likelihood by date from a deterministic filter, by default the model's own.
         blocks: By default all. The others keep the values that the stages before gave them.
+        climbing: The share of the particles that a gradient step takes. The steps average out their own noise.
         rest: What the stage maximises beside that likelihood, such as a prior.
     """
 
@@ -77,6 +78,7 @@ class Stage(NamedTuple):
     approximate: Callable[[Params, Any], Array] | None = None
     blocks: tuple[str, ...] | None = None
     rest: Callable[[Params, Any], Array] | None = None
+    climbing: float = 0.25
 
     def with_count(self, count: int | None) -> Particles:
         return self.particles if count is None else dataclasses.replace(self.particles, count=count)
@@ -113,6 +115,7 @@ class Model(Module):
         any_frequency: Whether estimates apply to data of another frequency.
         key_states: States of interest in themselves. A fit's report charts them and writes the states' bands.
         normal_forecasts: Whether forecast bands follow from means and variances, or else from `forecast_outcomes`.
+        target_accept: The default for NUTS.
     """
 
     name: ClassVar[str]
@@ -125,6 +128,7 @@ class Model(Module):
     state_unit: ClassVar[str] = "Percent per year"
     key_states: ClassVar[tuple[str, ...]] = ()
     normal_forecasts: ClassVar[bool] = True
+    target_accept: ClassVar[float] = 0.9
 
     @property
     def options(self) -> dict[str, Any]:

@@ -34,16 +34,8 @@ def aggregate(process: Extensible, weights: Mapping[int, Sequence[float]]) -> tu
 
     Give a filter each figure on the date that it stands in, and NaN on the others.
     """
-    size, extra = len(process.intercept), sum(len(own) - 1 for own in weights.values())
-    shifts, loadings, places = (
-        np.zeros((size + extra,) * 2),
-        np.zeros((len(weights), size + extra)),
-        itertools.count(size),
-    )
-    for row, state in enumerate(weights):
-        chain = [state, *itertools.islice(places, len(weights[state]) - 1)]
-        shifts[chain[1:], chain[:-1]], loadings[row, chain] = 1.0, weights[state]
-    more, same = (0, extra), (0, 0)
+    shifts, loadings = _lags(len(process.intercept), weights)
+    more, same = (0, len(shifts) - len(process.intercept)), (0, 0)
     padded = {"intercept": jnp.pad(process.intercept, more), "transition": jnp.pad(process.transition, more) + shifts}
     if isinstance(process, GaussianVAR):
         padded["shock_cov"] = jnp.pad(process.shock_cov, more)
@@ -52,3 +44,13 @@ def aggregate(process: Extensible, weights: Mapping[int, Sequence[float]]) -> tu
         padded["base_cov"] = jnp.pad(process.base_cov, more)
         padded["cov_slopes"] = jnp.pad(process.cov_slopes, (same, more, more))
     return dataclasses.replace(process, **padded), Affine(jnp.zeros(len(weights)), jnp.asarray(loadings))
+
+
+def _lags(size: int, weights: Mapping[int, Sequence[float]]) -> tuple[np.ndarray, np.ndarray]:
+    """The part of the transition that shifts the lags along, and the figures' loadings."""
+    total, places = size + sum(len(own) - 1 for own in weights.values()), itertools.count(size)
+    shifts, loadings = np.zeros((total, total)), np.zeros((len(weights), total))
+    for row, (state, own) in enumerate(weights.items()):
+        chain = [state, *itertools.islice(places, len(own) - 1)]
+        shifts[chain[1:], chain[:-1]], loadings[row, chain] = 1.0, own
+    return shifts, loadings

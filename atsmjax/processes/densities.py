@@ -13,7 +13,7 @@ from atsmjax.processes.gaussian import GaussianVAR
 from atsmjax.processes.volatility import StochasticVolatilityVAR
 
 # Debye's expansion is taken this many orders up, where its error is below 1e-8.
-_RAISED = 10
+_RAISED = 20
 # Its polynomials in t^2, highest power first: Abramowitz and Stegun, 9.3.9 and 9.3.10.
 _DEBYE = (
     ((-5, 3), 24),

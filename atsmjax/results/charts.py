@@ -87,9 +87,7 @@ def fitted_charts(panel: Panel, fitted: pd.DataFrame) -> list[Chart]:
 
 
 def forecast_chart(panel: Panel, mean: pd.DataFrame, bands: pd.DataFrame) -> Chart:
-    curve, history = (
-        max(shown_curves(panel), key=lambda own: sum(label.startswith(own.instrument) for label in panel.labels)),
-        panel.to_frame().tail(5 * panel.periods_per_year),
-    )
+    curve = max(shown_curves(panel), key=lambda own: len(own.ends))
+    history = panel.to_frame().tail(5 * panel.periods_per_year)
     title = curve.titled("Forecasts with 90% bands")
     return partial(plots.fan, history=history, mean=mean[curve.ends], bands=bands, title=title, unit=curve.unit)

@@ -13,7 +13,7 @@ from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
 from atsmjax.filters.particle.report import repeated
 from atsmjax.hardware import on_host
-from atsmjax.models.base import Model
+from atsmjax.models.base import Model, Stage
 from atsmjax.models.parameters import Params
 from atsmjax.results.fit import Fit, require_fit
 
@@ -34,21 +34,23 @@ def particle_likelihood(
     require_count("seed", seed, 0)
     if not fit.model.stages:
         raise InputError(f"With these options {fit.model.name} has no state space for a particle filter.")
-    checks = check_stages(fit.model, fit.arrays, fit._prepared, particles, runs, seed)
+    checks = {
+        s.name: check_stage(fit.model, s, fit.arrays, fit._prepared, particles, runs, seed) for s in fit.model.stages
+    }
     for problem in problems(checks):
         warnings.warn(f"This filter cannot be trusted: {problem}.", ConvergenceWarning, stacklevel=3)
     return table_of(checks)
 
 
-def check_stages(
-    model: Model, params: Params, data: Any, particles: int | Particles | None, runs: int, seed: int
-) -> dict[str, Check]:
-    checks, keys = {}, jax.random.split(jax.random.key(seed), runs)
-    for stage in model.stages:
-        own = particles if isinstance(particles, Particles) else stage.with_count(particles)
-        approximate, found = jax.device_get(_runs(model, stage.name, own, params, data, keys))
-        checks[stage.name] = float(approximate), ParticleReport.of(own, *found)
-    return checks
+def check_stage(
+    model: Model, stage: Stage, params: Params, data: Any, particles: int | Particles | None, runs: int, seed: int
+) -> Check:
+    own, keys = (
+        particles if isinstance(particles, Particles) else stage.with_count(particles),
+        jax.random.split(jax.random.key(seed), runs),
+    )
+    approximate, found = jax.device_get(_runs(model, stage.name, own, params, data, keys))
+    return float(approximate), ParticleReport.of(own, *found)
 
 
 def problems(checks: Mapping[str, Check]) -> list[str]:

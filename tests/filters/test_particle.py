@@ -98,6 +98,12 @@ def test_filtered_and_smoothed_moments_are_the_kalman_filters(particles, data):
         np.testing.assert_allclose(found.cov[1:], exact.cov[1:], atol=tolerance)
 
 
+def test_looking_ahead_is_exact_for_a_linear_model(data):
+    system, ahead = linear(THETA), Particles(5, look_ahead=True, threshold=1.0)
+    logliks = repeated(lambda key: particle_filter(key, system, data, ahead).loglik_terms.sum(), 3)
+    np.testing.assert_allclose(logliks, jax.jit(kalman_filter)(system, data).loglik_terms.sum(), atol=1e-8)
+
+
 def on_a_grid(points, initial, transition, densities):
     """The log likelihood of a scalar state by the rectangle rule. The last two are by the new state, and by date."""
     step, loglik, predicted = points[1] - points[0], 0.0, initial
@@ -107,8 +113,8 @@ def on_a_grid(points, initial, transition, densities):
     return loglik
 
 
-@pytest.mark.parametrize("proposal", ["bootstrap", "guided"])
-def test_a_gamma_state_and_a_curved_measurement_against_a_grid(proposal):
+@pytest.mark.parametrize("particles", [Particles(300, "bootstrap"), Particles(50), Particles(50, look_ahead=True)])
+def test_a_gamma_state_and_a_curved_measurement_against_a_grid(particles):
     shape, scale, persistence, points = 2.5, 0.08, 0.8, (np.arange(1500) + 0.5) * 0.004
     values, shifts = np.array([0.9, 0.3, np.nan, 0.35, 0.8, 1.6, 1.2]), np.linspace(0.0, 0.3, 7)
     system = NonlinearStateSpace(
@@ -125,7 +131,6 @@ def test_a_gamma_state_and_a_curved_measurement_against_a_grid(proposal):
         on_a_grid(points, initial, transition, np.nan_to_num(densities, nan=1.0)),
         Observations.of(values[:, None]),
     )
-    particles = Particles(300 if proposal == "bootstrap" else 50, proposal)
     assert_unbiased(repeated(lambda key: particle_filter(key, system, data, particles).loglik_terms.sum(), 800), exact)
 
 

@@ -13,6 +13,7 @@ from atsmjax.errors import InputError
 from atsmjax.filters.collapse import Rows, collapse
 from atsmjax.filters.linearise import tangent
 from atsmjax.filters.particle.cloud import Cloud, product
+from atsmjax.filters.particle.foresight import Foresight
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace
 from atsmjax.filters.truncation import log_probability_above_zero
@@ -33,6 +34,7 @@ class Date(NamedTuple):
     error_var: Array
     inputs: Any
     first: Array
+    foresight: Foresight | None = None
 
 
 class Mover(NamedTuple):
@@ -101,12 +103,17 @@ class Mover(NamedTuple):
         start = Cloud(self.start.mean[:, None], self.start.cov[..., None])
         ahead = _either(date.first, start, cloud.predicted(self.system.dynamics, self.gamma.positions))
         updated, log_weights = ahead.updated(date_rows(linear, date))
+        if date.foresight is not None:
+            updated, log_mean = date.foresight.heeded(updated)
+            log_weights += log_mean
         scale = jnp.stack([ahead.cov[j, j] for j in range(len(ahead.mean))])
         moved, log_probability = updated.drawn(key, self.gamma.positions, self.drawn, scale)
         log_weights += log_probability + jnp.where(date.first, 0.0, self.gamma.log_ratio(cloud.mean, moved.mean))
         if isinstance(self.system, NonlinearStateSpace):
             errors = date.values[:, None] - linear.intercept[:, None] - linear.loadings @ moved.mean
             log_weights += self._log_density(moved.mean, date) - _normal_log_density(errors, date)
+        if date.foresight is not None:
+            log_weights -= date.foresight(moved.mean)
         return Cloud(moved.mean, None if cloud.cov is None else moved.cov), log_weights
 
     def _measure(self, state: Array, date: Date) -> Array:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.errors import InputError, require_choice, require_count, require_flag
 from atsmjax.filters.particle.resampling import SCHEMES
 
 PROPOSALS = ("bootstrap", "guided", "rao-blackwell")
@@ -17,6 +17,8 @@ class Particles:
             tangent at the most likely state. `rao-blackwell` does so for the `sampled` states, and gives each
             particle a Kalman filter for the others; the measurement must be affine.
         sampled: Positions of states, beside the gamma factors, that `rao-blackwell` draws.
+        look_ahead: Let `guided` heed later dates too, as the extended smoother sees them. After large surprises this
+            makes the likelihood far less noisy, but the filtered moments and single terms more so.
         resampling: `systematic` or `multinomial`.
         threshold: Resample when the effective sample size falls below this share of the `count`.
     """
@@ -24,6 +26,7 @@ class Particles:
     count: int = 1000
     proposal: str = "guided"
     sampled: tuple[int, ...] = ()
+    look_ahead: bool = False
     resampling: str = "systematic"
     threshold: float = 0.5
 
@@ -35,4 +38,7 @@ class Particles:
             raise InputError(f"threshold must be from 0 to 1, not {self.threshold!r}.")
         if self.sampled and self.proposal != "rao-blackwell":
             raise InputError(f"The {self.proposal} proposal draws every state, so it takes no sampled ones.")
+        require_flag("look_ahead", self.look_ahead)
+        if self.look_ahead and self.proposal != "guided":
+            raise InputError("Only the guided proposal can look ahead.")
         object.__setattr__(self, "sampled", tuple(self.sampled))

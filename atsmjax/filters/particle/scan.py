@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
 from atsmjax.errors import InputError
 from atsmjax.filters.particle.cloud import Cloud
+from atsmjax.filters.particle.foresight import Foresight
 from atsmjax.filters.particle.moves import Date, Mover, System
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.particle.resampling import SCHEMES
@@ -52,24 +53,25 @@ def particle_filter(
         system, jax.tree.map(lambda part: jnp.zeros((len(within), *part.shape)), system.initial), within & False
     )
     move = Mover.of(system, particles, jax.tree.map(lambda part: part[jnp.argmax(within)], ahead))
-    unmoved = jnp.arange(count, dtype=jnp.int32)
+    unmoved, even = jnp.arange(count, dtype=jnp.int32), jnp.full(count, -math.log(count))
 
-    def resampled(key: PRNGKeyArray, cloud: Cloud, log_weights: Array) -> tuple[Cloud, Array, Array]:
-        ancestors = SCHEMES[particles.resampling](key, jnp.exp(lax.stop_gradient(log_weights)))
-        # The value is flat, but keeps the derivative of the chance of being drawn: Scibior and Wood (2021).
-        chances = log_weights[ancestors]
-        return cloud.take(ancestors), chances - lax.stop_gradient(chances) - math.log(count), ancestors
+    def resampled(key: PRNGKeyArray, before: _Carry) -> tuple[Cloud, Array, Array, Array]:
+        ancestors = SCHEMES[particles.resampling](key, jnp.exp(before.log_chances))
+        # The chances are held still, so a weight keeps its derivative: Scibior and Wood (2021).
+        log_weights = (before.log_weights - before.log_chances)[ancestors] - math.log(count)
+        return before.cloud.take(ancestors), log_weights, even, ancestors
 
     def with_particles(key: PRNGKeyArray, before: _Carry, date: Date) -> tuple[_Carry, Array, Array]:
         (resampling_key, move_key), scarce = jax.random.split(key), before.ess < particles.threshold * count
-        cloud, log_weights, ancestors = lax.cond(
-            scarce, resampled, lambda _, *same: (*same, unmoved), resampling_key, before.cloud, before.log_weights
+        cloud, log_weights, log_chances, ancestors = lax.cond(
+            scarce, resampled, lambda _, same: (*same[:3], unmoved), resampling_key, before
         )
-        cloud, gains = move(move_key, cloud, log_weights, date)
-        highest = lax.stop_gradient((log_weights := log_weights + gains).max())
-        weights = jnp.exp(log_weights - highest)
-        term, ess = highest + jnp.log(weights.sum()), weights.sum() ** 2 / (weights**2).sum()
-        return _Carry(cloud, log_weights - term, lax.stop_gradient(ess)), term, ancestors
+        cloud, gains = move(move_key, cloud, log_chances, date)
+        log_weights, term, ess = _normalised(log_weights + gains)
+        log_chances = log_weights
+        if date.foresight is not None:
+            log_chances, _, ess = _normalised(log_weights + date.foresight(cloud.mean))
+        return _Carry(cloud, log_weights, *lax.stop_gradient((log_chances, ess))), term, ancestors
 
     def step(before: _Carry, inputs: tuple[PRNGKeyArray, Array, Date]) -> tuple[_Carry, Any]:
         key, has_particles, date = inputs
@@ -79,17 +81,28 @@ def particle_filter(
         kept = History(now.cloud.mean, now.log_weights, ancestors) if history else None
         return now, (term, now.cloud.moments(jnp.exp(now.log_weights)), now.ess, kept)
 
-    first = _Carry(move.empty(), jnp.full(count, -math.log(count)), jnp.array(float(count)))
-    inputs = jax.random.split(key, len(within)), within, dates_of(system, observations)
+    first = _Carry(move.empty(), even, even, jnp.array(float(count)))
+    foresight = Foresight.of(system, observations) if particles.look_ahead else None
+    inputs = jax.random.split(key, len(within)), within, dates_of(system, observations)._replace(foresight=foresight)
     found: Any = lax.scan(jax.checkpoint(step, prevent_cse=False), first, inputs)[1]
     terms, moments, ess, kept = found
     return ParticleResult(terms, _carried_on(system, moments, within), jnp.where(within, ess, count), kept)
 
 
 class _Carry(NamedTuple):
+    """The chances of being resampled are the weights, with any foresight. `ess` is theirs."""
+
     cloud: Cloud
     log_weights: Array
+    log_chances: Array
     ess: Array
+
+
+def _normalised(log_weights: Array) -> tuple[Array, Array, Array]:
+    """Also the log of their sum, and their effective sample size."""
+    weights = jnp.exp(log_weights - (highest := lax.stop_gradient(log_weights.max())))
+    total = highest + jnp.log(weights.sum())
+    return log_weights - total, total, weights.sum() ** 2 / (weights**2).sum()
 
 
 def _carried_on(system: System, moments: Gaussian, known: Array) -> Gaussian:

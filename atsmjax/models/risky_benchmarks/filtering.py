@@ -13,7 +13,7 @@ from atsmjax.models.risky_benchmarks import dynamics
 from atsmjax.models.risky_benchmarks.curves import Economy
 from atsmjax.models.risky_benchmarks.dynamics import LATENT, OBSERVED, OF_FRICTIONS, OF_MACRO, STATES
 from atsmjax.models.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences, rows_of
-from atsmjax.processes import Affine, Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
+from atsmjax.processes import Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
 
 _FROM_LATENT = np.eye(len(STATES))[:, LATENT]
 
@@ -61,10 +61,10 @@ def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "t
     return jnp.hstack([jnp.zeros((len(macro), 2)), macro[:, OBSERVED], mean[OF_FRICTIONS] + frictions])
 
 
-def joined(known: Float[Array, "time state"], latent: Gaussian) -> Gaussian:
-    whole = Affine(jnp.zeros(len(STATES)), jnp.asarray(_FROM_LATENT))
-    mean = latent.mean.at[:, :2].max(0.0)
-    return Gaussian(known + whole(mean), whole.loadings @ latent.cov @ whole.loadings.T)
+def joined(known: Float[Array, "time state"], latent: Gaussian, spreads: Observations) -> Gaussian:
+    """Before the first prices nothing is known of the latent states, and they are NaN."""
+    mean = jnp.where(jnp.cumsum(spreads.dates)[:, None] > 0, latent.mean.at[:, :2].max(0.0), jnp.nan)
+    return Gaussian(known.at[:, LATENT].add(mean), jnp.matmul(_FROM_LATENT, latent.cov) @ _FROM_LATENT.T)
 
 
 def _latent_process(params: Params) -> StochasticVolatilityVAR:

@@ -80,13 +80,14 @@ def notes(params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
     found = [
         f"The affine hazard is negative on {negative.sum()} of the {dates.sum()} dates with prices. In the long run it "
         "is so about negative_hazard_share of the time.",
+        "The split of the swap spread depends on the specification, above all on pass_through. Compare a few.",
         "Swaps count as spreads over Treasuries of their maturity. The OIS, LIBOR and bill curves are held out, but "
         "for the spreads between them at the shortest maturity.",
     ]
     if sum(row.error == "short_spread" for row in rows) < 2:
         found.append("Without a bill, an OIS and a LIBOR of one maturity up to 3m, the frictions cannot be told apart.")
-    if (unpriced := len(dates) - dates.sum()) > 0:
-        found.append(f"On {unpriced} dates without Treasury yields, fitted quotes rest on the macro data alone.")
+    if (early := int(dates.argmax())) > 0:
+        found.append(f"The first {early} dates have no prices, so their fitted quotes and latent states are missing.")
     return found
 
 

@@ -62,10 +62,15 @@ class BenchmarkData(Module):
     contracts: tuple[Contract, ...] = eqx.field(static=True)
 
     @staticmethod
-    def of(panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int], length: int) -> "BenchmarkData":
+    def of(
+        panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int], length: int, early_cds: float | None = None
+    ) -> "BenchmarkData":
         contracts = contracts_of(panel)
         weights, missing = differences(contracts), np.isnan(panel.values)
         spreads = np.where(missing @ (weights != 0).T, np.nan, np.nan_to_num(panel.values) @ weights.T)
+        if early_cds is not None:
+            is_cds, quoted = np.array([row.error == "cds" for row in rows_of(contracts)]), np.isfinite(spreads)
+            spreads[quoted.any(axis=1).argmax() : quoted[:, is_cds].any(axis=1).argmax(), is_cds] = early_cds
         macro, ends = (Observations.in_numpy(part, length) for part in (figures(panel, names, spans), spreads))
         return BenchmarkData(
             macro, ends, (panel.dates[0].month + np.arange(QUARTER)) % QUARTER == 0, panel.labels, contracts

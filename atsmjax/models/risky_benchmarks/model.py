@@ -18,6 +18,7 @@ from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.errors import InputError, as_names, require_choice, require_flag
 from atsmjax.filters import Observations, Particles
 from atsmjax.models.base import PARTICLE, STAGES, Constants, Example, Model, Output, SpecialEstimator, Stage, States
+from atsmjax.models.credit import require_early_cds
 from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.risky_benchmarks import dynamics, filtering, findings, inputs, parameters
 from atsmjax.models.risky_benchmarks.curves import QUARTER, Economy
@@ -35,7 +36,7 @@ _COLUMNS = (
     ),
     *(f"{name}_pct" for name in ("ois_1m", "ois_1y", "ois_5y", "ois_10y", "libor_1m", "bill_1m")),
 )
-_MACRO_FILTER, _PRICE_FILTER = Particles(256, "rao-blackwell"), Particles(2048)
+_MACRO_FILTER, _PRICE_FILTER = Particles(4096, "rao-blackwell"), Particles(1024, look_ahead=True)
 _BURN_IN = 600
 
 
@@ -46,6 +47,7 @@ class RiskyBenchmarks(Model):
         consumption, price_index, output: The names of the series with their levels.
         spending: That of the government's spending, as a share of output.
         quarterly: Those of the four options whose series have one figure a quarter; by default as the data have them.
+        early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
         refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
     """
 
@@ -59,10 +61,12 @@ class RiskyBenchmarks(Model):
     output: str = eqx.field(static=True, default="real_gdp")
     spending: str = eqx.field(static=True, default="government_share")
     quarterly: tuple[str, ...] = eqx.field(static=True, default=("auto",), converter=partial(as_names, "quarterly"))
+    early_cds: float | None = eqx.field(static=True, default=None)
     refit_variances: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
         require_flag("refit_variances", self.refit_variances)
+        require_early_cds(self.early_cds)
         if not all(isinstance(name, str) for name in self.series_names) or len(set(self.series_names)) < len(MACRO):
             raise InputError(f"{', '.join(inputs.OPTIONS.values())} must name four different series.")
         for option in () if self.quarterly == ("auto",) else self.quarterly:
@@ -91,10 +95,12 @@ class RiskyBenchmarks(Model):
 
         def beside_prices(params: Params, data: BenchmarkData) -> Array:
             macro = self._macro_terms(params, data).sum() if self.refit_variances else 0.0
-            return macro + _log_prior(second, params, data)
+            return macro + _log_prior(second, params, data) + parameters.log_prior_of_wealth(params)
 
         return (
-            Stage("macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first)),
+            Stage(
+                "macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first), 1 / 64
+            ),
             Stage("prices", self._price_space, _PRICE_FILTER, self._price_terms, second, beside_prices),
         )
 
@@ -114,7 +120,7 @@ class RiskyBenchmarks(Model):
         return inputs.from_first_treasury(panel)
 
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> BenchmarkData:
-        return BenchmarkData.of(panel, self.series_names, self._spans, length)
+        return BenchmarkData.of(panel, self.series_names, self._spans, length, self.early_cds)
 
     def parameters(self, data: BenchmarkData, precision: str = "float64") -> dict[str, Parameter]:
         return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO
@@ -146,7 +152,7 @@ class RiskyBenchmarks(Model):
     def states(self, params: Params, data: BenchmarkData) -> States:
         system, spreads = self._price_space(params, data)
         latent = filters.extended_filter(system, spreads).filtered, filters.extended_smoother(system, spreads)
-        return States(*(filtering.joined(system.inputs, own) for own in latent))
+        return States(*(filtering.joined(system.inputs, own, spreads) for own in latent))
 
     def curves(self, params: Params, data: BenchmarkData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         return findings.curves(params, data, states)
@@ -211,9 +217,9 @@ class RiskyBenchmarks(Model):
     def _particle_states(self, params: Params, data: BenchmarkData) -> States:
         """With a fixed seed, so that they are a function of the estimates."""
         (system, spreads), key = self._price_space(params, data), jax.random.key(0)
-        filtered = filters.particle_filter(key, system, spreads, _PRICE_FILTER).filtered
+        filtered = filters.particle_filter(key, system, spreads, Particles(_PRICE_FILTER.count)).filtered
         smoothed = filters.particle_smoother(key, system, spreads, _PRICE_FILTER)[0]
-        return States(*(filtering.joined(system.inputs, own) for own in (filtered, smoothed)))
+        return States(*(filtering.joined(system.inputs, own, spreads) for own in (filtered, smoothed)))
 
 
 def _log_prior(blocks: tuple[str, ...], params: Params, data: BenchmarkData) -> Array:

@@ -3,16 +3,21 @@
 import itertools
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from atsmjax.models.constraints import AtLeast, Between, Real, Scale, Stable
 from atsmjax.models.parameters import Parameter, Params
-from atsmjax.models.risky_benchmarks.dynamics import FRICTIONS, MACRO, VARIANCES
+from atsmjax.models.risky_benchmarks.dynamics import FRICTIONS, MACRO, MONTHLY, VARIANCES, physical
 from atsmjax.models.risky_benchmarks.inputs import ERRORS
+from atsmjax.models.risky_benchmarks.utility import Utility
 
 _PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
 _SPILLOVERS = tuple(map(",".join, itertools.permutations(FRICTIONS, 2)))
 _MOST_PERSISTENT = 0.9995
+# In percent per year, and in logs.
+_CONSUMPTION_TO_WEALTH, _ITS_SPREAD = 1.0, 0.3
 
 OF_VARIANCES = {
     "variance_persistence": Parameter(Between(0.0, _MOST_PERSISTENT), (VARIANCES,)),
@@ -76,7 +81,7 @@ def calibration() -> Params:
         "pass_through": 0.5,
         "friction_mean": [0.1, 0.15, 0.25],
         "friction_persistence": [0.7, 0.8, 0.98],
-        "friction_spillover": [0.0, -0.1, 0.0, -0.05, 0.0, 0.0],
+        "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
         "friction_sd": [0.08, 0.1, 0.05],
         "error_sd": [0.15, 0.04, 0.03, 0.01],
     }
@@ -91,7 +96,7 @@ def default_fixed() -> dict[str, Any]:
     return {
         **{name: values[name] for name in whole},
         **{f"moving_average[{row},{column}]": 0.0 for row, column in itertools.permutations(MACRO, 2)},
-        **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if not pair.endswith(FRICTIONS[-1])},
+        **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if pair != "convenience_yield,collateral_cost"},
         **{f"{name}[{FRICTIONS[-1]}]": values[name][-1] for name in ("friction_mean", "friction_sd")},
         f"error_sd[{ERRORS[-1]}]": values["error_sd"][-1],
     }
@@ -131,3 +136,9 @@ def priors() -> dict[str, Any]:
         "friction_on_variance_shocks": Normal(0.0, 0.5),
         "error_sd": HalfNormal(1.0),
     }
+
+
+def log_prior_of_wealth(params: Params) -> Array:
+    """Low rates push toward the edge where wealth is infinite and utility ceases to exist. This keeps it away."""
+    ratio = -Utility.of(params, physical(params)).log_slope / MONTHLY
+    return -((jnp.log(ratio / _CONSUMPTION_TO_WEALTH) / _ITS_SPREAD) ** 2) / 2

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.models.credit import require_early_cds
 from atsmjax.models.tips_default.later_parameters import CURVE_ERROR, SMALLEST_ERROR
 from atsmjax.models.tips_default.original import WEIGHTS
 
@@ -51,8 +52,7 @@ def check(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
             raise InputError(f"{name} must be above {SMALLEST_ERROR}, in percent per year, not {options[name]!r}.")
     if not (_is_number(floor := options["min_curve_error"]) and 0 < floor < CURVE_ERROR):
         raise InputError(f"min_curve_error must be between 0 and {CURVE_ERROR}, in percent per year, not {floor!r}.")
-    if (early := options["early_cds"]) is not None and not (_is_number(early) and 0 < early < 1):
-        raise InputError(f"early_cds must be between 0 and 1 in percent per year (0.02 is 2 bp), not {early!r}.")
+    require_early_cds(options["early_cds"])
     for version, names in ONLY_IN.items():
         for name in (name for name in names if version != options["version"] and options[name] != defaults[name]):
             raise InputError(f"{name} is an option of version {version}, not of version {options['version']}.")
