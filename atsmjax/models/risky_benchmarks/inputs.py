@@ -76,6 +76,12 @@ class BenchmarkData(Module):
             macro, ends, (panel.dates[0].month + np.arange(QUARTER)) % QUARTER == 0, panel.labels, contracts
         )
 
+    def mean_spread(self, curve: str) -> float | None:
+        """Of the rows that measure this curve, if they have any value."""
+        own = np.array([self.contracts[row.place][0] == curve for row in rows_of(self.contracts)])
+        values = np.asarray(self.spreads.values)[np.asarray(self.spreads.mask) & own]
+        return float(values.mean()) if len(values) else None
+
     def maturities(self, curve: str) -> list[float]:
         return sorted(months for name, months in self.contracts if name == curve)
 

@@ -126,7 +126,7 @@ class RiskyBenchmarks(Model):
         return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO
 
     def default_fixed(self, data: BenchmarkData) -> dict[str, Any]:
-        return parameters.default_fixed()
+        return parameters.default_fixed(data)
 
     def priors(self, data: BenchmarkData) -> dict[str, Any]:
         return parameters.priors()

@@ -10,7 +10,7 @@ from jax import Array
 from atsmjax.models.constraints import AtLeast, Between, Real, Scale, Stable
 from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.risky_benchmarks.dynamics import FRICTIONS, MACRO, MONTHLY, VARIANCES, physical
-from atsmjax.models.risky_benchmarks.inputs import ERRORS
+from atsmjax.models.risky_benchmarks.inputs import ERRORS, BenchmarkData
 from atsmjax.models.risky_benchmarks.utility import Utility
 
 _PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
@@ -89,15 +89,20 @@ def calibration() -> Params:
     return zeros | {name: np.array(value) for name, value in values.items()}
 
 
-def default_fixed() -> dict[str, Any]:
-    """What the data cannot tell, at the calibration's values; and the zeros that keep the model small."""
-    values = calibration()
+def default_fixed(data: BenchmarkData) -> dict[str, Any]:
+    """What the data cannot tell, at the calibration's values; and the zeros that keep the model small.
+
+    If bank risk could drift far from its sample mean, it would offset the convenience yield in swap spreads, and the
+    two would serve only to bend the Treasury curve.
+    """
+    values, bank_risk = calibration(), data.mean_spread("libor")
     whole = ("second_variance_share", "macro_error_sd", "loss", *(n for n in values if n.startswith("friction_on")))
     return {
         **{name: values[name] for name in whole},
         **{f"moving_average[{row},{column}]": 0.0 for row, column in itertools.permutations(MACRO, 2)},
         **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if pair != "convenience_yield,collateral_cost"},
         **{f"{name}[{FRICTIONS[-1]}]": values[name][-1] for name in ("friction_mean", "friction_sd")},
+        "friction_mean[bank_risk]": values["friction_mean"][1] if bank_risk is None else bank_risk,
         f"error_sd[{ERRORS[-1]}]": values["error_sd"][-1],
     }
 
