@@ -5,7 +5,6 @@ ATSMJAX_CACHE_DIR= python -m benchmarks.fiscal_limit [us] [accuracy] [recovery] 
 """
 
 import functools
-import sys
 import time
 import tomllib
 from pathlib import Path
@@ -20,7 +19,7 @@ from atsmjax.models.fiscal_limit import findings, prices
 from atsmjax.models.fiscal_limit.countries import COUNTRIES
 from atsmjax.models.fiscal_limit.economy import FACTORS, STATE, Economy
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, verdict
+from benchmarks.timing import run_parts, verdict
 
 CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/fiscal_limit_us.toml").read_text())
 PATHS = 200_000
@@ -144,7 +143,4 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    print(machine())
-    parts = {part.__name__: part for part in (us, accuracy, recovery, strict, extended)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run_parts(us, accuracy, recovery, strict, extended)

@@ -1,6 +1,6 @@
 """The risky-benchmarks model: its fit to `us` data, the fit's `variants`, and `recovery` of a simulated economy.
 
-ATSMJAX_CACHE_DIR= python -m benchmarks.risky_benchmarks [us] [variants] [recovery]
+ATSMJAX_CACHE_DIR= python -m benchmarks.risky_benchmarks [us] [variants] [recovery] [second_stage]
 """
 
 import dataclasses
@@ -63,9 +63,7 @@ def variants() -> None:
     describe(aj.fit(dataclasses.replace(MODEL, refit_variances=True), reference_file(US), method="stages"))
 
 
-def recovery() -> None:
-    truth = aj.simulate(aj.RiskyBenchmarks(), 450, seed=0)
-    fit = aj.fit(aj.RiskyBenchmarks(), truth.yields)
+def compare(fit: aj.Fit, truth: aj.Simulation) -> None:
     table = fit.table.assign(truth=truth.params).query("status in ('estimated', 'on bound')")
     table["z"] = (table.estimate - table.truth) / table.std_error
     print(f"{fit.message}\n{table.round(3).to_string()}")
@@ -73,5 +71,17 @@ def recovery() -> None:
     print(fit.states().corrwith(truth.states).round(2).to_string())
 
 
+def recovery() -> None:
+    truth = aj.simulate(aj.RiskyBenchmarks(), 450, seed=0)
+    compare(aj.fit(aj.RiskyBenchmarks(), truth.yields), truth)
+
+
+def second_stage() -> None:
+    """By the deterministic filter, with the first stage's parameters at the truth."""
+    truth, first = aj.simulate(aj.RiskyBenchmarks(), 450, seed=0), aj.RiskyBenchmarks().stages[0].blocks
+    known = {name: value for name, value in truth.params.items() if name.partition("[")[0] in first}
+    compare(aj.fit(aj.RiskyBenchmarks(), truth.yields, method="stages", fixed=known), truth)
+
+
 if __name__ == "__main__":
-    run_parts(us, variants, recovery)
+    run_parts(us, variants, recovery, second_stage)

@@ -3,7 +3,6 @@
 python -m benchmarks.shadow_rate [replication] [speed] [curves]
 """
 
-import sys
 import time
 import tomllib
 from pathlib import Path
@@ -16,7 +15,7 @@ import atsmjax as aj
 from atsmjax.estimation.problem import Setup
 from benchmarks import numpy_shadow_rate as peer
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, seconds, verdict
+from benchmarks.timing import run_parts, seconds, verdict
 
 CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/wu_xia.toml").read_text())
 US = "us/gsw_params_monthly.csv"
@@ -88,7 +87,4 @@ def curves() -> None:
 
 
 if __name__ == "__main__":
-    print(machine())
-    parts = {part.__name__: part for part in (replication, speed, curves)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run_parts(replication, speed, curves)

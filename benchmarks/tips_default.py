@@ -24,7 +24,7 @@ from atsmjax.cli.reading import simulated
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup, settled
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, verdict
+from benchmarks.timing import run_parts, verdict
 from benchmarks.tips_cash_flows import z_scores
 
 LATER, ORIGINAL = (Path(__file__).parents[1] / f"configs/tips_default{end}.toml" for end in ("", "_2019"))
@@ -140,7 +140,4 @@ def _split(fit: Any) -> str:
 
 
 if __name__ == "__main__":
-    print(machine())
-    parts = {part.__name__: part for part in (prices, recovery, later, original, starts, recoveries, cost)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run_parts(prices, recovery, later, original, starts, recoveries, cost)

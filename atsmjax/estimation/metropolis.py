@@ -12,13 +12,14 @@ from statistics import NormalDist
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from atsmjax.errors import InputError
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Steps, ask
-from atsmjax.estimation.nuts import DISPERSION, Frame
+from atsmjax.estimation.nuts import DISPERSION, STRIDE, Frame
 from atsmjax.filters import Particles, particle_filter
 from atsmjax.models.base import Model
 
@@ -80,7 +81,8 @@ class Metropolis:
             if step < self.warmup:
                 length = min(length * math.exp((chance - target) / (1 + step) ** 0.6), 1.0)
             rows.append((frame.centre + frame.whitening @ z, value, chance, length))
-            advanced(1)
+            if (step + 1) % STRIDE == 0:
+                advanced(STRIDE)
         columns = map(np.array, zip(*rows[self.warmup :], strict=True))
         return dict(zip(("point", "lp", "acceptance_rate", "step_size"), columns, strict=True))
 
@@ -102,6 +104,6 @@ def _kernel(filters: tuple[Particles, ...]) -> Callable[..., Array]:
         (entries, log_prior), keys = density.entries(point), jax.random.split(jax.random.key(seed), len(filters))
         spaces = (stage.state_space(density.space.assemble(entries), density.data) for stage in density.model.stages)
         runs = (particle_filter(key, *space, own) for key, space, own in zip(keys, spaces, filters, strict=True))
-        return jax.numpy.stack([*(run.loglik_terms.sum() for run in runs), log_prior])
+        return jnp.stack([*(run.loglik_terms.sum() for run in runs), log_prior])
 
     return parts

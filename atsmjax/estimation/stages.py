@@ -49,7 +49,9 @@ def in_stages(
     notes = [note for one in found.values() for note in one.notes if note not in inference.status_notes(one.table)]
     notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
     if setup.method == PARTICLE:
-        notes.append("The log likelihood and the standard errors are the deterministic filter's.")
+        notes.append(
+            "The log likelihood and standard errors are the deterministic filter's, which has none on a bound."
+        )
     converged = all(one.converged for one in found.values()) and not problems(checks)
     message = "; ".join([*(f"for {name}, {one.message}" for name, one in found.items()), *problems(checks)])
     tables = {"Log likelihood by particle filter": table_of(checks)} if checks else {}
@@ -75,7 +77,12 @@ def _one(
         objective, stage.name, stage.with_count(max(int(count * stage.climbing), min(count, _FEWEST)))
     )
     entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.surface, rng, report))
-    return dataclasses.replace(found, blocks=space.assemble(entries), converged=converged, message=message)
+    table, left = found.table.copy(), ~np.isclose(entries, search.best.entries, rtol=0.01, atol=0.0)
+    table.loc[table.index.isin(np.array(space.names)[left]) & (table.status == "on bound"), "status"] = "estimated"
+    notes = tuple(note for note in found.notes if note not in inference.status_notes(found.table))
+    return dataclasses.replace(
+        found, table=table, notes=notes, blocks=space.assemble(entries), converged=converged, message=message
+    )
 
 
 def _titled(progress: Callable[[str], None] | None, name: str) -> Callable[[str], None]:

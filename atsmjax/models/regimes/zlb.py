@@ -192,9 +192,7 @@ class FSZLB(RegimeModel):
         return jnp.where(settles, super().loglik_terms(params, data), jnp.nan)
 
     def output_layout(self, data: RegimeData) -> dict[str, Output]:
-        trend = Output(
-            "The short rate, and where normal times would take it", self.state_unit, ("short_rate", "i_star")
-        )
+        trend = Output("The short rate and its trend", self.state_unit, ("short_rate", "i_star"))
         return super().output_layout(data) | {"trend": trend}
 
     def outputs(self, params: Params, data: RegimeData, states: Array) -> dict[str, Array]:
