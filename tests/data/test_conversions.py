@@ -6,8 +6,9 @@ import pytest
 from scipy.optimize import brentq
 
 import atsmjax as aj
-from atsmjax.data.panel import from_saved, rows, to_saved
+from atsmjax.data.panel import rows
 from atsmjax.data.reader import as_panel, read_like
+from atsmjax.results.saved_panels import from_saved, to_saved
 
 
 def curve(rates, months, **options):

@@ -18,7 +18,6 @@ MACRO = ("consumption", "inflation", "output", "spending")
 FRICTIONS = ("convenience_yield", "bank_risk", "collateral_cost")
 STATES = (*VARIANCES, *MACRO, *(f"{name}_ma" for name in MACRO), *FRICTIONS)
 OF_MACRO, OBSERVED, OF_FRICTIONS = slice(2, 6), slice(2, 10), slice(10, 13)
-LATENT = np.r_[:2, OF_FRICTIONS]
 MONTHS = 12
 # From percent per year to logs per month.
 MONTHLY = 1 / (100 * MONTHS)

@@ -11,11 +11,9 @@ from atsmjax.filters import NonlinearStateSpace, Observations, StateSpace
 from atsmjax.models.parameters import Params
 from atsmjax.models.risky_benchmarks import dynamics
 from atsmjax.models.risky_benchmarks.curves import Economy
-from atsmjax.models.risky_benchmarks.dynamics import LATENT, OBSERVED, OF_FRICTIONS, OF_MACRO, STATES
+from atsmjax.models.risky_benchmarks.dynamics import OBSERVED, OF_FRICTIONS, OF_MACRO
 from atsmjax.models.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences, rows_of
 from atsmjax.processes import Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
-
-_FROM_LATENT = np.eye(len(STATES))[:, LATENT]
 
 
 def figure_weights(spans: Sequence[int]) -> dict[int, Sequence[float]]:
@@ -43,7 +41,7 @@ def price_system(
     quotes = Economy.of(params).quotes([data.contracts[i] for i in used])
 
     def spreads(latent: Array, known: Array) -> Array:
-        return weights[:, used] @ quotes(known + _FROM_LATENT @ latent)
+        return jnp.asarray(weights[:, used]) @ quotes(known + _in_place(latent))
 
     process, known = _latent_process(params), known_part(params, macro)
     error_var = params["error_sd"][np.array([ERRORS.index(row.error) for row in rows_of(data.contracts)])] ** 2
@@ -64,7 +62,13 @@ def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "t
 def joined(known: Float[Array, "time state"], latent: Gaussian, spreads: Observations) -> Gaussian:
     """Before the first prices nothing is known of the latent states, and they are NaN."""
     mean = jnp.where(jnp.cumsum(spreads.dates)[:, None] > 0, latent.mean.at[:, :2].max(0.0), jnp.nan)
-    return Gaussian(known.at[:, LATENT].add(mean), jnp.matmul(_FROM_LATENT, latent.cov) @ _FROM_LATENT.T)
+    return Gaussian(known + _in_place(mean), _in_place(_in_place(latent.cov).mT))
+
+
+def _in_place(latent: Float[Array, "... 5"]) -> Float[Array, "... state"]:
+    """The variances and the frictions, with zeros for the macro states between them."""
+    between = jnp.zeros((*latent.shape[:-1], OBSERVED.stop - OBSERVED.start))
+    return jnp.concatenate([latent[..., :2], between, latent[..., 2:]], axis=-1)
 
 
 def _latent_process(params: Params) -> StochasticVolatilityVAR:
