@@ -56,7 +56,7 @@ def us() -> None:
 
 def variants() -> None:
     """By the deterministic filters."""
-    for share in (1.0, 0.0):
+    for share in ("free", 1.0, 0.0):
         print(f"pass_through {share}")
         describe(aj.fit(MODEL, reference_file(US), method="stages", fixed={"pass_through": share}))
     print("refit_variances")
