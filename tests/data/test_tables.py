@@ -191,6 +191,8 @@ def test_several_curves_in_one_table_need_a_choice(read):
         (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
         (zipped({"content.xml": ""}), "Save this one as .xlsx"),
     ],
+    # Archives hold the time of their making, and parallel workers must all collect the same names.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_faults_are_named(read, content, message):
     with pytest.raises(aj.InputError, match=message):
