@@ -1,7 +1,6 @@
 """Where estimation runs and in what precision, and the code that suits each kind of device."""
 
 import contextlib
-import functools
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,13 +9,12 @@ from typing import Any
 import jax
 from jax import lax
 
+from atsmjax import compiling
 from atsmjax.errors import InputError, require_choice
 
 DEVICES = ("cpu", "gpu", "tpu")
 PRECISIONS = ("float64", "float32")
 _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
-# On the CPU, XLA hands even small sums to a threaded library, which takes cores from the other lanes.
-_NO_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 # Part of the key of every jitted function, so that each kind of device gets its own trace.
 _accelerated = jax.make_user_context(None)
@@ -63,9 +61,11 @@ class Hardware:
             Hardware((self.devices[i % len(self.devices)],), self.precision, self.accelerated) for i in range(count)
         ]
 
-    def compiled(self, function: Callable[..., Any], *static: int) -> Callable[..., Any]:
-        """`jax.jit` for a kernel that runs many times in each lane."""
-        return _jit(function, static, self.devices[0].platform == "cpu" and _has_library_option())
+    def compiled(self, function: Callable[..., Any], *static: int, seldom: bool = False) -> Any:
+        """`jax.jit` for a kernel that runs many times in each lane, unless it is `seldom` run."""
+        if self.devices[0].platform != "cpu":
+            return compiling.jit(function, static, ())
+        return compiling.jit(function, static, compiling.SELDOM if seldom else compiling.HOT)
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
@@ -78,20 +78,6 @@ class Hardware:
             _accelerated(self.accelerated),
         ):
             yield
-
-
-@functools.lru_cache(256)
-def _jit(function: Callable[..., Any], static: tuple[int, ...], without_library: bool) -> Callable[..., Any]:
-    return jax.jit(function, static_argnums=static, compiler_options=_NO_LIBRARY if without_library else None)
-
-
-@functools.cache
-def _has_library_option() -> bool:
-    try:
-        jax.jit(lambda: (), compiler_options=_NO_LIBRARY).lower().compile()
-    except (RuntimeError, ValueError):
-        return False
-    return True
 
 
 def host() -> Hardware:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 
+import jax
 from jax import Array, lax
 from jaxtyping import Float
 
 from atsmjax.filters.linearise import tangent
+from atsmjax.linalg import psd_sqrt
 from atsmjax.processes import Affine, Gaussian, LinearProcess
 
 
@@ -23,3 +25,19 @@ def forecast_moments(
         return state, (near(state.mean), (near.loadings @ state.cov * near.loadings).sum(axis=1))
 
     return lax.scan(step, current, length=horizon)[1]
+
+
+def predictions(dynamics: LinearProcess, current: Gaussian, horizon: int) -> Gaussian:
+    """The state from one to `horizon` periods on."""
+    return lax.scan(lambda state, _: (dynamics.predict(state),) * 2, current, length=horizon)[1]
+
+
+def outcomes(
+    rates: Callable[[Array], Array], ahead: Gaussian, shocks: Float[Array, "draw state"]
+) -> Float[Array, "draw horizon series"]:
+    """The rates where each horizon's state is these standard normal `shocks` from its mean."""
+
+    def at(state: Gaussian) -> Array:
+        return jax.vmap(rates)(state.mean + shocks @ psd_sqrt(state.cov).T)
+
+    return lax.map(at, ahead).swapaxes(0, 1)

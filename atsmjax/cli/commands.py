@@ -16,7 +16,7 @@ from atsmjax.cli.regress import regress
 from atsmjax.data.writer import to_csv
 from atsmjax.errors import InputError
 from atsmjax.files import write_whole
-from atsmjax.models import REGISTRY, make_model
+from atsmjax.models import REGISTRY, as_settings, make_model
 
 
 def simulate(arguments: argparse.Namespace) -> int:
@@ -44,7 +44,7 @@ def simulate(arguments: argparse.Namespace) -> int:
 def models(arguments: argparse.Namespace) -> int:
     for name in REGISTRY:
         model = make_model(name, {})
-        options = " ".join(f"{key}={str(value).lower()}" for key, value in model.options.items())
+        options = " ".join(as_settings(model.options))
         methods = ", ".join(model.methods)
         methods += f"; samplers: {', '.join(['nuts', *model.special_samplers()])}" * bool(model.special_samplers())
         print(f"{name:<17}{model.title}\n      options: {options}\n      methods: {methods}")

@@ -11,6 +11,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
+from atsmjax.compiling import seldom_run
 from atsmjax.errors import InputError
 from atsmjax.estimation.likelihood import Likelihood, Point
 from atsmjax.models.base import Model
@@ -85,13 +86,14 @@ class Density(eqx.Module):
     def terms(self, point: Point) -> Float[Array, " term"]:
         """Each date's log likelihood, and last the log prior."""
         entries, log_prior = self.entries(point)
-        return jnp.append(self.model.loglik_terms(self.space.assemble(entries), self.data), log_prior)
+        params = self.space.space.assemble_for_gradient(entries)
+        return jnp.append(self.model.loglik_terms(params, self.data), log_prior)
 
     def __call__(self, point: Point) -> Float[Array, ""]:
         return self.terms(point).sum()
 
 
-@jax.jit
+@seldom_run()
 def _at_mode(density: Density, interior: InteriorSpace, mode: Point) -> tuple[Any, ...]:
     model, entries = density.model, density.space.constrain(mode)
     params = density.space.assemble(entries)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from atsmjax.compiling import seldom_run
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search import Search
 from atsmjax.estimation.surface import Surface
@@ -79,7 +80,7 @@ def _with_derived(
     return entries, [*likelihood.space.names, *derived], values, jacobian
 
 
-@jax.jit(static_argnums=2)
+@seldom_run(2)
 def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[Any, Any]:
     def values(at: Array) -> tuple[Any, Any]:
         entries = likelihood.space.constrain(at) if in_coordinates else at

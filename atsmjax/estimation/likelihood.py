@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from atsmjax.hardware import map_members
 from atsmjax.models.base import Model
-from atsmjax.models.parameters import ParameterSpace
+from atsmjax.models.parameters import ParameterSpace, Params
 
 Point = Float[Array, " free"]
 
@@ -29,7 +29,10 @@ class Likelihood(eqx.Module):
     # Jitted so that the optimiser and the Hessian share one trace of the model.
     @jax.jit
     def terms(self, point: Point) -> Float[Array, " time"]:
-        return self.model.criterion_for(self.method)(self.space.assemble(self.space.constrain(point)), self.data)
+        return self.model.criterion_for(self.method)(self.params(point), self.data)
+
+    def params(self, point: Point) -> Params:
+        return self.space.assemble_for_gradient(self.space.constrain(point))
 
     def __call__(self, point: Point) -> Float[Array, ""]:
         return self.terms(point).sum()

@@ -20,10 +20,14 @@ T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """Asks for `kernel(member, *arguments)`, as NumPy arrays. The kernel is hashable, and jitted to trace once."""
+    """Asks for `kernel(member, *arguments)`, as NumPy arrays. The kernel is hashable, and jitted to trace once.
+
+    A kernel that the search runs `seldom` is not worth optimising.
+    """
 
     kernel: Callable[..., Any]
     arguments: tuple[Any, ...]
+    seldom: bool = False
 
 
 Steps: TypeAlias = Generator[Request, Any, T]
@@ -51,28 +55,30 @@ class Lockstep:
     def run(self, searches: Mapping[int, Steps[T]]) -> dict[int, T]:
         """Take each member's search to its end. The keys are positions among the members."""
         results: dict[int, T] = {}
-        waiting: dict[tuple[int, Any], dict[int, tuple]] = defaultdict(dict)
+        waiting: dict[tuple[int, Any], dict[int, Request]] = defaultdict(dict)
         replies: dict[int, Any] = dict.fromkeys(searches)
         while True:
             for index, reply in replies.items():
                 try:
                     request = searches[index].send(reply)
-                    waiting[self._place[index][0], request.kernel][index] = request.arguments
+                    waiting[self._place[index][0], request.kernel][index] = request
                 except StopIteration as stop:
                     results[index] = stop.value
             if not waiting:
                 return results
-            group, kernel = fullest = max(waiting, key=lambda key: len(waiting[key]))
+            fullest = max(waiting, key=lambda key: len(waiting[key]))
             asked = waiting.pop(fullest)
-            replies = dict(zip(asked, self._call(kernel, self._stacks[group], asked), strict=True))
+            replies = dict(zip(asked, self._call(self._stacks[fullest[0]], asked), strict=True))
 
-    def _call(self, kernel: Callable[..., Any], stack: Any, asked: dict[int, tuple]) -> list[Any]:
-        arguments = self._stacked(list(asked.values()))
+    def _call(self, stack: Any, asked: dict[int, Request]) -> list[Any]:
+        first = next(iter(asked.values()))
         with self._hardware.scope():
             if self._width == 1:
-                return [jax.tree.map(np.asarray, self._hardware.compiled(kernel)(stack, *arguments))]
+                program = self._hardware.compiled(first.kernel, seldom=first.seldom)
+                return [jax.tree.map(np.asarray, program(stack, *first.arguments))]
+            arguments = self._stacked([request.arguments for request in asked.values()])
             slots = self._stacked([self._place[index][1] for index in asked])
-            results = self._hardware.compiled(for_each, 0)(kernel, stack, slots, arguments, len(asked))
+            results = self._hardware.compiled(for_each, 0)(first.kernel, stack, slots, arguments, len(asked))
         leaves, structure = jax.tree.flatten(results)
         leaves = [np.asarray(leaf) for leaf in leaves]
         return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in range(len(asked))]
@@ -99,9 +105,9 @@ def for_each(kernel: Callable[..., Any], stack: Any, slots: Array, arguments: tu
     return map_members(one, (slots, arguments, jnp.arange(len(slots)) < count))
 
 
-def ask(kernel: Callable[..., Any], *arguments: Any) -> Steps[Any]:
+def ask(kernel: Callable[..., Any], *arguments: Any, seldom: bool = False) -> Steps[Any]:
     """A search of one step."""
-    return (yield Request(kernel, arguments))
+    return (yield Request(kernel, arguments, seldom))
 
 
 def on_member(member: Any, search: Steps[T]) -> Steps[T]:
@@ -109,10 +115,10 @@ def on_member(member: Any, search: Steps[T]) -> Steps[T]:
     reply = None
     while True:
         try:
-            kernel, arguments = search.send(reply)
+            kernel, arguments, seldom = search.send(reply)
         except StopIteration as stop:
             return stop.value
-        reply = yield Request(_for_other(kernel), (member, *arguments))
+        reply = yield Request(_for_other(kernel), (member, *arguments), seldom)
 
 
 @cache

@@ -19,7 +19,7 @@ from jax import Array
 from atsmjax.errors import InputError
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Steps, ask
-from atsmjax.estimation.nuts import DISPERSION, STRIDE, Frame
+from atsmjax.estimation.nuts import DISPERSION, STRIDE, Frame, toward_centre
 from atsmjax.filters import Particles, particle_filter
 from atsmjax.models.base import Model
 
@@ -65,9 +65,9 @@ class Metropolis:
             parts = yield from ask(_kernel(self.filters), frame.centre + frame.whitening @ z, int(rng.integers(2**31)))
             return float(parts.sum()) if np.isfinite(parts).all() else -math.inf
 
-        z = DISPERSION * rng.normal(size=size)
-        while (value := (yield from log_density(z))) == -math.inf and z.any():
-            z = z / 2 if abs(z).max() > 1e-3 else 0 * z
+        for z in toward_centre(DISPERSION * rng.normal(size=size)):
+            if (value := (yield from log_density(z))) > -math.inf:
+                break
         rows = []
         for step in range(self.warmup + draws):
             spread = math.sqrt((_DEGREES + z @ z) / rng.chisquare(_DEGREES + size))

@@ -1,6 +1,6 @@
 """NumPyro's No-U-Turn sampler as a `lockstep` search, in coordinates whitened at the mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -85,11 +85,11 @@ class Sampler:
     def _valid_state(self, frame: Frame, z: np.ndarray, rng: np.random.Generator) -> Steps[Any]:
         """At `z`, or nearer the centre if the density does not exist there."""
         key = rng.integers(2**32, size=2, dtype=np.uint32)
-        while True:
-            state = yield from ask(self.begin, frame, z, key)
-            if np.isfinite(state.potential_energy + state.z_grad).all() or not z.any():
-                return state
-            z = z / 2 if abs(z).max() > 1e-3 else 0 * z
+        for nearer in toward_centre(z):
+            state = yield from ask(self.begin, frame, nearer, key, seldom=True)
+            if np.isfinite(state.potential_energy + state.z_grad).all():
+                break
+        return state
 
     @partial(jax.jit, static_argnums=0)
     def begin(self, density: Density, frame: Frame, z: Array, key: Array) -> Any:
@@ -129,6 +129,14 @@ class Sampler:
             rng_key=key,
         )
         return state, transition
+
+
+def toward_centre(z: np.ndarray) -> Iterator[np.ndarray]:
+    """Starts to try until the density exists: `z`, its halves, and last the centre."""
+    while abs(z).max() > 1e-3:
+        yield z
+        z = z / 2
+    yield 0 * z
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

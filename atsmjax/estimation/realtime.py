@@ -90,7 +90,9 @@ def realtime(
 
     def work(index: int, lane: Hardware) -> Content:
         windows = [_window(panel, end, window) for end in chunks[index]]
-        return {"windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, min(size, most))}
+        return {
+            "windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, min(size, most, len(ends)))
+        }
 
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)

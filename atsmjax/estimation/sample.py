@@ -19,7 +19,7 @@ from atsmjax.estimation.metropolis import Metropolis
 from atsmjax.estimation.nuts import Frame, Sampler
 from atsmjax.estimation.problem import Setup, require_particles, settled
 from atsmjax.estimation.search import Search
-from atsmjax.estimation.sweeps import Sweeper
+from atsmjax.estimation.sweeps import Sweeper, require_whole_blocks
 from atsmjax.hardware import Hardware, on_host
 from atsmjax.models.base import PARTICLE, Model
 from atsmjax.results.draws import DrawSet
@@ -73,9 +73,8 @@ def sample(
     with on_host():
         problem = setup.pose(panel)
         density = Density.of(problem.likelihood, priors)
-        sampler: Sampler | Sweeper | Metropolis = Sampler.of(int(warmup), target_accept)
         if method in model.special_samplers():
-            sampler = Sweeper.of(density, method, int(warmup))
+            require_whole_blocks(density, method)
         report("Compiling and finding the mode")
         search = Search(density, setup.max_evaluations, hardware.precision)
         run_alone(density, hardware, search.run_in_full())
@@ -86,10 +85,12 @@ def sample(
         frame = Frame.of(mode, cov)
 
     report("Compiling the sampler")
-    notes = []
+    sampler: Sampler | Sweeper | Metropolis
     if method == PARTICLE:
         sampler = run_alone(density, hardware, Metropolis.tuned(model, frame, int(warmup), particles, seed))
-        notes.append(sampler.note)
+    else:
+        sampler = Sampler.of(int(warmup), target_accept) if method == "nuts" else Sweeper(method, int(warmup))
+    notes = [sampler.note] if isinstance(sampler, Metropolis) else []
     record = _run_chains(density, frame, sampler, chains, draws, seed, batches, report)
     report("Diagnostics")
     with on_host():

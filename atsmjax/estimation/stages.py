@@ -46,7 +46,7 @@ def in_stages(
         covariance[np.ix_(free, free)] = np.asarray(one.covariance)[np.ix_(free, free)]
         status[free] = one.table.status.to_numpy()[free]
 
-    notes = [note for one in found.values() for note in one.notes if note not in inference.status_notes(one.table)]
+    notes = [note for one in found.values() for note in one.notes]
     notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
     if setup.method == PARTICLE:
         notes.append(
@@ -70,6 +70,9 @@ def _one(
     distinct = {space.flatten(start).tobytes(): start for start in starts}
     yield from on_member(objective, search.run(distinct.values()))
     found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}")
+    # One note lists the parameters of all stages that have a status.
+    by_status = inference.status_notes(found.table)
+    found = dataclasses.replace(found, notes=tuple(note for note in found.notes if note not in by_status))
     if setup.method != PARTICLE or not found.converged or search.best is None or search.best.surface is None:
         return found
     count = stage.with_count(setup.particles).count
@@ -79,10 +82,7 @@ def _one(
     entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.surface, rng, report))
     table, left = found.table.copy(), ~np.isclose(entries, search.best.entries, rtol=0.01, atol=0.0)
     table.loc[table.index.isin(np.array(space.names)[left]) & (table.status == "on bound"), "status"] = "estimated"
-    notes = tuple(note for note in found.notes if note not in inference.status_notes(found.table))
-    return dataclasses.replace(
-        found, table=table, notes=notes, blocks=space.assemble(entries), converged=converged, message=message
-    )
+    return dataclasses.replace(found, table=table, blocks=space.assemble(entries), converged=converged, message=message)
 
 
 def _titled(progress: Callable[[str], None] | None, name: str) -> Callable[[str], None]:

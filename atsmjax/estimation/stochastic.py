@@ -29,8 +29,8 @@ class NoisyLikelihood(eqx.Module):
     particles: Particles = eqx.field(static=True)
 
     def __call__(self, point: Array, seed: Array) -> Array:
-        space, data, stage = self.likelihood.space, self.likelihood.data, self.likelihood.model.stage(self.stage)
-        params = space.assemble(space.constrain(point))
+        params, data = self.likelihood.params(point), self.likelihood.data
+        stage = self.likelihood.model.stage(self.stage)
         found = particle_filter(jax.random.key(seed), *stage.state_space(params, data), self.particles)
         return found.loglik_terms.sum() + (0.0 if stage.rest is None else stage.rest(params, data).sum())
 

@@ -13,7 +13,7 @@ from jax import Array, lax
 from atsmjax.errors import InputError
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Steps, ask
-from atsmjax.estimation.nuts import DISPERSION, STRIDE, Frame
+from atsmjax.estimation.nuts import DISPERSION, STRIDE, Frame, toward_centre
 
 
 @dataclass(frozen=True)
@@ -23,21 +23,15 @@ class Sweeper:
     method: str
     warmup: int
 
-    @staticmethod
-    def of(density: Density, method: str, warmup: int) -> "Sweeper":
-        space = density.space.space
-        for block in (block for block in space.blocks if len(set(space.is_free[block.span])) > 1):
-            raise InputError(f"{method} draws {block.name} as a whole, so fix all of it or none, or use nuts.")
-        return Sweeper(method, warmup)
-
     def chain(
         self, frame: Frame, draws: int, seed: list[int], advanced: Callable[[int], None]
     ) -> Steps[dict[str, Any]]:
         rng = np.random.default_rng(seed)
-        z = DISPERSION * rng.normal(size=len(frame.centre))
-        while not (start := (yield from ask(_start, frame, z)))[2] and z.any():
-            z = z / 2 if abs(z).max() > 1e-3 else 0 * z
-        (entries, steps, _), strides = start, []
+        for z in toward_centre(DISPERSION * rng.normal(size=len(frame.centre))):
+            entries, steps, exists = yield from ask(_start, frame, z, seldom=True)
+            if exists:
+                break
+        strides = []
         for _ in range(0, self.warmup + draws, STRIDE):
             strides.append((yield from ask(self, entries, steps, int(rng.integers(2**31)))))
             entries = strides[-1]["entries"][-1]
@@ -62,6 +56,12 @@ class Sweeper:
             return entries, {"entries": entries, "loglik": loglik, "lp": loglik + density.prior(entries)}
 
         return lax.scan(step, entries, jax.random.split(jax.random.key(seed), STRIDE))[1]
+
+
+def require_whole_blocks(density: Density, method: str) -> None:
+    space = density.space.space
+    for block in (block for block in space.blocks if len(set(space.is_free[block.span])) > 1):
+        raise InputError(f"{method} draws {block.name} as a whole, so fix all of it or none, or use nuts.")
 
 
 @jax.jit

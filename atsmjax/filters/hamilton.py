@@ -34,6 +34,8 @@ class RegimeFilterResult(eqx.Module):
 
 
 def hamilton_filter(chain: HiddenRegimes) -> RegimeFilterResult:
+    """Per-date log likelihood terms, and the regimes' log probabilities given the dates so far."""
+
     def step(before: Array, weights: Array) -> tuple[Array, tuple[Array, Array]]:
         joint = logsumexp(before[:, None] + weights, axis=0)
         term = logsumexp(joint)

@@ -16,7 +16,7 @@ from jax import Array, lax
 from atsmjax.errors import InputError, require_count
 from atsmjax.filters import kalman
 from atsmjax.filters.linearise import Measure, tangent, through_sigma_points
-from atsmjax.filters.state_space import FilterResult, NonlinearStateSpace, Observations
+from atsmjax.filters.state_space import FilterResult, NonlinearStateSpace, Observations, System
 from atsmjax.filters.truncation import cut_at_zero, log_probability_above_zero
 from atsmjax.filters.update import Innovations, update_in_loop
 from atsmjax.processes import Affine, Gaussian
@@ -33,29 +33,67 @@ class _Update(NamedTuple):
     log_density: Array
 
 
-def extended_filter(system: NonlinearStateSpace, observations: Observations, *, iterations: int = 1) -> FilterResult:
+def extended_filter(system: System, observations: Observations, *, iterations: int = 1) -> FilterResult:
     """Per-date quasi-likelihood terms and filtered states, from the measurement's tangent at each prediction.
 
     Args:
         iterations: Above 1, repeat each update with the tangent at its result. These are Gauss-Newton steps to the
             date's posterior mode; their number is fixed, so that the terms are smooth in the parameters.
     """
-    return _filtered(system, observations, _updates(system, observations, tangent, iterations))
+    return Forward.extended(system, observations, iterations).result()
 
 
-def extended_smoother(system: NonlinearStateSpace, observations: Observations, *, iterations: int = 1) -> Gaussian:
+def extended_smoother(system: System, observations: Observations, *, iterations: int = 1) -> Gaussian:
     """Each date's state given all dates, with the tangents that `extended_filter` took."""
-    return _smoothed(system, _updates(system, observations, tangent, iterations))
+    return Forward.extended(system, observations, iterations).smoothed()
 
 
-def unscented_filter(system: NonlinearStateSpace, observations: Observations) -> FilterResult:
+def unscented_filter(system: System, observations: Observations) -> FilterResult:
     """Per-date quasi-likelihood terms and filtered states, from sigma points around each prediction."""
-    return _filtered(system, observations, _updates(system, observations, through_sigma_points, 1))
+    return Forward.unscented(system, observations).result()
 
 
-def unscented_smoother(system: NonlinearStateSpace, observations: Observations) -> Gaussian:
+def unscented_smoother(system: System, observations: Observations) -> Gaussian:
     """Each date's state given all dates, with the sigma points that `unscented_filter` took."""
-    return _smoothed(system, _updates(system, observations, through_sigma_points, 1))
+    return Forward.unscented(system, observations).smoothed()
+
+
+class Forward(NamedTuple):
+    """One pass over the dates, for those who need both the filter and its smoother."""
+
+    system: System
+    observations: Observations
+    updates: _Update
+
+    @staticmethod
+    def extended(system: System, observations: Observations, iterations: int = 1) -> "Forward":
+        return Forward(system, observations, _updates(_as_nonlinear(system), observations, tangent, iterations))
+
+    @staticmethod
+    def unscented(system: System, observations: Observations) -> "Forward":
+        return Forward(system, observations, _updates(_as_nonlinear(system), observations, through_sigma_points, 1))
+
+    def result(self) -> FilterResult:
+        terms = self.updates.log_density - 0.5 * math.log(2 * math.pi) * self.observations.mask.sum(axis=1)
+        return FilterResult(terms, self.filtered())
+
+    def filtered(self) -> Gaussian:
+        return _first(self.updates.filtered, len(self.system.initial.mean))
+
+    def smoothed(self) -> Gaussian:
+        size, (filtered, design, innovations, _) = len(self.system.initial.mean), self.updates
+        transition = jnp.pad(self.system.dynamics.transition, (0, design.shape[-1] - size))
+        # Dates after the last with data, such as padding, must not inform the earlier ones through their cuts at zero.
+        informative = jnp.cumsum(self.observations.dates[::-1])[::-1] > 0
+        return _first(kalman.backward(transition, filtered, design * informative[:, None, None], innovations), size)
+
+
+def _as_nonlinear(system: System) -> NonlinearStateSpace:
+    if isinstance(system, NonlinearStateSpace):
+        return system
+    if system.diffuse is not None:
+        raise InputError("Only kalman_filter and its smoothers take a diffuse start.")
+    return NonlinearStateSpace(system.dynamics, system.measurement, system.error_var, system.initial)
 
 
 def _updates(system: NonlinearStateSpace, observations: Observations, linearise: Linearise, iterations: int) -> _Update:
@@ -100,17 +138,6 @@ def _above_zero(update: _Update, predicted: Gaussian, positions: tuple[int, ...]
     before = log_probability_above_zero(predicted, design[:, : len(predicted.mean)])
     rows, innovations = jax.tree.map(lambda *parts: jnp.concatenate(parts), update[1:3], (design, cuts))
     return _Update(filtered, rows, innovations, update.log_density + jnp.where(observed, after - before, 0.0))
-
-
-def _filtered(system: NonlinearStateSpace, observations: Observations, updates: _Update) -> FilterResult:
-    terms = updates.log_density - 0.5 * math.log(2 * math.pi) * observations.mask.sum(axis=1)
-    return FilterResult(terms, _first(updates.filtered, len(system.initial.mean)))
-
-
-def _smoothed(system: NonlinearStateSpace, updates: _Update) -> Gaussian:
-    size = len(system.initial.mean)
-    transition = jnp.pad(system.dynamics.transition, (0, updates.design.shape[-1] - size))
-    return _first(kalman.backward(transition, updates.filtered, updates.design, updates.innovations), size)
 
 
 def _with_noise(state: Gaussian, size: int) -> Gaussian:

@@ -110,6 +110,9 @@ class NonlinearStateSpace(eqx.Module):
     non_negative: tuple[int, ...] = eqx.field(static=True, default=())
 
 
+System = StateSpace | NonlinearStateSpace
+
+
 class FilterResult(eqx.Module):
     """Each date's log density given the dates before it, and its state given the dates up to it."""
 

@@ -42,6 +42,19 @@ def option_defaults(name: str) -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(model_class(name))}
 
 
+def as_settings(options: Mapping[str, Any]) -> list[str]:
+    """Each option as `name=value`, in the spelling of `--set`. One that is not set has no value."""
+
+    def spelled(value: Any) -> str:
+        if not isinstance(value, tuple):
+            return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        if value and isinstance(value[0], tuple):
+            return "{" + ",".join(as_settings(dict(value))) + "}"
+        return ",".join(map(spelled, value))
+
+    return [f"{name}={spelled(value)}" for name, value in options.items()]
+
+
 def make_model(name: str, options: Mapping[str, Any]) -> "Model":
     for option in options:
         require_choice(f"{name} option", option, option_defaults(name))

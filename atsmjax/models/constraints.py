@@ -64,6 +64,8 @@ class Constraint(Module):
 
 
 class Real(Constraint):
+    """Any number."""
+
     def constrain(self, coordinates: Vector) -> Vector:
         return coordinates
 

@@ -286,6 +286,7 @@ def about_the_mean(transition: Array, cov: Array, data: CurveData, states: Array
 def var_parameters(
     names: Sequence[str], data: CurveData, stationary: bool, correlated: bool = True
 ) -> dict[str, Parameter]:
+    """The blocks `transition`, `shock_cov`, and `mean` if the VAR is `stationary` or else `intercept`."""
     axis = tuple(names)
     # The data place a root near the unit circle to within a few times one over the number of dates.
     stable = Stable(len(data.complete()) / 2) if correlated else StableRoots()

@@ -96,6 +96,10 @@ class ParameterSpace(Module):
     def assemble(self, entries: Any) -> Params:
         return {block.name: block.layout.assemble(entries[block.span]) for block in self.blocks}
 
+    def assemble_for_gradient(self, entries: Array) -> Params:
+        """Blocks without a free entry are constants, so nothing that depends on them alone is differentiated."""
+        return {block.name: block.layout.assemble(self._constant_if_fixed(block, entries)) for block in self.blocks}
+
     def constrain(self, point: Float[Array, " free"]) -> Float[Array, " entry"]:
         """All entries. Those of a partly fixed block are NaN if together they break its constraint."""
         coordinates = point if all(self.is_free) else jnp.ones(len(self.is_free)).at[self.free].set(point)
@@ -118,13 +122,15 @@ class ParameterSpace(Module):
         if all(self.is_free[block.span]):
             return entries
         is_free, fixed = np.array(self.is_free[block.span]), jnp.asarray(self.fixed_values[block.span])
-        # Nothing that depends only on blocks without a free entry is then differentiated.
         entries = jnp.where(is_free, entries, fixed) if is_free.any() else fixed
         return jnp.where(jnp.isfinite(block.constraint.unconstrain(entries)).all(), entries, jnp.nan)
 
     def acting(self, block: Block) -> Constraint:
         """A joint map cannot hold single entries still, so a partly fixed block is searched directly."""
         return block.constraint if block.constraint.elementwise or all(self.is_free[block.span]) else Real()
+
+    def _constant_if_fixed(self, block: Block, entries: Array) -> Array:
+        return entries[block.span] if any(self.is_free[block.span]) else self.with_fixed(block, entries[block.span])
 
 
 @jax.jit

@@ -16,6 +16,7 @@ def log_bond_prices(process: Process, short_rate: Affine, grid: MaturityGrid) ->
 
 
 def to_yields(log_prices: Affine, grid: MaturityGrid) -> Affine:
+    """In percent per year, continuously compounded."""
     return log_prices.times(jnp.asarray(-100 / grid.years))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.residuals import diagnose
+from atsmjax.compiling import seldom_run
 from atsmjax.errors import require_count
 from atsmjax.hardware import on_host
 from atsmjax.models.base import Model
@@ -29,6 +30,6 @@ def diagnose_fit(fit: "Fit", lags: int) -> pd.DataFrame:
     return pd.concat({name: diagnose(table, lags) for name, table in parts.items()})
 
 
-@jax.jit(static_argnums=0)
+@seldom_run(0)
 def _dynamics(model: Model, params: Params, data: Any) -> Any:
     return model.linear_dynamics(params, data)

@@ -365,7 +365,7 @@ class Fit(Responsive):
         return (
             Estimates.from_saved(saved["estimates"]),
             saved["constants"],
-            saved.get("length") or padded_length(len(saved["by_date"]["loglik_terms"])),
+            saved["length"],
             saved["by_date"],
             saved["transitions"],
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis import premia, rotations
+from atsmjax.compiling import seldom_run
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.errors import InputError, require_choice
 from atsmjax.hardware import on_host
@@ -86,12 +87,12 @@ def rotate(fit: "Fit", form: str) -> GaussianForm:
     return GaussianForm(form, physical, pricing, short_rate, change, table, data.grid)
 
 
-@jax.jit
+@seldom_run()
 def _changed(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, change: Affine, states: Any) -> Any:
     return rotated(physical, change), rotated(pricing, change), short_rate.after(inverted(change)), change(states)
 
 
-@jax.jit(static_argnums=0)
+@seldom_run(0)
 def _parts(model: GaussianCurveModel, params: Params, data: CurveData) -> Any:
     physical, pricing = model.physical(params, data), model.risk_neutral(params, data)
     if pricing is None or len(pricing.intercept) != len(physical.intercept):
@@ -99,7 +100,7 @@ def _parts(model: GaussianCurveModel, params: Params, data: CurveData) -> Any:
     return physical, pricing, premia.short_rate(lambda grid: model.log_prices(params, data, grid), data.grid)
 
 
-@jax.jit
+@seldom_run()
 def _curves(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, grid: MaturityGrid, states: Any) -> Any:
     fitted = to_yields(log_bond_prices(pricing, short_rate, grid), grid)
     return jnp.stack([fitted(states), expected_rates(physical, short_rate, grid)(states)])

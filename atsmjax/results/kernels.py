@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from atsmjax.compiling import seldom_run
+from atsmjax.hardware import host
 from atsmjax.linalg import psd_sqrt
 from atsmjax.models.base import Model
 from atsmjax.models.parameters import ParameterSpace, Params
@@ -16,9 +18,13 @@ from atsmjax.processes import Gaussian
 PREMIUM_CURVES = ("fitted", "expected_rates", "risk_neutral_yields")
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def describe(model: Model, method: str, params: Params, data: Any, grid: MaturityGrid) -> dict[str, Any]:
     """Everything that a result holds, as `by_date` arrays and `transitions`, in one program."""
+    # Beside a search it runs seldom. Beside a closed form it is most of the work.
+    return host().compiled(_describe, 0, 1, seldom=model.has_likelihood)(model, method, params, data, grid)
+
+
+def _describe(model: Model, method: str, params: Params, data: Any, grid: MaturityGrid) -> dict[str, Any]:
     filtered, smoothed = model.states_for(method)(params, data)
     curves = model.curves(params, data, smoothed.mean, grid)
     by_date = {
@@ -39,12 +45,12 @@ def curves(model: Model, params: Params, data: Any, states: Array, grid: Maturit
     return model.curves(params, data, states, grid) | model.outputs(params, data, states)
 
 
-@partial(jax.jit, static_argnums=(0, 4))
+@seldom_run(0, 4)
 def forecast(model: Model, params: Params, data: Any, current: Any, horizon: int) -> tuple[Array, Array]:
     return model.forecast(params, data, current, horizon)
 
 
-@partial(jax.jit, static_argnums=(0, 4))
+@seldom_run(0, 4)
 def forecast_outcomes(model: Model, params: Params, data: Any, current: Any, horizon: int, shocks: Array) -> Array:
     return model.forecast_outcomes(params, data, current, horizon, shocks)
 

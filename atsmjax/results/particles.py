@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+import numpy as np
 import pandas as pd
 from jax import Array
 
+from atsmjax.compiling import seldom_run
 from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
-from atsmjax.filters.particle.report import repeated
-from atsmjax.hardware import on_host
+from atsmjax.filters.particle.report import one_run
+from atsmjax.hardware import host, on_host
 from atsmjax.models.base import Model, Stage
 from atsmjax.models.parameters import Params
 from atsmjax.results.fit import Fit, require_fit
@@ -45,12 +47,16 @@ def particle_likelihood(
 def check_stage(
     model: Model, stage: Stage, params: Params, data: Any, particles: int | Particles | None, runs: int, seed: int
 ) -> Check:
-    own, keys = (
-        particles if isinstance(particles, Particles) else stage.with_count(particles),
-        jax.random.split(jax.random.key(seed), runs),
-    )
-    approximate, found = jax.device_get(_runs(model, stage.name, own, params, data, keys))
-    return float(approximate), ParticleReport.of(own, *found)
+    own, hardware = particles if isinstance(particles, Particles) else stage.with_count(particles), host()
+
+    @on_host()
+    def run(key: Array) -> tuple:
+        return jax.device_get(hardware.compiled(_run, 0, 1, 2)(model, stage.name, own, params, data, key))
+
+    # A filter keeps only one core busy.
+    with ThreadPoolExecutor(len(hardware.lanes())) as pool:
+        logliks, sizes = map(np.array, zip(*pool.map(run, jax.random.split(jax.random.key(seed), runs)), strict=True))
+    return float(_deterministic(model, stage.name, params, data)), ParticleReport.of(own, logliks, sizes)
 
 
 def problems(checks: Mapping[str, Check]) -> list[str]:
@@ -62,8 +68,10 @@ def table_of(checks: Mapping[str, Check]) -> pd.DataFrame:
     return pd.DataFrame(rows).T.drop(columns="worst_date")
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _runs(model: Model, name: str, particles: Particles, params: Params, data: Any, keys: Array) -> tuple:
-    stage = model.stage(name)
-    approximate = (stage.approximate or model.loglik_terms)(params, data).sum()
-    return approximate, repeated(keys, *stage.state_space(params, data), particles)
+def _run(model: Model, name: str, particles: Particles, params: Params, data: Any, key: Array) -> tuple[Array, Array]:
+    return one_run(key, *model.stage(name).state_space(params, data), particles)
+
+
+@seldom_run(0, 1)
+def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
+    return (model.stage(name).approximate or model.loglik_terms)(params, data).sum()

@@ -13,6 +13,7 @@ import pandas as pd
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.writer import to_csv
+from atsmjax.models import as_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,9 +94,9 @@ class Presentation:
         return {name: formatted(table, dict.fromkeys(table, ".7g")) for name, table in self.own_tables.items()}
 
     def _all_facts(self, result: "Result") -> dict[str, str]:
-        options = ", ".join(f"{name}={value}" for name, value in result.model.options.items())
+        options = ", ".join(setting for setting in as_settings(result.model.options) if not setting.endswith("="))
         return {
-            "Model": f"{result.model.name} ({options})",
+            "Model": result.model.name + f" ({options})" * bool(options),
             "Data": " ".join([f"{result.data!r}.", *result.data.notes]),
             "Method": f"{self.method}, {result.seconds:.2f} s",
             "Converged": f"{'yes' if result.converged else 'NO'}: {result.message}",

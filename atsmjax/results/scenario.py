@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.scenarios import conditional_moments
+from atsmjax.compiling import seldom_run
 from atsmjax.data import calendar
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, require_choice, require_count, require_share, unknown
@@ -95,7 +96,7 @@ def _months(label: Any, states: tuple[str, ...]) -> float:
         raise unknown("maturity or state", label, [*states, "a maturity such as 3m"]) from None
 
 
-@jax.jit(static_argnums=(0, 1, 2))
+@seldom_run(0, 1, 2)
 def _system(model: Model, of: str, benchmark: str, params: Params, data: Any, grid: MaturityGrid, last: Any) -> Any:
     dynamics = linear_dynamics(model, params, data)
     curves = model.curves(params, data, basis(len(dynamics.intercept)), grid)

@@ -48,6 +48,12 @@ def test_data_far_below_zero_are_unlikely_but_finite():
     assert far.filtered.mean[:, 1].min() > 0
 
 
+def test_empty_dates_at_the_end_do_not_move_the_smoothed_states():
+    values = np.array([[0.0, -1.0], [np.nan, np.nan]])
+    padded = run(Observations.of(values))
+    np.testing.assert_allclose(padded[1].mean[0], padded[0].filtered.mean[0], atol=1e-12)
+
+
 def test_the_tail_follows_the_normal_distribution():
     def log_probability(mean):
         return log_probability_above_zero(Gaussian(mean[None], jnp.ones((1, 1))), np.ones((1, 1)))

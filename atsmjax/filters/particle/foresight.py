@@ -8,9 +8,9 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from atsmjax.filters.collapse import Rows
-from atsmjax.filters.nonlinear import extended_filter, extended_smoother
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.filters.particle.cloud import Cloud, product
-from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace
+from atsmjax.filters.state_space import Observations, System
 from atsmjax.linalg import psd_sqrt, symmetrise
 
 
@@ -22,13 +22,10 @@ class Foresight(NamedTuple):
     root: Float[Array, "*time state state"]
 
     @staticmethod
-    def of(system: StateSpace | NonlinearStateSpace, observations: Observations) -> "Foresight":
+    def of(system: System, observations: Observations) -> "Foresight":
         """The extended smoother's density over the extended filter's. Flat where that does not exist."""
-        if isinstance(system, StateSpace):
-            system = NonlinearStateSpace(system.dynamics, system.measurement, system.error_var, system.initial)
-        before, after = lax.stop_gradient(
-            (extended_filter(system, observations).filtered, extended_smoother(system, observations))
-        )
+        forward = Forward.extended(system, observations)
+        before, after = lax.stop_gradient((forward.filtered(), forward.smoothed()))
         known = jnp.linalg.inv(before.cov)
         root = jax.vmap(lambda gained: psd_sqrt(symmetrise(gained)).T)(jnp.linalg.inv(after.cov) - known)
         slope = jnp.einsum("tij,tj->ti", known, after.mean - before.mean)

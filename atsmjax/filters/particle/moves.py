@@ -15,14 +15,13 @@ from atsmjax.filters.linearise import tangent
 from atsmjax.filters.particle.cloud import Cloud, product
 from atsmjax.filters.particle.foresight import Foresight
 from atsmjax.filters.particle.options import Particles
-from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace
+from atsmjax.filters.state_space import NonlinearStateSpace, Observations, StateSpace, System
 from atsmjax.filters.truncation import log_probability_above_zero
 from atsmjax.filters.update import update_in_loop
 from atsmjax.linalg import psd_sqrt
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 from atsmjax.processes.densities import GammaFactors, gamma_factors
 
-System = StateSpace | NonlinearStateSpace
 _GAUSS_NEWTON_STEPS = 3
 
 

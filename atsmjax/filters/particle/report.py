@@ -10,10 +10,9 @@ from jax import Array, lax
 from jaxtyping import PRNGKeyArray
 
 from atsmjax.errors import ConvergenceWarning, require_count
-from atsmjax.filters.particle.moves import System
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.particle.scan import particle_filter
-from atsmjax.filters.state_space import Observations
+from atsmjax.filters.state_space import Observations, System
 
 _LARGEST_SD = 2.0
 _LEAST_ESS = 2.0
@@ -74,12 +73,12 @@ def particle_report(
     return report
 
 
+def one_run(key: PRNGKeyArray, system: System, observations: Observations, particles: Particles) -> tuple[Array, Array]:
+    """The log likelihood, and the effective sample size by date."""
+    found = particle_filter(key, system, observations, particles)
+    return found.loglik_terms.sum(), found.ess
+
+
 @eqx.filter_jit
 def repeated(keys: Array, system: System, observations: Observations, particles: Particles) -> tuple[Array, Array]:
-    """Each run's log likelihood, and its effective sample size by date."""
-
-    def run(key: PRNGKeyArray) -> tuple[Array, Array]:
-        found = particle_filter(key, system, observations, particles)
-        return found.loglik_terms.sum(), found.ess
-
-    return lax.map(run, keys)
+    return lax.map(lambda key: one_run(key, system, observations, particles), keys)

@@ -12,10 +12,10 @@ from jaxtyping import Bool, Float, Int, PRNGKeyArray
 from atsmjax.errors import InputError
 from atsmjax.filters.particle.cloud import Cloud
 from atsmjax.filters.particle.foresight import Foresight
-from atsmjax.filters.particle.moves import Date, Mover, System
+from atsmjax.filters.particle.moves import Date, Mover
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.particle.resampling import SCHEMES
-from atsmjax.filters.state_space import Observations
+from atsmjax.filters.state_space import Observations, System
 from atsmjax.processes import Gaussian
 
 

@@ -9,11 +9,11 @@ from jaxtyping import Float, PRNGKeyArray
 from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
 from atsmjax.filters.particle.cloud import Cloud
-from atsmjax.filters.particle.moves import Mover, System, date_rows
+from atsmjax.filters.particle.moves import Mover, date_rows
 from atsmjax.filters.particle.options import Particles
 from atsmjax.filters.particle.resampling import multinomial
 from atsmjax.filters.particle.scan import History, dates_of, particle_filter, span
-from atsmjax.filters.state_space import Observations, StateSpace
+from atsmjax.filters.state_space import Observations, StateSpace, System
 from atsmjax.processes import Gaussian
 from atsmjax.processes.densities import gamma_factors
 

@@ -10,6 +10,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.compiling import seldom_run
 from atsmjax.data.maturities import to_label
 from atsmjax.models.fiscal_limit import prices
 from atsmjax.models.fiscal_limit.economy import CAPACITY, DEBT, FACTORS, FISCAL, QUARTERS, SURPLUS, Economy, Macro
@@ -127,7 +128,7 @@ def why_invalid(model: "FiscalLimit", params: Params, data: FiscalData | None = 
     return None
 
 
-@jax.jit
+@seldom_run()
 def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
     """In percent of annual GDP, without the affine approximation."""
     return 100 * present_value(*Macro.of(params).limit_series, jnp.asarray(factors))
@@ -136,7 +137,7 @@ def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
 _economy = jax.jit(Economy.of)
 
 
-@partial(jax.jit, static_argnums=(1, 4))
+@seldom_run(1, 4)
 def _priced(params: Params, approximation: str, state: Any, spaces: Array, quarters: tuple[int, ...]) -> tuple:
     economy = Economy.of(params)
     return prices.credit_tables(params, economy, approximation, _states(economy, state, spaces), quarters), economy

@@ -13,10 +13,11 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
-from atsmjax import filters
+from atsmjax.analysis.forecasts import outcomes, predictions
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, require_choice, require_flag
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.models.base import Constants, Example, Model, Output, States
 from atsmjax.models.fiscal_limit import checks, findings, forecasts, inputs, likelihoods, parameters, prices
 from atsmjax.models.fiscal_limit.countries import COUNTRIES, published
@@ -195,17 +196,17 @@ class FiscalLimit(Model):
     def forecast(self, params: Params, data: FiscalData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
         measured = self.measured(params, data)
         bending = measured.credit.path.mean.loadings[max(data.cds_quarters) // 4]
-        quotes, dynamics = functools.partial(_quotes, measured, data), measured.economy.dynamics
-        mean, var = forecasts.moments(dynamics, quotes, bending, _plain(current), horizon)
+        ahead = predictions(measured.economy.dynamics, _plain(current), horizon)
+        mean, var = forecasts.moments(functools.partial(_quotes, measured, data), bending, ahead)
         return mean, var + self._error_sd(measured, data) ** 2
 
     def forecast_outcomes(
         self, params: Params, data: FiscalData, current: Gaussian, horizon: int, shocks: Array
     ) -> Float[Array, "draw horizon quote"]:
         measured = self.measured(params, data)
-        quotes, dynamics = functools.partial(_quotes, measured, data), measured.economy.dynamics
+        ahead = predictions(measured.economy.dynamics, _plain(current), horizon)
         errors = shocks[:, -1:, None] * self._error_sd(measured, data)
-        return forecasts.outcomes(dynamics, quotes, _plain(current), horizon, shocks[:, : len(STATE)]) + errors
+        return outcomes(functools.partial(_quotes, measured, data), ahead, shocks[:, : len(STATE)]) + errors
 
     def simulate(self, params: Params, data: FiscalData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
         """A history without default, from the sample's first state or else from the steady state."""
@@ -259,9 +260,10 @@ def _solved(
         certain = Gaussian(states, jnp.zeros((*states.shape, len(STATE))))
         return terms, economy, certain, certain
     system, observed = likelihoods.linearised(measured, data)
-    result, loadings = filters.extended_filter(system, observed), economy.intensity.loadings
+    forward = Forward.extended(system, observed)
+    result, loadings = forward.result(), economy.intensity.loadings
     survival = likelihoods.log_survival(economy, result.filtered.mean, result.filtered.cov @ loadings @ loadings)
-    smoothed = filters.extended_smoother(system, observed) if smooth else result.filtered
+    smoothed = forward.smoothed() if smooth else result.filtered
     return result.loglik_terms + survival * observed.dates, economy, result.filtered, smoothed
 
 

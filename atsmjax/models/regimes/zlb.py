@@ -12,6 +12,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.compiling import seldom_run
 from atsmjax.data.maturities import parse_maturities, to_label
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError, require_flag
@@ -270,7 +271,7 @@ class FSZLB(RegimeModel):
         }
 
 
-@partial(jax.jit, static_argnums=0)
+@seldom_run(0)
 def _nearest_without_arbitrage(model: FSZLB, params: Params, data: RegimeData) -> Array:
     shortest, *longer = (0.0,) * len(model.series_names) + data.grid.months
     grid = MaturityGrid(tuple(longer), data.grid.periods_per_year)

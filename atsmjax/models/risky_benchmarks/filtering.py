@@ -27,11 +27,6 @@ def macro_system(params: Params, spans: Sequence[int]) -> StateSpace:
     return StateSpace(process, figures, jnp.full(4, params["macro_error_sd"] ** 2), process.stationary())
 
 
-def as_nonlinear(system: StateSpace) -> NonlinearStateSpace:
-    """The extended filter takes the four rows as they are, where the linear one would make twenty of them."""
-    return NonlinearStateSpace(system.dynamics, system.measurement, system.error_var, system.initial)
-
-
 def price_system(
     params: Params, data: BenchmarkData, macro: Float[Array, "time _"]
 ) -> tuple[NonlinearStateSpace, Observations]:

@@ -17,6 +17,7 @@ from atsmjax.analysis.forecasts import forecast_moments
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.errors import InputError, as_names, require_choice, require_flag
 from atsmjax.filters import Observations, Particles
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.models.base import PARTICLE, STAGES, Constants, Example, Model, Output, SpecialEstimator, Stage, States
 from atsmjax.models.credit import require_early_cds
 from atsmjax.models.parameters import Parameter, Params
@@ -151,7 +152,8 @@ class RiskyBenchmarks(Model):
 
     def states(self, params: Params, data: BenchmarkData) -> States:
         system, spreads = self._price_space(params, data)
-        latent = filters.extended_filter(system, spreads).filtered, filters.extended_smoother(system, spreads)
+        forward = Forward.extended(system, spreads)
+        latent = forward.filtered(), forward.smoothed()
         return States(*(filtering.joined(system.inputs, own, spreads) for own in latent))
 
     def curves(self, params: Params, data: BenchmarkData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
@@ -203,7 +205,8 @@ class RiskyBenchmarks(Model):
         return filtering.macro_system(params, self._spans), data.macro
 
     def _macro_filter(self, params: Params, data: BenchmarkData) -> filters.FilterResult:
-        return filters.extended_filter(filtering.as_nonlinear(filtering.macro_system(params, self._spans)), data.macro)
+        """The extended filter takes the four rows as they are, where the linear one would make twenty of them."""
+        return filters.extended_filter(*self._macro_space(params, data))
 
     def _macro_terms(self, params: Params, data: BenchmarkData) -> Array:
         return self._macro_filter(params, data).loglik_terms

@@ -5,10 +5,10 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Float
 
-from atsmjax.linalg import psd_sqrt
+from atsmjax.analysis.forecasts import outcomes, predictions
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.censored import CensoredForwards, CensoredRates
 from atsmjax.pricing.grid import periods_within
@@ -67,21 +67,15 @@ def forecast_moments(
     picks = np.array(list(itertools.product(range(_QUADRATURE_NODES), repeat=size)))
     shares = (weights / weights.sum())[picks].prod(axis=1)
     means = jax.vmap(rates.expected, (0, None))(_ahead(physical, current, horizon), current.mean[-1])
-    outcomes = forecast_outcomes(physical, rates, current, horizon, jnp.asarray(nodes[picks]))
-    return means, jnp.tensordot(shares, (outcomes - means) ** 2, 1)
+    at_nodes = forecast_outcomes(physical, rates, current, horizon, jnp.asarray(nodes[picks]))
+    return means, jnp.tensordot(shares, (at_nodes - means) ** 2, 1)
 
 
 def forecast_outcomes(
     physical: GaussianVAR, rates: CensoredRates, current: Gaussian, horizon: int, shocks: Float[Array, "draw factor"]
 ) -> Float[Array, "draw horizon series"]:
-    """The rates where each horizon's factors are these standard normal `shocks` from their mean."""
-
-    def at(factors: Gaussian) -> Array:
-        return jax.vmap(rates, (0, None))(factors.mean + shocks @ psd_sqrt(factors.cov).T, current.mean[-1])
-
-    return lax.map(at, _ahead(physical, current, horizon)).swapaxes(0, 1)
+    return outcomes(lambda factors: rates(factors, current.mean[-1]), _ahead(physical, current, horizon), shocks)
 
 
 def _ahead(physical: GaussianVAR, current: Gaussian, horizon: int) -> Gaussian:
-    factors = Gaussian(current.mean[:-1], current.cov[:-1, :-1])
-    return lax.scan(lambda now, _: (physical.predict(now),) * 2, factors, length=horizon)[1]
+    return predictions(physical, Gaussian(current.mean[:-1], current.cov[:-1, :-1]), horizon)

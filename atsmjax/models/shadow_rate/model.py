@@ -15,6 +15,7 @@ from atsmjax import filters
 from atsmjax.analysis import premia
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models.base import Constants, Model, Stage, States
 from atsmjax.models.constraints import Real
@@ -142,20 +143,17 @@ class ShadowRate(Model):
         return filters.NonlinearStateSpace(dynamics, rates, error_var, first, bounds, guess)
 
     def loglik_terms(self, params: Params, data: ShadowData) -> Float[Array, " time"]:
-        return self._filter(self.system(params, data), data).loglik_terms
+        return self._forward(self.system(params, data), data).result().loglik_terms
 
     def states(self, params: Params, data: ShadowData) -> States:
         system = self.system(params, data)
-        if self.filter == "unscented":
-            smoothed = filters.unscented_smoother(system, data.measured)
-        else:
-            smoothed = filters.extended_smoother(system, data.measured, iterations=self._iterations)
+        forward = self._forward(system, data)
 
         def with_bound(factors: Gaussian) -> Gaussian:
             cov = jnp.pad(factors.cov, ((0, 0), (0, 1), (0, 1)))
             return Gaussian(jnp.column_stack([factors.mean, system.inputs]), cov)
 
-        return States(with_bound(self._filter(system, data).filtered), with_bound(smoothed))
+        return States(with_bound(forward.filtered()), with_bound(forward.smoothed()))
 
     def curves(self, params: Params, data: ShadowData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         physical, rate = self.core.physical(params, data), self.core.shadow_pricing(params, data)[1]
@@ -216,14 +214,10 @@ class ShadowRate(Model):
     def tables(self, params: Params, data: ShadowData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return monte_carlo.tables(self, params, data)
 
-    @property
-    def _iterations(self) -> int:
-        return _ITERATIONS if self.filter == "iterated" else 1
-
-    def _filter(self, system: filters.NonlinearStateSpace, data: ShadowData) -> filters.FilterResult:
+    def _forward(self, system: filters.NonlinearStateSpace, data: ShadowData) -> Forward:
         if self.filter == "unscented":
-            return filters.unscented_filter(system, data.measured)
-        return filters.extended_filter(system, data.measured, iterations=self._iterations)
+            return Forward.unscented(system, data.measured)
+        return Forward.extended(system, data.measured, _ITERATIONS if self.filter == "iterated" else 1)
 
     def _first(self, params: Params) -> Gaussian:
         return Gaussian(params["mean"], stationary_covariance(params["transition"], params["shock_cov"]))

@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array, lax
 from jaxtyping import Float
 
+from atsmjax.compiling import seldom_run
 from atsmjax.linalg import psd_sqrt
 from atsmjax.models.parameters import Params
 from atsmjax.models.shadow_rate import curves
@@ -73,7 +74,7 @@ def _keys(seed: int, paths: int) -> np.ndarray:
     return np.random.default_rng(seed).integers(2**31, size=-(-paths // BATCH))
 
 
-@jax.jit(static_argnums=0)
+@seldom_run(0)
 def _filtered(model: "ShadowRate", params: Params, data: ShadowData, date: int) -> Gaussian:
     return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
 

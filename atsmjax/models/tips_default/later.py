@@ -9,6 +9,7 @@ from jax import Array
 from jaxtyping import PRNGKeyArray
 
 from atsmjax import filters
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.models.base import States
 from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.tips_default import gamma, later_parameters
@@ -106,8 +107,8 @@ class Later(Version):
         return filters.extended_filter(self.system(params, data), data.observations).loglik_terms
 
     def states(self, params: Params, data: QuoteData) -> States:
-        system, seen = self.system(params, data), data.observations
-        found = filters.extended_filter(system, seen).filtered, filters.extended_smoother(system, seen)
+        forward = Forward.extended(self.system(params, data), data.observations)
+        found = forward.filtered(), forward.smoothed()
         return States(*(Gaussian(gamma.at_least_zero(each.mean, self.riskless.size), each.cov) for each in found))
 
     def path(self, params: Params, periods_per_year: int, key: PRNGKeyArray, length: int) -> Array:

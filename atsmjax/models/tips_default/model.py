@@ -13,6 +13,7 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.forecasts import forecast_moments
+from atsmjax.compiling import seldom_run
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.errors import InputError, require_flag
 from atsmjax.models.base import Constants, Example, Model, Output, SpecialEstimator, Stage, States
@@ -213,8 +214,7 @@ class TipsDefault(Model):
         return notes
 
     def tables(self, params: Params, data: QuoteData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        states = jax.jit(type(self.core).states, static_argnums=0)(self.core, params, data).smoothed.mean
-        return {"Fit by series": results.fit_by_series(np.array(_fitted_rows(self.core, params, data, states)), data)}
+        return {"Fit by series": results.fit_by_series(np.array(_smoothed_rows(self.core, params, data)), data)}
 
     @property
     def _inputs(self) -> Inputs:
@@ -250,7 +250,11 @@ class TipsDefault(Model):
         return gamma.at_least_zero(states, self.core.riskless.size)
 
 
-@jax.jit(static_argnums=0)
+@seldom_run(0)
+def _smoothed_rows(core: Version, params: Params, data: QuoteData) -> Array:
+    return _fitted_rows(core, params, data, core.states(params, data).smoothed.mean)
+
+
 def _fitted_rows(core: Version, params: Params, data: QuoteData, states: Array) -> Array:
     economy = core.economy(params, data.grid.periods_per_year)
     return jnp.hstack([jax.vmap(economy.quotes(data.contracts))(states), extra_rows(economy, params, data)(states)])
