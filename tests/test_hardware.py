@@ -2,45 +2,10 @@ import subprocess
 import sys
 
 import jax
-import numpy as np
 import pytest
 
 import atsmjax as aj
-from atsmjax.estimation.ascent import Known, Start, ascend
-from atsmjax.estimation.density import Density
-from atsmjax.estimation.likelihood import Likelihood, curvature
-from atsmjax.estimation.lockstep import for_each
-from atsmjax.estimation.nuts import Frame, Sampler
-from atsmjax.estimation.problem import Setup, settled
-from atsmjax.hardware import Hardware, as_accelerator
-from atsmjax.models import REGISTRY, make_model
-
-WITH_LIKELIHOOD = [name for name in REGISTRY if "mle" in make_model(name, {}).methods]
-
-
-@pytest.mark.parametrize("name", WITH_LIKELIHOOD)
-def test_kernels_lower_for_cuda_and_tpu(name):
-    model = make_model(name, {})
-    model, panel = settled(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
-    likelihood = Setup(model).pose(panel, 80).likelihood
-    size, sampler = len(likelihood.space.free), Sampler(100, 0.9)
-    point, whitening = np.full(size, 0.1), np.eye(size)
-    density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Frame(point, whitening)
-    pair = jax.tree.map(
-        lambda leaf: np.array([leaf, leaf]),
-        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, Known.nothing(size))),
-    )
-    with as_accelerator(), Hardware.choose(precision="float32").scope():
-        state = jax.eval_shape(sampler.begin, density, frame, point, np.zeros(2, np.uint32))
-        for function, *arguments in (
-            (jax.value_and_grad(Likelihood.__call__, argnums=1), likelihood, point),
-            (curvature, likelihood, point),
-            (lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair),
-            (sampler.advance, density, frame, state),
-        ):
-            text = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
-            assert "xf64>" not in text
-            assert "callback" not in text
+from atsmjax.models import make_model
 
 
 @pytest.mark.parametrize("name", ["dns", "afns", "jsz"])

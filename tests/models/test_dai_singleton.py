@@ -106,10 +106,7 @@ def test_results_survive_saving_and_give_premia_forecasts_and_slopes(fit, tmp_pa
     assert ((slopes.lower < slopes.data) & (slopes.data < slopes.upper)).all()
 
 
-def test_real_time_and_the_parametric_bootstrap(fit):
-    history = aj.realtime(fit.model, fit.data, first=fit.data.dates[-3])
-    assert history.converged
-    np.testing.assert_allclose(history.term_premium().iloc[-1], fit.term_premium().iloc[-1], atol=5e-3)
+def test_only_the_parametric_bootstrap_applies(fit):
     assert aj.bootstrap(fit, 4, kind="parametric").converged
     with pytest.raises(aj.InputError, match="Use the parametric bootstrap"):
         aj.bootstrap(fit, 4)

@@ -114,14 +114,6 @@ def test_forecasts_match_simulation_and_respect_the_bound(at_bound):
     assert bands["upper"] == pytest.approx(np.quantile(observed, 0.95), abs=0.06)
 
 
-def test_saves_and_loads(fit, tmp_path):
-    fit.save(tmp_path / "fit.atsm")
-    loaded = aj.load(tmp_path / "fit.atsm")
-    assert loaded.model == MODEL
-    pd.testing.assert_frame_equal(loaded.forecast(24), fit.forecast(24))
-    pd.testing.assert_frame_equal(loaded.states(), fit.states(), check_freq=False)
-
-
 def test_bounds_and_forwards_from_a_panel():
     dates = pd.date_range("2014-01-31", periods=4, freq="ME")
     table = pd.DataFrame({"1y": [0.2, -0.3, np.nan, -0.5], "3y": [1.0, 0.5, 0.4, 0.1]}, dates)

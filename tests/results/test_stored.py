@@ -1,0 +1,26 @@
+"""Results of format 1 other than fits, which the conformance test opens."""
+
+from pathlib import Path
+
+import pytest
+
+import atsmjax as aj
+
+FOLDER = Path(__file__).parents[1] / "stored/format_1"
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "converged", "premium", "forecast"),
+    [
+        ("posterior", aj.Posterior, False, 2.932301, 5.621344),
+        ("realtime", aj.RealTime, True, 2.081311, 5.619567),
+        ("bootstrap", aj.Bootstrap, True, 1.804533, 5.799044),
+    ],
+)
+def test_it_opens_with_the_figures_that_it_had(name, kind, converged, premium, forecast, tmp_path):
+    result = aj.load(FOLDER / f"{name}.atsm")
+    assert (type(result), result.converged) == (kind, converged)
+    assert result.term_premium().iloc[-1, -1] == pytest.approx(premium, abs=1e-6)
+    assert result.forecast(3).iloc[-1, 0] == pytest.approx(forecast, abs=1e-6)
+    result.write(tmp_path)
+    assert aj.load(tmp_path / "fit.atsm").summary() == result.summary()

@@ -1,0 +1,171 @@
+"""What every registered model must do, on a small simulated panel with gaps.
+
+Only the measurement errors are estimated, which keeps the programs small. Each model's own tests estimate the rest.
+"""
+
+import dataclasses
+import json
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import atsmjax as aj
+from atsmjax.estimation.ascent import Known, Start, ascend
+from atsmjax.estimation.density import Density
+from atsmjax.estimation.likelihood import Likelihood, curvature
+from atsmjax.estimation.lockstep import for_each
+from atsmjax.estimation.nuts import Frame, Sampler
+from atsmjax.estimation.problem import Setup, settled
+from atsmjax.hardware import Hardware, as_accelerator
+from atsmjax.models import REGISTRY, make_model
+
+STORED = Path(__file__).parent / "stored"
+DATES, MATURITIES = 84, "3m,6m,1y,2y,3y,5y,10y"
+GAPS = [30, 31, 60], [3, 3, 4]
+OPTIONS = {"acm": {"n_factors": 3}, "tips-default": {"n_nominal": 1, "n_inflation": 1, "n_credit": 1}}
+ERRORS = re.compile(r"(yield_|treasury_)?error_(sd|var)")
+WITHOUT_DYNAMICS = ("pca", "ns", "nss")
+WITHOUT_LIKELIHOOD = (*WITHOUT_DYNAMICS, "acm")
+
+
+class Case(NamedTuple):
+    name: str
+    complete: aj.YieldPanel | aj.InstrumentPanel
+    options: dict
+    fit: aj.Fit
+
+
+def make_case(name):
+    model = make_model(name, OPTIONS.get(name, {}))
+    complete = aj.simulate(aj.JSZ() if name in WITHOUT_LIKELIHOOD else model, DATES, maturities=MATURITIES).yields
+    panel = dataclasses.replace(complete, values=complete.values.copy())
+    panel.values[GAPS] = np.nan
+    options = {} if name in WITHOUT_LIKELIHOOD else {"method": "mle", "fixed": all_but_errors(model, panel)}
+    return Case(name, complete, options, aj.fit(model, panel, **options))
+
+
+def all_but_errors(model, panel):
+    """At the model's first start."""
+    model, panel = settled(model, panel)
+    likelihood = Setup(model).pose(panel).likelihood
+    start = likelihood.space.flatten(next(iter(model.starts(likelihood.data))))
+    return {name: value for name, value in zip(likelihood.space.names, start, strict=True) if not ERRORS.match(name)}
+
+
+@pytest.fixture(scope="module", params=REGISTRY)
+def case(request):
+    return make_case(request.param)
+
+
+def test_fit_converges_and_fills_the_gaps(case):
+    fit, complete = case.fit, case.complete
+    assert fit.converged
+    assert np.isfinite(fit.loglik) == (case.name not in WITHOUT_LIKELIHOOD)
+    in_percent = (fit.fitted() * complete._percent_per_unit).to_numpy()
+    errors = (in_percent - complete.values)[GAPS]
+    # The simulated errors are about 5 bp, and a curve with many parameters has a lower RMSE than that.
+    assert (100 * np.abs(errors) < 6 * max(fit.rmse_bp, 5)).all()
+
+
+def test_summary_report_and_saved_result(case, tmp_path):
+    fit = case.fit
+    fit.write(tmp_path)
+    summary, page = json.loads((tmp_path / "summary.json").read_text()), (tmp_path / "report.html").read_text()
+    assert (summary["model"], summary["converged"], summary["n_dates"]) == (case.name, True, len(fit.data.dates))
+    assert list(summary["params"]) == list(fit.params.index)
+    assert page.count("<img") >= 3
+    assert not re.search(r"\bnan\b", fit.summary(), re.IGNORECASE)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "fitted.csv", index_col="date"), fit.fitted(), atol=1e-6)
+    again = aj.load(tmp_path / "fit.atsm")
+    assert again.model == fit.model
+    assert again.summary() == fit.summary()
+    pd.testing.assert_frame_equal(again.states(), fit.states(), check_freq=False)
+
+
+def test_a_result_of_format_1_opens_and_means_the_same(case):
+    stored = aj.load(STORED / "format_1" / f"{case.name}.atsm")
+    again = stored.apply(stored.data)
+    assert stored.model.title in stored.summary()
+    assert again.loglik == pytest.approx(stored.loglik, abs=1e-6, nan_ok=True)
+    pd.testing.assert_frame_equal(again.fitted(), stored.fitted(), atol=1e-6)
+    pd.testing.assert_frame_equal(again.states(), stored.states(), atol=1e-6)
+
+
+def test_simulation_depends_on_the_seed_alone(case):
+    if case.name in WITHOUT_DYNAMICS:
+        with pytest.raises(aj.InputError, match="no dynamics"):
+            case.fit.simulate()
+        return
+    first, same, other = (case.fit.simulate(DATES, seed=seed).yields for seed in (1, 1, 2))
+    assert first.labels == case.fit.data.labels
+    np.testing.assert_array_equal(first.values, same.values)
+    assert (first.values != other.values).mean() > 0.9
+
+
+def test_the_unit_of_the_rates_does_not_matter(case):
+    fit, panel = case.fit, case.fit.data
+    decimal = pd.DataFrame(panel.values / 100, panel.dates, panel.labels)
+    if fit.model.instruments:
+        other = aj.read_instruments(decimal.rename(columns=lambda name: name.rpartition("_")[0] + "_decimal"))
+    else:
+        other = aj.read_yields(decimal, units="decimal")
+    again = aj.fit(fit.model, dataclasses.replace(other, series=panel.series), **case.options)
+    assert again.loglik == pytest.approx(fit.loglik, abs=1e-5, nan_ok=True)
+    assert again.rmse_bp == pytest.approx(fit.rmse_bp, rel=1e-5)
+
+
+def test_real_time_ends_at_the_fit(case):
+    fit = case.fit
+    if case.name in WITHOUT_DYNAMICS:
+        with pytest.raises(aj.InputError, match="no dynamics"):
+            aj.realtime(fit.model, fit.data, window=60)
+        return
+    history = aj.realtime(fit.model, fit.data, first=fit.data.dates[-1], horizon=1, **case.options)
+    assert history.converged
+    np.testing.assert_allclose(history.fitted().iloc[-1], fit.fitted().iloc[-1], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
+def test_the_posterior_lies_around_the_fit(case):
+    fit = case.fit
+    if case.name in WITHOUT_LIKELIHOOD:
+        with pytest.raises(aj.InputError, match="no likelihood"):
+            aj.sample(fit.model, fit.data)
+        return
+    posterior = aj.sample(fit.model, fit.data, fixed=case.options["fixed"], chains=1, draws=50, warmup=50)
+    # Near zero the posterior of a standard deviation is far from normal.
+    free = fit.table.query("status == 'estimated' and estimate > 2 * std_error")
+    assert len(free)
+    assert ((posterior.params[free.index] - free.estimate).abs() < 1.5 * free.std_error).all()
+    assert (posterior.std_errors[free.index] / free.std_error).between(0.4, 2.5).all()
+
+
+@pytest.mark.parametrize("name", [name for name in REGISTRY if name not in WITHOUT_LIKELIHOOD])
+def test_kernels_lower_for_cuda_and_tpu(name):
+    """With every parameter free, and the default options."""
+    model = make_model(name, {})
+    model, panel = settled(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
+    likelihood = Setup(model).pose(panel, 80).likelihood
+    size, sampler = len(likelihood.space.free), Sampler(100, 0.9)
+    point, whitening = np.full(size, 0.1), np.eye(size)
+    density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Frame(point, whitening)
+    pair = jax.tree.map(
+        lambda leaf: np.array([leaf, leaf]),
+        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, Known.nothing(size))),
+    )
+    with as_accelerator(), Hardware.choose(precision="float32").scope():
+        state = jax.eval_shape(sampler.begin, density, frame, point, np.zeros(2, np.uint32))
+        for function, *arguments in (
+            (jax.value_and_grad(Likelihood.__call__, argnums=1), likelihood, point),
+            (curvature, likelihood, point),
+            (lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair),
+            (sampler.advance, density, frame, state),
+        ):
+            text = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
+            assert "xf64>" not in text
+            assert "callback" not in text
