@@ -15,7 +15,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 
 benchmark: .venv/.benchmarks
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python docs/update.py benchmarks
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

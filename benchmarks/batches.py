@@ -1,9 +1,8 @@
 """Time real-time re-estimation beside statsmodels, and measure how batches use memory and cores.
 
-python -m benchmarks.batches [realtime] [cores] [memory]
+python -m benchmarks.batches [memory] [cores] [realtime]
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -15,14 +14,14 @@ from threadpoolctl import threadpool_limits
 import atsmjax as aj
 from benchmarks import statsmodels_dns
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, peak_megabytes, seconds, verdict
+from benchmarks.timing import duration, peak_megabytes, print_table, raced, run_parts, seconds, verdict
 
 
 def realtime() -> None:
     """The peer starts each sampled window from its own optimum on the window before, which is not timed."""
     path = reference_file("replication/diebold_li_yields.csv")
     whole, ours = statsmodels_dns.read(path), partial(aj.realtime, aj.DNS(), aj.read_yields(path), first="1982-01")
-    first, history = seconds(ours), ours()
+    history = ours()
     count, our_times, their_times = len(history.dates), [], []
     for window in np.linspace(0, count, 17)[1::2].astype(int):
         end = len(whole.endog) - count + window + 1
@@ -34,11 +33,7 @@ def realtime() -> None:
             their_times.append(seconds(warm))
         our_times.append(seconds(ours))
     our_time, their_time = np.median(our_times), count * np.mean(their_times)
-    print(
-        f"{count} expanding DNS windows: {our_time:.2f} s (first run {first:.0f} s); statsmodels {their_time:.0f} s "
-        f"from {len(their_times)} windows; {their_time / our_time:.0f} times as fast; "
-        f"target 100, {verdict(their_time > 100 * our_time)}"
-    )
+    print_table([raced(f"{count} expanding DNS windows", our_time, "statsmodels", their_time, 100)])
 
 
 def _jsz() -> aj.Fit:
@@ -48,10 +43,9 @@ def _jsz() -> aj.Fit:
 def memory() -> None:
     result = aj.bootstrap(_jsz(), 10_000)
     result.term_premium_bands()
-    print(
-        f"Bootstrap of JSZ with bands: {result.message} in {result.seconds:.0f} s; peak {peak_megabytes():.0f} MB; "
-        f"target 2000, {verdict(peak_megabytes() < 2000)}"
-    )
+    peak = peak_megabytes()
+    cells = {"Task": "10,000 block-bootstrap JSZ fits and their bands", "Time": duration(result.seconds)}
+    print_table([cells | {"Peak memory": f"{peak:.0f} MB", "Target": f"2000 MB, {verdict(peak < 2000)}"}])
 
 
 def throughput() -> None:
@@ -67,24 +61,14 @@ def cores() -> None:
         return print("Comparing one core with two needs Linux and two cores.")
 
     def on(count: int) -> list[float]:
-        line = [sys.executable, "-m", "benchmarks.batches", "throughput"]
+        line = [sys.executable, "-c", "from benchmarks.batches import throughput; throughput()"]
         line = ["taskset", "--cpu-list", ",".join(map(str, available[:count])), *line]
         return list(map(float, subprocess.run(line, check=True, capture_output=True).stdout.split()))
 
     one, two = np.median([[on(1), on(2)] for _ in range(3)], axis=0)
-    for task, slow, fast in zip(("1000 JSZ bootstrap fits", "240 DNS windows"), one, two, strict=True):
-        ratio, times = slow / fast, f"{slow:.1f} s on one core, {fast:.1f} s on two"
-        print(f"{task}: {times}; {ratio:.2f} times; target 1.6, {verdict(ratio >= 1.6)}")
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (memory, cores, realtime, throughput)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["memory", "cores", "realtime"], help=", ".join(parts))
-    print(machine(), file=sys.stderr)
-    for name in parser.parse_args().parts:
-        parts[name]()
+    tasks = zip(("1,000 JSZ bootstrap fits", "240 DNS windows"), one, two, strict=True)
+    print_table([raced(f"{task} on two cores", fast, "One core", slow, 1.6) for task, slow, fast in tasks])
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(memory, cores, realtime)

@@ -1,9 +1,8 @@
-"""`nss` against the package nelson-siegel-svensson on every day of the US constant-maturity yields.
+"""`nss` against the package nelson-siegel-svensson on the daily US constant-maturity yields.
 
-python -m benchmarks.curves [--every 10]
+python -m benchmarks.curves [speed] [closeness]
 """
 
-import argparse
 import dataclasses
 import time
 import warnings
@@ -14,7 +13,7 @@ from nelson_siegel_svensson.calibrate import calibrate_nss_ols
 
 import atsmjax as aj
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, verdict
+from benchmarks.timing import print_table, raced, run_parts, verdict
 
 BLOCKS = 8
 # Differences in a day's RMSE below this many basis points are ties.
@@ -43,10 +42,6 @@ def part(panel: aj.YieldPanel, rows: np.ndarray) -> aj.YieldPanel:
     return dataclasses.replace(panel, values=panel.values[rows], dates=panel.dates[rows])
 
 
-def clocks() -> np.ndarray:
-    return np.array([time.perf_counter(), time.process_time()])
-
-
 def within_limits(panel: aj.YieldPanel, taus: np.ndarray) -> np.ndarray:
     region = aj.NSS().region(np.array(panel.months), np.isfinite(panel.values))
     logs = -np.log(12 * np.where(taus > 0, taus, np.nan))
@@ -54,32 +49,35 @@ def within_limits(panel: aj.YieldPanel, taus: np.ndarray) -> np.ndarray:
     return inside & (np.ptp(logs, axis=1) >= region.apart) & (logs.min(axis=1) <= region.slower)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--every", type=int, default=1, help="use one day in this many")
+def us_days(every: int) -> aj.YieldPanel:
     par = aj.read_yields(reference_file("us/us_cmt_par_daily.csv"))
-    par = part(par, np.arange(0, len(par.dates), parser.parse_args().every))
-    zeros, years = par.to_zero(), np.array(par.months) / 12
-    count, blocks = len(zeros.dates), np.array_split(np.arange(len(zeros.dates)), BLOCKS)
-    print(f"{machine()}; {count} days")
+    return part(par, np.arange(0, len(par.dates), every))
 
-    began = clocks()
+
+def speed() -> None:
+    """On every fifth day, in blocks by turns, after compiling."""
+    zeros = us_days(5).to_zero()
+    years, blocks = np.array(zeros.months) / 12, np.array_split(np.arange(len(zeros.dates)), BLOCKS)
     our_fit(part(zeros, blocks[0]))
-    print(f"Untimed first call, on {len(blocks[0])} days, with any compilation: {(clocks() - began)[0]:.1f} s")
-    fits, peer_rows, spent = [], [], np.zeros((2, 2))
+    spent = np.zeros(2)
     for rows in blocks:
-        began = clocks()
-        fits.append(our_fit(part(zeros, rows)))
-        between = clocks()
-        peer_rows += [peer_fit(years, rates) for rates in zeros.values[rows]]
-        spent += [between - began, clocks() - between]
-    ours = pd.concat(fits)
-    peer = pd.DataFrame(peer_rows, ours.index, ["rmse", "tau1", "tau2", "beta"])
-    for clock, (own, theirs) in zip(("Wall", "CPU"), spent.T, strict=True):
-        print(
-            f"{clock} time: {own:.1f} s against {theirs:.0f} s, {theirs / own:.0f} times: {verdict(theirs > 20 * own)}"
-        )
+        began = time.process_time()
+        our_fit(part(zeros, rows))
+        between = time.process_time()
+        for rates in zeros.values[rows]:
+            peer_fit(years, rates)
+        spent += [between - began, time.process_time() - between]
+    print_table([raced(f"{len(zeros.dates):,} Svensson curves", spent[0], "nelson-siegel-svensson", spent[1], 20)])
 
+
+def closeness() -> None:
+    par = us_days(1)
+    zeros, years = par.to_zero(), np.array(par.months) / 12
+    ours = our_fit(zeros)
+    peer = pd.DataFrame(
+        [peer_fit(years, rates) for rates in zeros.values], ours.index, ["rmse", "tau1", "tau2", "beta"]
+    )
+    print(f"{len(ours)} days")
     failed = (~ours.converged | ours.rmse.isna()).sum()
     print(f"Failures: {failed}, against the peer's {peer.rmse.isna().sum()}: {verdict(failed == 0)}")
     both, loss = peer.rmse.notna(), ours.rmse - peer.rmse
@@ -97,12 +95,10 @@ def main() -> None:
         size = f", by a median of {worse.median():.3f} bp and at most {worse.max():.2f} bp" if len(worse) else ""
         print(f"Peer's decays {name}: {days.sum()} days; we are worse on {len(worse)}{size}: {verdict(worse.empty)}")
 
-    began = clocks()
     as_par = our_fit(par)
-    wall, cpu = clocks() - began
     failed = (~as_par.converged | as_par.rmse.isna()).sum()
-    print(f"As par yields: {failed} failures, mean RMSE {as_par.rmse.mean():.2f} bp, {wall:.0f} s ({cpu:.0f} s of CPU)")
+    print(f"As par yields: {failed} failures, mean RMSE {as_par.rmse.mean():.2f} bp")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(speed, closeness)

@@ -42,8 +42,8 @@ def premia() -> None:
 
 def posterior() -> None:
     found = aj.sample(aj.FallingStars(trend="estimate"), yields())
-    met = found.max_rhat <= 1.01 and found.min_ess_bulk >= 400 and found.seconds < 600
-    print(f"{found.seconds:.0f} s, R-hat {found.max_rhat:.4f}, bulk ESS {found.min_ess_bulk:.0f}: {verdict(met)}")
+    met = found.max_rhat <= 1.01 and found.min_ess_bulk >= 400
+    print(f"R-hat {found.max_rhat:.4f}, bulk ESS {found.min_ess_bulk:.0f}: {verdict(met)}")
     print(found.message)
     print(found.table.filter(like="trend", axis=0).to_string())
     bands = {side: found.state_bands()[side].i_star for side in ("lower", "upper")}

@@ -1,13 +1,11 @@
-"""The fiscal-limit model: the fit to `us` data and its time, the `accuracy` of prices against Monte Carlo, `recovery`
+"""The fiscal-limit model: the fit to `us` data, the `accuracy` of prices against Monte Carlo, `recovery`
 of simulated limits, and the US fit with a `strict` limit or by the `extended` Kalman filter.
 
-ATSMJAX_CACHE_DIR= python -m benchmarks.fiscal_limit [us] [accuracy] [recovery] [strict] [extended]
+python -m benchmarks.fiscal_limit [us] [accuracy] [recovery] [strict] [extended]
 """
 
 import functools
-import time
 import tomllib
-from pathlib import Path
 
 import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
 
@@ -18,10 +16,11 @@ import pandas as pd
 from atsmjax.models.fiscal_limit import findings, prices
 from atsmjax.models.fiscal_limit.countries import COUNTRIES
 from atsmjax.models.fiscal_limit.economy import FACTORS, STATE, Economy
+from benchmarks.configs import FOLDER
 from benchmarks.reference import reference_file
 from benchmarks.timing import run_parts, verdict
 
-CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/fiscal_limit_us.toml").read_text())
+CONFIG = tomllib.loads((FOLDER / "fiscal_limit_us.toml").read_text())
 PATHS = 200_000
 # Five-year spreads, in basis points. The US quotes lie within the first six.
 SPREADS = (5, 10, 25, 50, 75, 100, 200, 300, 500)
@@ -60,11 +59,7 @@ def describe(fit: aj.Fit) -> None:
 
 
 def us() -> None:
-    wall, cpu = time.perf_counter(), time.process_time()
-    fit = us_fit()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(f"{wall:.0f} s, and {cpu:.0f} s of CPU time: {verdict(wall < 180)}")
-    describe(fit)
+    describe(us_fit())
 
 
 def strict() -> None:

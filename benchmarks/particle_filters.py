@@ -21,7 +21,7 @@ from atsmjax.data.svensson import nelson_siegel_loadings
 from atsmjax.filters import Observations, Particles, StateSpace, kalman_filter, particle_filter
 from atsmjax.processes import Affine, GaussianVAR
 from benchmarks.shadow_rate import wu_xia
-from benchmarks.timing import run_parts, seconds, verdict
+from benchmarks.timing import print_table, raced, run_parts, seconds
 
 DATES = 200
 
@@ -48,10 +48,10 @@ def speed() -> None:
     """Both resample systematically below half the count, and give only the likelihood."""
     if not (python := os.environ.get("PARTICLES_PYTHON")):
         sys.exit("Set PARTICLES_PYTHON to the Python of an environment with `pip install particles`.")
+    rows = []
     for name, system in systems().items():
         values = np.asarray(system.simulate(jax.random.key(0), DATES)[1])
         data, dynamics = Observations.of(values), system.dynamics
-        print(f"{name}, {DATES} dates; exact log likelihood {kalman_filter(system, data).loglik_terms.sum():.2f}")
         arrays = {"transition": dynamics.transition, "shock_cov": dynamics.shock_cov, "values": values}
         arrays |= {
             "loadings": system.measurement.loadings,
@@ -65,17 +65,19 @@ def speed() -> None:
             theirs, their_loglik = np.median(json.loads(answer), axis=0)
             own = np.median([loglik(seed, system, data, count) for seed in range(runs)])
             ours = seconds(partial(loglik, 0, system, data, count), runs)
-            print(
-                f"  {count}: {1e3 * ours:.1f} ms ({own:.2f}) against {1e3 * theirs:.1f} ms ({their_loglik:.2f}), "
-                f"ratio {theirs / ours:.1f}: {verdict(theirs >= 2 * ours)}"
-            )
+            exact = kalman_filter(system, data).loglik_terms.sum()
+            errors = {"Errors in the log likelihood": f"{own - exact:.1f}; {their_loglik - exact:.1f}"}
+            rows.append(raced(f"{name}; {count:,} particles", ours, "`particles`", theirs, 2) | errors)
+    print_table(rows)
 
 
 def memory() -> None:
-    system = next(iter(systems().values()))
+    system, rows = next(iter(systems().values())), []
     for dates in (100, 10_000):
         compiled = loglik.lower(0, system, Observations.of(np.zeros((dates, 6))), 100_000).compile()
-        print(f"100,000 particles, {dates} dates: {compiled.memory_analysis().temp_size_in_bytes / 2**20:.1f} MB")
+        used = compiled.memory_analysis().temp_size_in_bytes / 2**20
+        rows.append({"Dates": f"{dates:,}", "Working memory for 100,000 particles and 3 states": f"{used:.1f} MB"})
+    print_table(rows)
 
 
 def shadow_rate() -> None:

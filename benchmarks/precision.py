@@ -7,7 +7,7 @@ import argparse
 import warnings
 
 import atsmjax as aj
-from atsmjax.models import REGISTRY, make_model
+from atsmjax.models import make_model
 from benchmarks.reference import reference_file
 from benchmarks.timing import machine, verdict
 
@@ -21,7 +21,7 @@ SAMPLES = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", default=",".join(REGISTRY))
+    parser.add_argument("--models", default="dns,afns,jsz")
     names = parser.parse_args().models.split(",")
     warnings.simplefilter("ignore", aj.ConvergenceWarning)
     print(machine(), end="\n\n")

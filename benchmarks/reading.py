@@ -1,10 +1,9 @@
 """Reading beside a bare `pandas.read_csv`, and the accuracy of the curve conversions.
 
-python -m benchmarks.reading [speed | accuracy]
+python -m benchmarks.reading [speed] [accuracy]
 """
 
 import functools
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ import pandas as pd
 
 import atsmjax as aj
 from benchmarks.reference import reference_file
+from benchmarks.timing import run_parts
 
 DATES, MATURITIES, ROUNDS, TARGET = 16_000, 100, 9, 3
 
@@ -81,7 +81,4 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    for part in (speed, accuracy):
-        if sys.argv[1:] in ([], [part.__name__]):
-            part()
-            print()
+    run_parts(speed, accuracy)

@@ -1,36 +1,12 @@
-"""What the remedies for short samples do: on US data beside Kim and Wright's premium, and on simulated data."""
+"""How much of the small-sample bias `bias_correction` removes, on simulated data."""
 
 import argparse
 import sys
 
 import numpy as np
-import pandas as pd
 
 import atsmjax as aj
-from benchmarks.reference import reference_file
 from benchmarks.timing import verdict
-
-SURVEYS = "TBILL4:4m:7m,TBILL6:10m:13m,BILL10:0:10y"
-MODELS = {
-    "None": aj.JSZ(),
-    "`bias_correction`": aj.JSZ(bias_correction=True),
-    "`surveys`": aj.JSZ(surveys=SURVEYS),
-}
-
-
-def beside_kim_wright() -> None:
-    """Their series is of monthly averages, so ours is the average of the two month ends around each."""
-    reading = {"series": reference_file("us/spf_mean_quarterly.csv"), "lag": "-1m", "start": "1990"}
-    panel = aj.read_yields(reference_file("us/gsw_params_monthly.csv"), **reading)
-    theirs = pd.read_csv(reference_file("replication/kim_wright_monthly_average.csv"), index_col=0, parse_dates=True)
-    theirs = theirs.THREEFYTP10.to_period("M")
-    print(f"{panel!r}. Kim-Wright: mean {theirs.mean():.2f}, s.d. {theirs.std():.2f}")
-    print("| Remedy | Largest P root | Mean | S.d. | Correlation | RMS distance |\n" + "|---" * 6 + "|")
-    for name, model in MODELS.items():
-        fit = aj.fit(model, panel)
-        ours = fit.term_premium()["120m"].rolling(2).mean().to_period("M").reindex(theirs.index)
-        figures = ours.mean(), ours.std(), ours.corr(theirs), np.sqrt(((ours - theirs) ** 2).mean())
-        print(f"| {name} | {abs(fit.p_eigenvalues[0]):.4f} |", *(f"{figure:.2f} |" for figure in figures), flush=True)
 
 
 def simulated_bias(count: int) -> bool:
@@ -53,7 +29,6 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=300)
     count = parser.parse_args().samples
-    beside_kim_wright()
     return int(not simulated_bias(count))
 
 

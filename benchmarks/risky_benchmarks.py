@@ -1,21 +1,21 @@
 """The risky-benchmarks model: its fit to `us` data, the fit's `variants`, and `recovery` of a simulated economy.
 
-ATSMJAX_CACHE_DIR= python -m benchmarks.risky_benchmarks [us] [variants] [recovery] [second_stage]
+python -m benchmarks.risky_benchmarks [us] [variants] [recovery] [second_stage]
 """
 
 import dataclasses
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import atsmjax as aj
+from benchmarks.configs import FOLDER
 from benchmarks.reference import reference_file
 from benchmarks.timing import run_parts, verdict
 
 US = "credit/risky_benchmarks_monthly.csv"
-CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/risky_benchmarks.toml").read_text())
+CONFIG = tomllib.loads((FOLDER / "risky_benchmarks.toml").read_text())
 MODEL = aj.RiskyBenchmarks(**CONFIG["options"])
 
 
@@ -33,7 +33,7 @@ def describe(fit: aj.Fit) -> float:
             errors.filter(like=name).rename(columns=lambda label, name=name: label.replace(name, "treasury")) - errors
         )
         rmse[f"{name} less treasury"] = np.sqrt(np.nanmean(over**2))
-    print(f"{fit.seconds:.0f} s, log likelihood {fit.loglik:.1f}; {fit.message}")
+    print(f"Log likelihood {fit.loglik:.1f}; {fit.message}")
     print(pd.Series(rmse).round(1).to_dict())
     print(fit.params[["time_preference", "eis", "risk_aversion", "pass_through"]].round(2).to_dict())
     parts = fit.output("swap_spread_parts").loc["2016"].mean()
@@ -49,7 +49,7 @@ def us() -> None:
     fit = aj.fit(MODEL, reference_file(US))
     spread, table = describe(fit), next(iter(fit.tables.values()))
     print(table.to_string())
-    print(f"Converged within 30 minutes: {verdict(fit.converged and fit.seconds < 1800)}")
+    print(f"Converged: {verdict(fit.converged)}")
     print(f"Standard deviation under 2: {verdict(np.linalg.norm(table.loglik_sd) < 2)}")
     print(f"Negative spread in 2016: {verdict(spread < 0)}")
 

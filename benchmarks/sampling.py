@@ -6,6 +6,7 @@ python -m benchmarks.sampling [--seeds 3] [--steps 60000]
 import argparse
 import multiprocessing
 import os
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -14,17 +15,28 @@ import atsmjax as aj
 from atsmjax.analysis.chains import diagnose
 from benchmarks import metropolis, statsmodels_dns
 from benchmarks.reference import reference_file
-from benchmarks.timing import machine, verdict
+from benchmarks.timing import duration, print_table, raced, verdict
 
 
-def diagnostics(model: aj.DNS | aj.JSZ, name: str, seeds: int) -> list[aj.Posterior]:
+def seeded_runs(model: aj.DNS | aj.JSZ, name: str, seeds: int) -> list[aj.Posterior]:
+    """After a short one that compiles."""
     panel = aj.read_yields(reference_file(f"replication/{name}"))
-    first, runs = aj.sample(model, panel), [aj.sample(model, panel, seed=seed) for seed in range(seeds)]
+    with warnings.catch_warnings(action="ignore", category=aj.ConvergenceWarning):
+        aj.sample(model, panel, chains=1, draws=50)
+    return [aj.sample(model, panel, seed=seed) for seed in range(seeds)]
+
+
+def diagnostics(runs: list[aj.Posterior]) -> dict[str, str]:
     rhat, ess = max(run.max_rhat for run in runs), min(run.min_ess_bulk for run in runs)
-    divergences, seconds = max(run.divergences for run in runs), np.median([run.seconds for run in runs])
-    met = verdict(rhat <= 1.01 and ess >= 400 and divergences <= 0.001 * len(first.draws))
-    print(f"| {model.name} | {rhat:.4f} | {ess:.0f} | {divergences} | {seconds:.1f} | {first.seconds:.0f} | {met} |")
-    return runs
+    divergences, count = max(run.divergences for run in runs), len(runs[0].draws)
+    return {
+        "Model": f"`{runs[0].model.name}`",
+        "R-hat": f"{rhat:.3f}",
+        "Least bulk ESS": f"{ess:.0f}",
+        "Divergences": f"{divergences} of {count}",
+        "Time": duration(np.median([run.seconds for run in runs])),
+        "Targets": verdict(rhat <= 1.01 and ess >= 400 and divergences <= 0.001 * count),
+    }
 
 
 def in_peer_coordinates(posterior: aj.Posterior) -> np.ndarray:
@@ -44,12 +56,9 @@ def race(runs: list[aj.Posterior], steps: int) -> None:
         draws, accepted, seconds = map(np.array, zip(*(job.result() for job in jobs), strict=True))
     sizes = diagnose(draws)["ess_bulk"]
     our_rate, their_rate = np.median([run.min_ess_bulk / run.seconds for run in runs]), sizes.min() / seconds.max()
-    print(
-        f"\nLeast bulk ESS a second: NUTS {our_rate:.0f}, with the search for the mode and the warm-up; Metropolis "
-        f"{their_rate:.2f} ({cores} chains of {steps} steps, {accepted.mean():.0%} accepted, "
-        f"least ESS {sizes.min():.0f}); {our_rate / their_rate:.0f} times; "
-        f"target 30, {verdict(our_rate >= 30 * their_rate)}"
-    )
+    print_table([raced("1,000 effective DNS draws", 1000 / our_rate, "Metropolis", 1000 / their_rate, 30)])
+    print(f"Metropolis ran {cores} chains of {steps} steps, and accepted {accepted.mean():.0%}.")
+    print(f"Its least effective sample size is {sizes.min():.0f}, so the ratio is rough.")
     errors = ours.std(axis=0) * np.sqrt(1 / sizes + 1 / sum(run.min_ess_bulk for run in runs))
     gaps = (draws.mean(axis=(0, 1)) - ours.mean(axis=0)) / errors
     print(f"The two samplers' {len(gaps)} means differ by at most {abs(gaps).max():.1f} Monte Carlo standard errors.")
@@ -60,10 +69,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--steps", type=int, default=60_000)
     arguments = parser.parse_args()
-    print(f"{machine()}; the worst of {arguments.seeds} seeds\n")
-    print("| Model | R-hat | Bulk ESS | Divergences | Seconds | First run, s | Targets |\n" + "|---" * 7 + "|")
-    diagnostics(aj.JSZ(), "jsz_zero_yields.csv", arguments.seeds)
-    race(diagnostics(aj.DNS(), "diebold_li_yields.csv", arguments.seeds), arguments.steps)
+    jsz = seeded_runs(aj.JSZ(), "jsz_zero_yields.csv", arguments.seeds)
+    dns = seeded_runs(aj.DNS(), "diebold_li_yields.csv", arguments.seeds)
+    print_table([diagnostics(jsz), diagnostics(dns)])
+    race(dns, arguments.steps)
 
 
 if __name__ == "__main__":

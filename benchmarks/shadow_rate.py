@@ -1,23 +1,22 @@
-"""The shadow-rate model: `replication` of Wu and Xia (2016), its `speed`, and fits to other `curves`.
+"""The shadow-rate model: the `speed` of Wu and Xia's set-up, and fits to other `curves`.
 
-python -m benchmarks.shadow_rate [replication] [speed] [curves]
+python -m benchmarks.shadow_rate [speed] [curves]
 """
 
 import time
 import tomllib
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import OptimizeResult, minimize
 
 import atsmjax as aj
 from atsmjax.estimation.problem import Setup
 from benchmarks import numpy_shadow_rate as peer
+from benchmarks.configs import FOLDER
 from benchmarks.reference import reference_file
-from benchmarks.timing import run_parts, seconds, verdict
+from benchmarks.timing import print_table, raced, run_parts, seconds, verdict
 
-CONFIG = tomllib.loads((Path(__file__).parents[1] / "configs/wu_xia.toml").read_text())
+CONFIG = tomllib.loads((FOLDER / "wu_xia.toml").read_text())
 US = "us/gsw_params_monthly.csv"
 CURVES = {
     "US from 1990": (US, {"start": "1990"}),
@@ -31,39 +30,17 @@ def wu_xia() -> tuple[aj.ShadowRate, aj.YieldPanel]:
     return aj.ShadowRate(**CONFIG["options"]), aj.read_yields(reference_file(US), **reading)
 
 
-def replication() -> None:
-    model, panel = wu_xia()
-    fit = aj.fit(model, panel)
-    published = pd.read_csv(reference_file("replication/wu_xia_shadow_rate.csv")).shadow_rate[: len(panel.dates)]
-    filtered, smoothed = (
-        100 * np.abs(fit.states(filtered=kind).shadow_rate.to_numpy() - published).mean() for kind in (True, False)
-    )
-    roots = fit.q_eigenvalues.real[:2]
-    print(f"Log likelihood {fit.loglik:.3f}: {verdict(fit.converged and fit.loglik >= 855.5)}; {fit.message}")
-    print(f"Q roots {roots.round(5)}: {verdict(np.abs(roots - [0.9978, 0.9502]).max() < 0.001)}")
-    print(f"Intercept {fit.table.estimate['q_long_run_mean']:.3f}, error {fit.params['error_sd']:.4f}")
-    print(
-        f"Filtered shadow rate {filtered:.2f} bp from the published: {verdict(filtered < 5)}; smoothed {smoothed:.2f}"
-    )
-    januaries = [f"{year}-01" for year in range(1990, 2014)]
-    errors = aj.approximation_error(fit, januaries, maturities="10y", paths=400_000)
-    print("Mean absolute errors at 10 years, against the paper's 2.3 bp (forward) and 0.78 bp (yield):")
-    print(errors.filter(like="_bp").abs().mean().round(2).to_string())
-
-
 def speed() -> None:
     """The peer gets the first of our starts, and no standard errors to compute."""
     model, panel = wu_xia()
     fit = aj.fit(model, panel)
     ours = seconds(lambda: aj.fit(model, panel), 5)
     data = panel.forward_rates(model.forwards).to_numpy(), np.interp(peer.ANCHORS, panel.months, panel.values[0])
-    print(f"At our estimates the peer's log likelihood is {peer.loglik(peer.pack(fit.arrays), *data):.6f}")
-    print(f"atsmjax: {fit.loglik:.6f} in {ours:.2f} s")
+    np.testing.assert_allclose(peer.loglik(peer.pack(fit.arrays), *data), fit.loglik, atol=1e-4)
     start, began = peer.pack(next(iter(model.starts(Setup(model).pose(panel).likelihood.data)))), time.perf_counter()
 
     def progress(intermediate_result: OptimizeResult) -> None:
         if time.perf_counter() - began > 200 * ours:
-            print("The peer was stopped before it converged.")
             raise StopIteration
 
     with np.errstate(all="ignore"):
@@ -74,8 +51,8 @@ def speed() -> None:
             callback=progress,
         )
     theirs = time.perf_counter() - began
-    print(f"NumPy and BFGS: {-found.fun:.6f} in {theirs:.1f} s and {found.nfev} evaluations. {found.message}")
-    print(f"Ratio {theirs / ours:.0f}: {verdict(theirs >= 100 * ours)}")
+    print_table([raced("Repeated fit with standard errors", ours, "NumPy and BFGS", theirs, 100)])
+    print(f"The peer ends at a log likelihood of {-found.fun:.1f}, and atsmjax at {fit.loglik:.1f}.")
 
 
 def curves() -> None:
@@ -87,4 +64,4 @@ def curves() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(replication, speed, curves)
+    run_parts(speed, curves)

@@ -1,15 +1,15 @@
 """Time atsmjax beside statsmodels and dynamax on dynamic Nelson-Siegel, and print the ratios.
 
-python -m benchmarks.speed
+python -m benchmarks.speed [long_samples] [peers]
 """
 
-import argparse
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
@@ -22,15 +22,14 @@ from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup
 from benchmarks import statsmodels_dns
 from benchmarks.reference import reference_file
-from benchmarks.timing import Work, machine, peak_megabytes, seconds, verdict
+from benchmarks.timing import Work, duration, peak_megabytes, print_table, raced, run_parts, seconds
 
 
-def race(task: str, peer: str, ours: Work, theirs: Work, target: float, rounds: int, repeats: tuple[int, int]) -> None:
+def race(task: str, peer: str, ours: Work, theirs: Work, target: float, rounds: int, repeats: tuple[int, int]) -> dict:
     """The two sides take turns, so that a slow spell of the machine falls on both."""
     times = [(seconds(ours, repeats[0]), seconds(theirs, repeats[1])) for _ in range(rounds)]
     our_time, their_time = np.median(times, axis=0)
-    cells = f"{1e3 * our_time:.2f} | {peer} | {1e3 * their_time:.1f} | {their_time / our_time:.3g}"
-    print(f"| {task} | {cells} | {target:.3g}, {verdict(their_time / our_time >= target)} |", flush=True)
+    return raced(task, our_time, peer, their_time, target)
 
 
 def our_gradient(panel: aj.YieldPanel) -> Work:
@@ -60,19 +59,18 @@ def dynamax_gradient(peer: statsmodels_dns.NelsonSiegel) -> Work:
     return lambda: compiled(*arguments)
 
 
-def compare(path: Path) -> None:
+def peers() -> None:
+    path = reference_file("replication/diebold_li_yields.csv")
     panel, peer = aj.read_yields(path), statsmodels_dns.read(path)
-    print("| Task | atsmjax, ms | Peer | Peer, ms | Times as fast | Target |\n" + "|---" * 6 + "|")
     task, gradient, start = "Log likelihood and gradient", our_gradient(panel), peer.start_params
-    race(task, "statsmodels `score`", gradient, lambda: peer.score(start), 100, 15, (300, 3))
-    try:
-        race(task, "dynamax", gradient, dynamax_gradient(peer), 30, 15, (300, 7))
-    except ImportError:
-        print("dynamax is not installed: it comes with the benchmarks extra.", file=sys.stderr)
+    rows = [
+        race(task, "statsmodels `score`", gradient, lambda: peer.score(start), 100, 15, (300, 3)),
+        race(task, "dynamax", gradient, dynamax_gradient(peer), 30, 15, (300, 7)),
+    ]
 
     ours, theirs = partial(aj.fit, aj.DNS(), panel), partial(statsmodels_dns.fit, peer)
     np.testing.assert_allclose(theirs().llf, ours().loglik, atol=0.01)
-    race("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30, 3, (10, 1))
+    rows.append(race("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30, 3, (10, 1)))
 
     with tempfile.TemporaryDirectory() as folder:
         environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
@@ -86,32 +84,29 @@ def compare(path: Path) -> None:
             command(statsmodels_dns.__file__, path),
             command("-m", "atsmjax", "fit", "dns", path, "--out", folder),
         )
-        race("Command with report, empty cache", "statsmodels script", whole, script, 1 / 3, 1, (1, 1))
-        race("Command with report, filled cache", "statsmodels script", whole, script, 1, 3, (1, 1))
+        rows.append(race("Command with report, empty cache", "statsmodels script", whole, script, 1 / 3, 1, (1, 1)))
+        rows.append(race("Command with report, filled cache", "statsmodels script", whole, script, 1, 3, (1, 1)))
+    print_table(rows)
 
 
-def scale_row(dates: int) -> None:
+def long_sample(dates: int) -> dict[str, object]:
     panel = aj.simulate(aj.DNS(), dates, maturities="3m,6m,1y,2y,3y,4y,5y,7y,8y,10y", frequency="daily").yields
     converged = aj.fit(aj.DNS(), panel).converged
-    fit = seconds(lambda: aj.fit(aj.DNS(), panel), 1)
-    peak = peak_megabytes()
-    print(f"| {dates} | {1e3 * seconds(our_gradient(panel), 30):.1f} | {fit:.2f} | {peak:.0f} | {converged} |")
+    fit, peak = seconds(lambda: aj.fit(aj.DNS(), panel)), peak_megabytes()
+    times = {"Gradient": duration(seconds(our_gradient(panel), 30)), "Repeated fit": duration(fit)}
+    return {
+        "Simulated daily dates": dates,
+        **times,
+        "Peak memory": f"{peak:.0f} MB",
+        "Converged": "yes" if converged else "NO",
+    }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dates", type=int, help="print only the scaling row for this many simulated daily dates")
-    if dates := parser.parse_args().dates:
-        return scale_row(dates)
-    print(machine(), end="\n\n")
-    # First, while this process is small: a child inherits its parent's peak memory.
-    print("| Simulated daily dates | Gradient, ms | Repeated fit, s | Peak memory, MB | Converged |")
-    print("|---" * 5 + "|", flush=True)
-    for count in (1000, 4000, 16000):
-        subprocess.run([sys.executable, "-m", "benchmarks.speed", "--dates", str(count)], check=True)
-    print()
-    compare(reference_file("replication/diebold_li_yields.csv"))
+def long_samples() -> None:
+    """Each in a process of its own. That inherits this one's peak memory, so this part comes first."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        print_table(list(pool.map(long_sample, (1000, 4000, 16000))))
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(long_samples, peers)

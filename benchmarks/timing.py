@@ -2,10 +2,12 @@
 
 import os
 import platform
+import re
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import atsmjax  # noqa: F401  # isort: skip (before JAX, whose defaults it sets)
@@ -31,7 +33,31 @@ def peak_megabytes() -> float:
 
 
 def machine() -> str:
-    return f"{platform.machine()}, {os.cpu_count()} cores, jax {jax.__version__} on {jax.default_backend()}"
+    described = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
+    processor = named[1] if named else platform.processor() or platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, jax {jax.__version__} on {jax.default_backend()}"
+
+
+def print_table(rows: Sequence[Mapping[str, object]]) -> None:
+    """As Markdown."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    for cells in (columns, ["---"] * len(columns), *([row.get(column, "") for column in columns] for row in rows)):
+        print(f"| {' | '.join(map(str, cells))} |")
+    print(flush=True)
+
+
+def raced(task: str, ours: float, peer: str, theirs: float, target: float) -> dict[str, str]:
+    """A row for two times in seconds, and the ratio that is wanted."""
+    cells = {"Task": task, "atsmjax": duration(ours), "Peer": peer, "Peer's time": duration(theirs)}
+    return cells | {
+        "Times as fast": f"{theirs / ours:.3g}",
+        "Target": f"{target:.3g}, {verdict(theirs >= target * ours)}",
+    }
+
+
+def duration(taken: float) -> str:
+    return f"{1e3 * taken:.3g} ms" if taken < 0.9995 else f"{taken:.3g} s" if taken < 999.5 else f"{taken:.0f} s"
 
 
 def verdict(met: bool) -> str:
@@ -40,7 +66,10 @@ def verdict(met: bool) -> str:
 
 def run_parts(*parts: Callable[[], None]) -> None:
     """Those that the command line names, or all."""
-    print(machine())
     by_name = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or by_name:
         by_name[name]()
+
+
+if __name__ == "__main__":
+    print(f"Measured in float64 on: {machine()}.")

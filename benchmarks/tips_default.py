@@ -4,11 +4,6 @@ version on US data, the same with more `starts` and other `recoveries`, and the 
 python -m benchmarks.tips_default [prices] [recovery] [later] [original] [starts] [recoveries] [cost]
 """
 
-import os
-import resource
-import subprocess
-import sys
-import tempfile
 import time
 import tomllib
 from pathlib import Path
@@ -23,15 +18,14 @@ import pandas as pd
 from atsmjax.cli.reading import simulated
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup, settled
+from benchmarks.configs import FOLDER, run
 from benchmarks.reference import reference_file
-from benchmarks.timing import run_parts, verdict
+from benchmarks.replications import TIPS_TABLE_8
+from benchmarks.timing import print_table, run_parts, verdict
 from benchmarks.tips_cash_flows import z_scores
 
-LATER, ORIGINAL = (Path(__file__).parents[1] / f"configs/tips_default{end}.toml" for end in ("", "_2019"))
+LATER, ORIGINAL = (FOLDER / f"tips_default{end}.toml" for end in ("", "_2019"))
 US = "credit/tips_default_monthly.csv"
-TABLE_8 = {"recovery[treasury]": 0.766, "recovery[tips]": 0.685, "recovery[liquidity]": 0.480}
-TABLE_9 = {"cds_5y_bp": 1.0, "inflation": 0.893, "ils_2y_pct": 0.949, "ils_5y_pct": 0.989, "ils_10y_pct": 0.912}
-TABLE_9 |= {"spread_24m": 0.957, "spread_60m": 0.877, "spread_120m": 0.342}
 RMSE_TARGETS = {"treasury": 15, "tips": 15, "ils": 15, "cds": 8}
 
 
@@ -50,7 +44,7 @@ def recovery() -> None:
 
 
 def later() -> None:
-    fit = _run_cold(LATER)
+    fit = run(LATER.stem)
     print(f"Log likelihood {fit.loglik:.2f}")
     errors = fit.residuals() * [100 if quote.unit == "percent" else 1 for quote in fit.data.quotes]
     for instrument, target in RMSE_TARGETS.items():
@@ -61,10 +55,7 @@ def later() -> None:
 
 
 def original() -> None:
-    fit = _run_cold(ORIGINAL)
-    print(pd.DataFrame({"Table 9": TABLE_9}).join(fit.tables["Fit by series"].r_squared, how="right").round(3))
-    print(pd.DataFrame({"Table 8": TABLE_8}).join(fit.table).round(3))
-    print(_split(fit))
+    print(_split(run(ORIGINAL.stem)))
 
 
 def starts() -> None:
@@ -77,7 +68,8 @@ def starts() -> None:
 def recoveries() -> None:
     model, reading = _read(ORIGINAL, liquidity_last=False)
     panel = aj.read_instruments(reference_file(US), **reading)
-    for name, fixed in {"Estimated recoveries": None, "Table 8's recoveries": TABLE_8}.items():
+    table_8 = {name: float(value) for name, value in TIPS_TABLE_8.items()}
+    for name, fixed in {"Estimated recoveries": None, "Table 8's recoveries": table_8}.items():
         fit = aj.fit(model, panel, fixed=fixed)
         r_squared = fit.tables["Fit by series"].r_squared.filter(like="spread").round(3).to_numpy()
         print(f"{name} {fit.arrays['recovery'].round(3)}, without liquidity_last: {fit.message}")
@@ -86,6 +78,7 @@ def recoveries() -> None:
 
 def cost() -> None:
     """In processor time, by turns, so that other work on the machine slows both alike."""
+    rows = []
     for config in (LATER, ORIGINAL):
         model, reading = _read(config)
         model, panel = settled(model, aj.read_instruments(reference_file(US), **reading))
@@ -99,8 +92,17 @@ def cost() -> None:
             jax.block_until_ready(kernels[kernel](*arguments))
             times[repeat, kernel] = 1000 * (time.process_time() - began)
         value, gradient = np.median(times[1:], axis=0)
-        print(f"{config.name}, {len(space.free)} parameters: {value:.1f} ms, and {gradient:.1f} ms with the gradient")
-        print(f"Ratio {gradient / value:.1f}: {verdict(gradient <= 6 * value)}")
+        rows.append(
+            {
+                "Config": f"`{config.stem}`",
+                "Parameters": len(space.free),
+                "Criterion": f"{value:.1f} ms",
+                "With its gradient": f"{gradient:.1f} ms",
+                "Ratio": f"{gradient / value:.1f}",
+                "Target": f"at most 6, {verdict(gradient <= 6 * value)}",
+            }
+        )
+    print_table(rows)
 
 
 def _recover(config: Path) -> None:
@@ -120,18 +122,6 @@ def _read(config: Path, **options: Any) -> tuple[aj.TipsDefault, dict[str, Any]]
     given = tomllib.loads(config.read_text())
     reading = {name: given[name] for name in ("start", "end", "frequency", "maturities") if name in given}
     return aj.TipsDefault(**given["options"] | options), reading
-
-
-def _run_cold(config: Path) -> Any:
-    """The whole command, report included, with an empty compilation cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "atsmjax", "run", config, "--data", reference_file(US), "--out", folder]
-        environment = os.environ | dict.fromkeys(("ATSMJAX_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR"), f"{folder}/cache")
-        began, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
-        wall, used = time.perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
-        print(f"{config.name} converged in {wall:.0f} s, and {used:.0f} s of processor time: {verdict(wall < 300)}")
-        return aj.load(Path(folder, "fit.atsm"))
 
 
 def _split(fit: Any) -> str:

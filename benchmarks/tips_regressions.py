@@ -54,7 +54,7 @@ def _table(result: Any) -> pd.DataFrame:
     return pd.DataFrame({"estimate": result.params, "std_error": result.bse})
 
 
-def main() -> None:
+def on_us_data() -> dict[str, pd.DataFrame]:
     files = ("tips_default_monthly", "risky_benchmarks_monthly", "fiscal_limit_us_quarterly")
     panel, money, fiscal = (aj.read_instruments(reference_file(f"credit/{name}.csv")) for name in files)
     spreads = (panel.rates("ils") - panel.rates("treasury") + panel.rates("tips")).dropna(axis=1, how="all")
@@ -62,13 +62,13 @@ def main() -> None:
     drivers = pd.DataFrame({"cds": panel.rates("cds")["60m"], "libor_ois": libor_ois})
     debt_growth = 100 * fiscal.series.debt.pct_change(4).resample("ME").ffill()
     late = spreads["60m"]["2010":"2020"]
-    for title, table in {
+    return {
         "Fixed effects, 2008-01 to 2015-09": with_fixed_effects(spreads["2007-12":"2015-09"], drivers),
         "First differences at 5 years, 2010 to 2020": in_differences(late, drivers.loc[late.index]),
         "Levels at 5 years, 2010 to 2020, with debt growth as the instrument": instrumented(late, drivers, debt_growth),
-    }.items():
-        print(f"{title}\n{table.round(3)}\n")
+    }
 
 
 if __name__ == "__main__":
-    main()
+    for title, table in on_us_data().items():
+        print(f"{title}\n{table.round(3)}\n")

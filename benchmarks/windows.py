@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import atsmjax as aj
-from atsmjax.models import REGISTRY, make_model
+from atsmjax.models import make_model
 from benchmarks.reference import reference_file
 
 # A file, or the bundled sample; and the options of `realtime`.
@@ -24,7 +24,7 @@ RUNS = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", default=",".join(REGISTRY))
+    parser.add_argument("--models", default="dns,afns,jsz")
     parser.add_argument("--match", default="", help="only the runs whose description holds this text")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", aj.ConvergenceWarning)

@@ -1,0 +1,146 @@
+"""Published figures beside ours, from the shipped configs and default starts.
+
+python -m benchmarks.replications [dns] [jsz] [macro] [acm] [kim_wright] [wu_xia] [tips] [fiscal_limit]
+"""
+
+import numpy as np
+import pandas as pd
+
+import atsmjax as aj
+from benchmarks import tips_regressions
+from benchmarks.configs import run
+from benchmarks.reference import reference_file
+from benchmarks.timing import print_table, run_parts
+
+JSZ_TABLE_2 = {
+    "exact=pcs": ("-0.0024, -0.0481, -0.0713", "8.61"),
+    "exact=6m,2y,10y": ("-0.00196, -0.0404, -0.0897", "9.37"),
+    "exact=none": ("-0.00245, -0.0472, -0.0739", "8.45"),
+    "repeated_root=true": ("-0.00225, -0.0582, -0.0582", "8.87"),
+}
+SURVEYS = "TBILL4:4m:7m,TBILL6:10m:13m,BILL10:0:10y"
+TIPS_TABLE_8 = {"recovery[treasury]": "0.766", "recovery[tips]": "0.685", "recovery[liquidity]": "0.480"}
+
+
+def beside(figure: str, published: str, ours: object) -> dict[str, str]:
+    """Ours to the digits of the published numbers."""
+    digits = [len(number.strip().partition(".")[2]) for number in published.split(",")]
+    shown = ", ".join(f"{value:.{count}f}" for value, count in zip(np.atleast_1d(ours), digits, strict=True))
+    return {"Figure": figure, "Published": published, "atsmjax": shown}
+
+
+def unpublished(figure: str, ours: str, published: str = "") -> dict[str, str]:
+    return {"Figure": figure, "Published": published, "atsmjax": ours}
+
+
+def published_series(name: str) -> pd.DataFrame:
+    return pd.read_csv(reference_file(f"replication/{name}.csv"), index_col=0, parse_dates=True)
+
+
+def dns() -> None:
+    fit = run("diebold_li")
+    two_step = run("diebold_li", "--method", "two-step", "--set", "decay=0.0609", "--start", "1985")
+    print_table(
+        [
+            beside("Diagonal of the transition", "0.99438, 0.93911, 0.84147", np.diag(fit.arrays["transition"])),
+            beside("Means of the factors", "8.0246, -1.4423, -0.4188", fit.arrays["mean"]),
+            beside("Two-step means, decay 0.0609, from 1985", "7.579, -2.098, -0.162", two_step.arrays["mean"]),
+            unpublished("Log likelihood; decay", f"{fit.loglik:.3f}; {fit.params['decay']:.6f}"),
+        ]
+    )
+
+
+def jsz() -> None:
+    rows = []
+    for option, (roots, mean) in JSZ_TABLE_2.items():
+        fit = run("jsz", "--set", option)
+        rows.append(beside(f"`{option}`: Q eigenvalues less 1", roots, fit.q_eigenvalues.real - 1))
+        rows.append(beside("Long-run Q mean", mean, fit.table.estimate["q_long_run_mean"]))
+        rows.append(unpublished("Log likelihood", f"{fit.loglik:.3f}"))
+    print_table(rows)
+
+
+def macro() -> None:
+    print_table([beside("Q eigenvalues", "0.99682, 0.95945, 0.87174", run("macro_unspanned").q_eigenvalues.real)])
+
+
+def acm() -> None:
+    theirs = published_series("acm_published_monthly_2025_06").filter(like="ACMTP").to_numpy()
+    ours = run("acm_nyfed", "--end", "2025-06").term_premium([12 * year for year in range(1, 11)]).to_numpy()
+    print_table(
+        [
+            beside("10-year premium in June 2025, percent", f"{theirs[-1, -1]:.4f}", ours[-1, -1]),
+            beside("Its mean from 1961", f"{theirs[:, -1].mean():.4f}", ours[:, -1].mean()),
+            unpublished("Largest distance on any date, 1 to 10 years", f"{100 * np.abs(ours - theirs).max():.3f} bp"),
+        ]
+    )
+
+
+def kim_wright() -> None:
+    """Their series is of monthly averages, so ours is the average of the two month ends around each."""
+    reading = {"series": reference_file("us/spf_mean_quarterly.csv"), "lag": "-1m", "start": "1990"}
+    panel = aj.read_yields(reference_file("us/gsw_params_monthly.csv"), **reading)
+    theirs = published_series("kim_wright_monthly_average").THREEFYTP10.to_period("M")
+    remedies = {"no remedy": {}, "`bias_correction`": {"bias_correction": True}, "`surveys`": {"surveys": SURVEYS}}
+    rows = [{"Series": "Kim-Wright", "Mean": f"{theirs.mean():.2f}", "S.d.": f"{theirs.std():.2f}"}]
+    for name, options in remedies.items():
+        fit = aj.fit(aj.JSZ(**options), panel)
+        ours = fit.term_premium()["120m"].rolling(2).mean().to_period("M").reindex(theirs.index)
+        figures = {"Mean": ours.mean(), "S.d.": ours.std(), "Correlation": ours.corr(theirs)}
+        figures["RMS distance"] = np.sqrt(((ours - theirs) ** 2).mean())
+        cells = {column: f"{figure:.2f}" for column, figure in figures.items()}
+        rows.append({"Series": f"`jsz`, {name}", **cells, "Largest P root": f"{abs(fit.p_eigenvalues[0]):.4f}"})
+    print_table(rows)
+
+
+def wu_xia() -> None:
+    fit = run("wu_xia")
+    theirs = published_series("wu_xia_shadow_rate").shadow_rate.to_numpy()[: len(fit.data.dates)]
+    gaps = (100 * (fit.states(filtered=kind).shadow_rate - theirs).abs().mean() for kind in (True, False))
+    januaries = [f"{year}-01" for year in range(1990, 2014)]
+    errors = aj.approximation_error(fit, januaries, maturities="10y", paths=400_000).abs().mean()
+    print_table(
+        [
+            beside("Log likelihood", "855.57", fit.loglik),
+            beside("Q roots", "0.9978, 0.9502", fit.q_eigenvalues.real[:2]),
+            beside("Long-run Q mean", "13.375", fit.table.estimate["q_long_run_mean"]),
+            beside("S.d. of the errors", "0.0893", fit.params["error_sd"]),
+            beside("Approximation error of the 10-year forward, bp", "2.3", errors.forward_error_bp),
+            beside("That of the 10-year yield, bp", "0.78", errors.yield_error_bp),
+            unpublished("Mean distance from their shadow rate", "{:.1f} bp filtered, {:.1f} smoothed".format(*gaps)),
+        ]
+    )
+
+
+def tips() -> None:
+    fit = run("tips_default_2019")
+    explained, slopes = fit.tables["Fit by series"].r_squared, tips_regressions.on_us_data()
+    rows = [
+        beside("Table 9: R-squared of the 5-year CDS", "1", explained.cds_5y_bp),
+        beside("Of inflation", "0.893", explained.inflation),
+        beside("Of swaps at 2, 5 and 10 years", "0.949, 0.989, 0.912", explained.filter(like="ils_")),
+        beside("Of their spreads over breakevens", "0.957, 0.877, 0.342", explained.filter(like="spread_")),
+        *(beside(f"Table 8: `{name}`", value, fit.params[name]) for name, value in TIPS_TABLE_8.items()),
+    ]
+    published = {"Table 4": "0.20, 0.05", "Table A1": "0.04, 0.11", "Table A7": "0.54, 0.16"}
+    for (table, value), found in zip(published.items(), slopes.values(), strict=True):
+        rows.append(beside(f"{table}: the spread's slope on CDS, and its standard error", value, found.loc["cds"]))
+    print_table(rows)
+
+
+def fiscal_limit() -> None:
+    fit = run("fiscal_limit_us")
+    limit, share = fit.states().fiscal_limit, fit.term_premium().cds_5y_bp.mean() / fit.fitted().cds_5y_bp.mean()
+    rise = limit["2014":].mean() - limit["2008"].mean()
+    print_table(
+        [
+            unpublished("The limit from 2014, percent of GDP", f"{limit['2014':].mean():.0f}", "About 120"),
+            unpublished("Its rise from 2008", f"{rise:.0f}", "50 or more"),
+            unpublished("Risk premia, percent of the 5-year spread", f"{100 * share:.0f}", "About 50"),
+            unpublished("`default_sensitivity`", f"{fit.params['default_sensitivity']:.4f}", "0.12"),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    run_parts(dns, jsz, macro, acm, kim_wright, wu_xia, tips, fiscal_limit)

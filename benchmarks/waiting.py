@@ -1,0 +1,71 @@
+"""How long each config takes: with an empty compilation cache, with a filled one, and again in the same process.
+
+python -m benchmarks.waiting [--match TEXT] [--out FOLDER]
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks import configs
+from benchmarks.timing import print_table, verdict
+
+RUNS = [
+    *("pca", "dfm", "ns", "nss", "diebold_li", "afns", "jsz", "acm_nyfed", "dai_singleton"),
+    *("macro_spanned", "macro_unspanned", "regime_switching", "wu_xia", "falling_stars_observed", "fs_zlb"),
+    *("tips_default", "tips_default_2019", "fiscal_limit_us", "risky_benchmarks --method stages"),
+    *("jsz --estimator sample", "jsz --estimator realtime --first 2000"),
+]
+# These are run only once.
+LONG = ["risky_benchmarks", "falling_stars_estimated"]
+MOST_SECONDS = {"tips_default": 300, "fiscal_limit_us": 180, "risky_benchmarks": 1800, "falling_stars_estimated": 600}
+SCRIPT = """
+import sys, time
+from atsmjax.cli import main
+main(sys.argv[2:])
+print("Ended at", time.time())
+if sys.argv[1] == "again":
+    main(sys.argv[2:])
+"""
+
+
+def command(run: str, cache: str, out: Path, again: bool) -> tuple[float, dict]:
+    """The seconds until the report is first written, and the last summary."""
+    line = [sys.executable, "-c", SCRIPT, "again" * again, *configs.arguments(*run.split()), "--out", str(out)]
+    environment = os.environ | dict.fromkeys(("ATSMJAX_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR"), cache)
+    began = time.time()
+    printed = subprocess.run(line, env=environment, capture_output=True, text=True, check=True).stdout
+    return float(printed.partition("Ended at")[2].split()[0]) - began, json.loads((out / "summary.json").read_text())
+
+
+def row(run: str, out: Path) -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as cache:
+        first, summary = command(run, cache, out, False)
+        cells = {"Config": f"`{run}`", "Model": f"`{summary['model']}`", "Empty cache": f"{first:.0f}"}
+        if run not in LONG:
+            later, summary = command(run, cache, out, True)
+            cells |= {"Filled cache": f"{later:.1f}", "Repeated": f"{summary['seconds']:.2f}"}
+    cells["Converged"] = "yes" if summary["converged"] else "NO"
+    if run in MOST_SECONDS:
+        cells["Target"] = f"{MOST_SECONDS[run]}, {verdict(first < MOST_SECONDS[run])}"
+    print(*cells.values(), file=sys.stderr, flush=True)
+    return cells
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--match", default="", help="only the runs that contain this text")
+    parser.add_argument("--out", help="keep the results and reports in this folder")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(given.out or scratch)
+        print_table([row(run, folder / run.replace(" ", "")) for run in (*RUNS, *LONG) if given.match in run])
+
+
+if __name__ == "__main__":
+    main()
