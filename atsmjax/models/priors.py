@@ -17,13 +17,37 @@ from atsmjax.models.layout import Layout, layout_of
 from atsmjax.models.parameters import ParameterSpace, known_name
 
 
+class _Packed(eqx.Module):
+    """A distribution's arrays in an order that is the same in every process.
+
+    NumPyro's own order is that of a set, so programs that took its pytrees would miss the compilation cache.
+    """
+
+    arrays: tuple[Any, ...]
+    places: tuple[int, ...] = eqx.field(static=True)
+    structure: Any = eqx.field(static=True)
+
+    @staticmethod
+    def of(distribution: Any) -> "_Packed":
+        leaves, structure = jax.tree.flatten(jax.device_get(distribution))
+        order = sorted(range(len(leaves)), key=lambda i: (np.shape(leaves[i]), np.asarray(leaves[i]).tobytes()))
+        return _Packed(tuple(leaves[i] for i in order), tuple(np.argsort(order).tolist()), structure)
+
+    def unpacked(self) -> Any:
+        return jax.tree.unflatten(self.structure, [self.arrays[place] for place in self.places])
+
+
 class _Term(eqx.Module):
     """A distribution for the entries at `indices`, laid out as `layout`. Only those that are `counted` have it."""
 
-    distribution: Any
+    packed: _Packed
     layout: Layout = eqx.field(static=True)
     indices: tuple[int, ...] = eqx.field(static=True)
     counted: tuple[bool, ...] = eqx.field(static=True)
+
+    @property
+    def distribution(self) -> Any:
+        return self.packed.unpacked()
 
     @property
     def is_joint(self) -> bool:
@@ -121,4 +145,4 @@ def _term(name: str, distribution: Any, layout: Layout, indices: tuple[int, ...]
     )
     if not fits or event != layout.shape[len(layout.shape) - len(event) :]:
         raise InputError(f"The prior of {name} has shape {shape}, but {name} has shape {layout.shape}.")
-    return _Term(jax.device_get(distribution), layout, indices, counted)
+    return _Term(_Packed.of(distribution), layout, indices, counted)
