@@ -1,6 +1,6 @@
 """How long each config takes: with an empty compilation cache, with a filled one, and again in the same process.
 
-python -m benchmarks.waiting [--match TEXT] [--out FOLDER]
+python -m benchmarks.waiting [--long] [--match TEXT] [--out FOLDER]
 """
 
 import argparse
@@ -21,7 +21,6 @@ RUNS = [
     *("tips_default", "tips_default_2019", "fiscal_limit_us", "risky_benchmarks --method stages"),
     *("jsz --estimator sample", "jsz --estimator realtime --first 2000"),
 ]
-# These are run only once.
 LONG = ["risky_benchmarks", "falling_stars_estimated"]
 MOST_SECONDS = {"tips_default": 300, "fiscal_limit_us": 180, "risky_benchmarks": 1800, "falling_stars_estimated": 600}
 SCRIPT = """
@@ -59,12 +58,15 @@ def row(run: str, out: Path) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--long", action="store_true", help="the slowest configs instead, once each")
     parser.add_argument("--match", default="", help="only the runs that contain this text")
     parser.add_argument("--out", help="keep the results and reports in this folder")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(given.out or scratch)
-        print_table([row(run, folder / run.replace(" ", "")) for run in (*RUNS, *LONG) if given.match in run])
+        print_table(
+            [row(run, folder / run.replace(" ", "")) for run in (LONG if given.long else RUNS) if given.match in run]
+        )
 
 
 if __name__ == "__main__":

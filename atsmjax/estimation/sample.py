@@ -102,7 +102,7 @@ def sample(
         found = DrawSet.of(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
     if search.margin < _NEAR_MODE:
         notes.append(
-            f"The posterior has another mode, only {search.margin:.1f} lower in log density. The chains start at "
+            f"The posterior has another mode, only {search.margin:.2g} lower in log density. The chains start at "
             "the highest and may never cross to it, so the bands may be too narrow."
         )
     options = {

@@ -114,6 +114,8 @@ class Model(Module):
         convexity: Whether its term premium subtracts the risk-neutral yield by default.
         any_frequency: Whether estimates apply to data of another frequency.
         key_states: States of interest in themselves. A fit's report charts them and writes the states' bands.
+        first_chart: What leads a fit's report in place of the key states, outputs or premia: `forecast`, `curves`,
+            `volatilities`, or `loadings`, which are those of its `tables`.
         normal_forecasts: Whether forecast bands follow from means and variances, or else from `forecast_outcomes`.
         target_accept: The default for NUTS.
     """
@@ -127,6 +129,8 @@ class Model(Module):
     any_frequency: ClassVar[bool] = False
     state_unit: ClassVar[str] = "Percent per year"
     key_states: ClassVar[tuple[str, ...]] = ()
+    key_title: ClassVar[str] = "Key states"
+    first_chart: ClassVar[str] = ""
     normal_forecasts: ClassVar[bool] = True
     target_accept: ClassVar[float] = 0.9
 

@@ -48,6 +48,7 @@ class FallingStars(PortfolioModel):
     name: ClassVar[str] = "falling-stars"
     title: ClassVar[str] = "Falling-stars model"
     key_states: ClassVar[tuple[str, ...]] = ("i_star",)
+    key_title: ClassVar[str] = "The long-run short rate"
     target_accept: ClassVar[float] = 0.97
 
     trend: str = eqx.field(static=True, default="auto")

@@ -16,6 +16,7 @@ img { width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 12px; border-bottom: 1px solid #ddd; text-align: right }
 th:first-child, .facts td { text-align: left }
+.facts th { white-space: nowrap; vertical-align: top }
 .note { background: #fff4d6; padding: .5em 1em }
 """
 
@@ -43,7 +44,7 @@ def render(
 
 def _image(chart: Callable[[Axes], None]) -> str:
     figure, buffer = Figure(figsize=(7, 3.9)), io.BytesIO()
-    axes = figure.add_axes((0.12, 0.18, 0.86, 0.73))
+    axes = figure.add_axes((0.135, 0.18, 0.845, 0.73))
     chart(axes)
     figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 2})
     encoded = base64.b64encode(buffer.getvalue()).decode()

@@ -19,6 +19,23 @@ def lines(axes: Axes, table: pd.DataFrame, title: str, unit: str = RATE) -> None
     _finish(axes, title, unit)
 
 
+def stacked(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
+    """Shares that add up to 1 on each date."""
+    axes.stackplot(table.index, table.to_numpy().T, labels=list(map(str, table)), alpha=0.7, linewidth=0)
+    axes.margins(0)
+    _finish(axes, title, unit)
+
+
+def by_years(axes: Axes, lines: pd.DataFrame, dots: pd.DataFrame, title: str, unit: str) -> None:
+    """The rows are maturities in years."""
+    for name, column in lines.items():
+        (line,) = axes.plot(column.dropna(), linewidth=1.1, label=str(name))
+        axes.plot(dots[name], ".", color=line.get_color())
+    axes.legend(frameon=False)
+    axes.set_xlabel("Maturity, years")
+    _label(axes, title, unit)
+
+
 def observed_and_fitted(axes: Axes, observed: pd.DataFrame, fitted: pd.DataFrame, title: str, unit: str) -> None:
     for name in fitted:
         (line,) = axes.plot(fitted.index, fitted[name].to_numpy(), linewidth=0.9, label=str(name))

@@ -73,7 +73,12 @@ def premium_charts(result: "Fit | RealTime", when: str = "") -> list[Chart]:
 
 def output_charts(result: "Fit | RealTime", when: str = "") -> list[Chart]:
     return [
-        partial(plots.lines, table=result.output(name), title=layout.title + when, unit=layout.unit)
+        partial(
+            plots.stacked if layout.unit == "Probability" else plots.lines,
+            table=result.output(name),
+            title=layout.title + when,
+            unit=layout.unit,
+        )
         for name, layout in result._outputs.items()
     ]
 
@@ -84,6 +89,21 @@ def fitted_charts(panel: Panel, fitted: pd.DataFrame) -> list[Chart]:
         partial(draw, fitted=fitted[curve.ends], title=curve.titled("Fitted (lines) and observed"), unit=curve.unit)
         for curve in shown_curves(panel)
     ]
+
+
+def loadings_chart(panel: Panel, loadings: pd.DataFrame) -> Chart:
+    table = loadings.set_axis(np.array(panel.months) / 12)
+    return partial(plots.by_years, lines=table, dots=table, title="How each factor moves the curve", unit="Loading")
+
+
+def latest_curves_chart(panel: Panel, fitted: pd.DataFrame) -> Chart:
+    """The last curve, and those of one and two years before."""
+    dates = fitted.dropna(how="all").index[:: -panel.periods_per_year][:3]
+    lines, dots = (
+        pd.DataFrame(table.loc[dates].to_numpy().T, np.array(panel.months) / 12, dates.strftime("%Y-%m-%d"))
+        for table in (fitted, panel.to_frame())
+    )
+    return partial(plots.by_years, lines=lines, dots=dots, title="Fitted curves (lines) and quotes", unit=plots.RATE)
 
 
 def forecast_chart(panel: Panel, mean: pd.DataFrame, bands: pd.DataFrame) -> Chart:

@@ -97,7 +97,7 @@ def _charts(result: "Draws") -> list[Chart]:
         return partial(plots.banded, mean=mean[list(columns)], bands=bands, title=f"{title}, with 90% bands", unit=unit)
 
     model, curves, key = result.model, charts.shown_curves(result.data), result.model.key_states
-    found = [banded("states", key, key[0].replace("_", " ").capitalize(), model.state_unit)] if key else []
+    found = [banded("states", key, model.key_title, model.state_unit)] if key else []
     found += [banded(name, layout.columns, layout.title, layout.unit) for name, layout in result._outputs.items()]
     if result._has_premia:
         found += [banded(result._premium(), c.longer, charts.premium_title(c), c.unit) for c in curves]

@@ -80,7 +80,7 @@ def _charts(fit: "Fit") -> list[Chart]:
     model, fitted, found = fit.model, fit.fitted(), list[Chart]()
     if key := list(model.key_states):
         uncertain = fit.state_std_errors()[key].to_numpy().max() > 1e-6 * fit.states()[key].abs().to_numpy().max()
-        title = key[0].replace("_", " ").capitalize() + ", with 90% bands" * int(uncertain)
+        title = model.key_title + ", with 90% bands" * int(uncertain)
         found.append(
             partial(plots.banded, mean=fit.states()[key], bands=fit.state_bands(), title=title, unit=model.state_unit)
         )
@@ -92,10 +92,16 @@ def _charts(fit: "Fit") -> list[Chart]:
         partial(plots.bars, values=errors, title="Root mean squared error", unit="Basis points"),
         partial(plots.lines, table=fit.states()[list(model.factor_names)], title="Factors", unit=model.state_unit),
     ]
+    named: dict[str, Chart] = {}
     if "volatilities" in fit._by_date:
         table = fit.volatilities()[charts.shown_curves(fit.data)[0].ends]
-        found.append(partial(plots.lines, table=table, title="Conditional volatility of yields"))
+        named["volatilities"] = partial(plots.lines, table=table, title="Conditional volatility of yields")
     if model.has_forecasts:
         horizon = 2 * fit.data.periods_per_year
-        found.append(charts.forecast_chart(fit.data, fit.forecast(horizon), fit.forecast_bands(horizon)))
-    return found
+        named["forecast"] = charts.forecast_chart(fit.data, fit.forecast(horizon), fit.forecast_bands(horizon))
+    if model.first_chart == "loadings":
+        named["loadings"] = charts.loadings_chart(fit.data, fit.tables["Loadings"][list(model.factor_names)])
+    if model.first_chart == "curves":
+        named["curves"] = charts.latest_curves_chart(fit.data, fitted)
+    first = [named.pop(model.first_chart)] if model.first_chart in named else []
+    return [*first, *found, *named.values()]

@@ -68,7 +68,7 @@ class Posterior(Draws):
     def message(self) -> str:
         return "; ".join(self._problems()) or (
             f"R-hat is at most {self.max_rhat:.3f}, the effective sample size at least "
-            f"{min(self.min_ess_bulk, self.min_ess_tail):.0f}, and {self.divergences} draws diverged"
+            f"{min(self.min_ess_bulk, self.min_ess_tail):.0f}, and {self.divergences} of the draws diverged"
         )
 
     def predictive(self, count: int = 100, *, seed: int = 0) -> list[Simulation]:

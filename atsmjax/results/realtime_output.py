@@ -100,7 +100,7 @@ def _charts(history: "RealTime", accuracy: pd.DataFrame) -> list[Chart]:
         partial(plots.lines, table=history.params[[first]], title=f"Estimates of {first}", unit="Estimate"),
     ]
     if key:
-        title = key[0].replace("_", " ").capitalize() + when
+        title = history.model.key_title + when
         charts.insert(0, partial(plots.lines, table=history.states()[key], title=title, unit=history.model.state_unit))
     if "p_transition" in history._by_window:
         moduli = np.sort(np.abs(np.linalg.eigvals(np.nan_to_num(history._by_window["p_transition"]))))[:, ::-1]

@@ -45,6 +45,7 @@ class DFM(GaussianCurveModel):
 
     name: ClassVar[str] = "dfm"
     title: ClassVar[str] = "Dynamic factor model"
+    first_chart: ClassVar[str] = "loadings"
 
     n_factors: int | str = eqx.field(static=True, default=3)
     errors: str = eqx.field(static=True, default="separate")

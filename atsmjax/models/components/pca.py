@@ -35,6 +35,7 @@ class PCA(Model):
 
     name: ClassVar[str] = "pca"
     title: ClassVar[str] = "Principal components"
+    first_chart: ClassVar[str] = "loadings"
     any_frequency: ClassVar[bool] = True
 
     n_factors: int | str = eqx.field(static=True, default=3)

@@ -39,6 +39,7 @@ class DaiSingleton(CurveModel):
 
     name: ClassVar[str] = "dai-singleton"
     title: ClassVar[str] = "Dai-Singleton affine model"
+    first_chart: ClassVar[str] = "volatilities"
     state_unit: ClassVar[str] = "Percent per year, or its drift"
 
     n_factors: int = eqx.field(static=True, default=3)

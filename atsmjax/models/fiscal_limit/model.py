@@ -72,6 +72,7 @@ class FiscalLimit(Model):
     )
     state_unit: ClassVar[str] = "Percent of annual GDP"
     key_states: ClassVar[tuple[str, ...]] = FISCAL[:2]
+    key_title: ClassVar[str] = "The fiscal limit and debt"
     normal_forecasts: ClassVar[bool] = False
 
     filter: str = eqx.field(static=True, default="inversion")

@@ -51,6 +51,7 @@ class ShadowRate(Model):
     name: ClassVar[str] = "shadow-rate"
     title: ClassVar[str] = "Shadow-rate model"
     key_states: ClassVar[tuple[str, ...]] = ("shadow_rate", "lower_bound")
+    key_title: ClassVar[str] = "The shadow rate"
     normal_forecasts: ClassVar[bool] = False
 
     n_factors: int = eqx.field(static=True, default=3)

@@ -256,6 +256,7 @@ class NS(StaticCurve):
 
     name: ClassVar[str] = "ns"
     title: ClassVar[str] = "Nelson-Siegel curves"
+    first_chart: ClassVar[str] = "curves"
     beta_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature")
     decay_names: ClassVar[tuple[str, ...]] = ("decay",)
 
@@ -269,6 +270,7 @@ class NSS(StaticCurve):
 
     name: ClassVar[str] = "nss"
     title: ClassVar[str] = "Nelson-Siegel-Svensson curves"
+    first_chart: ClassVar[str] = "curves"
     beta_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature", "curvature2")
     decay_names: ClassVar[tuple[str, ...]] = ("decay", "decay2")
 
