@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +95,12 @@ def on_host() -> Iterator[None]:
     """For starting values and single results, which are small. Also a decorator."""
     with host().scope():
         yield
+
+
+def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """For independent calls of a compiled program on the host, each of which keeps only one core busy."""
+    with ThreadPoolExecutor(len(host().lanes())) as pool:
+        return list(pool.map(on_host()(lambda item: jax.device_get(function(item))), items))
 
 
 def as_accelerator() -> Any:

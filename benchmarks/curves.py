@@ -4,6 +4,8 @@ python -m benchmarks.curves [speed] [closeness]
 """
 
 import dataclasses
+import os
+import sys
 import time
 import warnings
 
@@ -61,12 +63,12 @@ def speed() -> None:
     our_fit(part(zeros, blocks[0]))
     spent = np.zeros(2)
     for rows in blocks:
-        began = time.process_time()
+        began = time.perf_counter()
         our_fit(part(zeros, rows))
-        between = time.process_time()
+        between = time.perf_counter()
         for rates in zeros.values[rows]:
             peer_fit(years, rates)
-        spent += [between - began, time.process_time() - between]
+        spent += [between - began, time.perf_counter() - between]
     print_table([raced(f"{len(zeros.dates):,} Svensson curves", spent[0], "nelson-siegel-svensson", spent[1], 20)])
 
 
@@ -101,4 +103,8 @@ def closeness() -> None:
 
 
 if __name__ == "__main__":
+    # LAPACK prints complaints where the peer fails. They go to standard error, so that the tables stay clean.
+    sys.stdout = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
     run_parts(speed, closeness)
+    sys.stdout.flush()

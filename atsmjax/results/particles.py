@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from atsmjax.compiling import seldom_run
 from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
 from atsmjax.filters.particle.report import one_run
-from atsmjax.hardware import host, on_host
+from atsmjax.hardware import host, on_all_cores, on_host
 from atsmjax.models.base import Model, Stage
 from atsmjax.models.parameters import Params
 from atsmjax.results.fit import Fit, require_fit
@@ -47,15 +47,9 @@ def particle_likelihood(
 def check_stage(
     model: Model, stage: Stage, params: Params, data: Any, particles: int | Particles | None, runs: int, seed: int
 ) -> Check:
-    own, hardware = particles if isinstance(particles, Particles) else stage.with_count(particles), host()
-
-    @on_host()
-    def run(key: Array) -> tuple:
-        return jax.device_get(hardware.compiled(_run, 0, 1, 2)(model, stage.name, own, params, data, key))
-
-    # A filter keeps only one core busy.
-    with ThreadPoolExecutor(len(hardware.lanes())) as pool:
-        logliks, sizes = map(np.array, zip(*pool.map(run, jax.random.split(jax.random.key(seed), runs)), strict=True))
+    own = particles if isinstance(particles, Particles) else stage.with_count(particles)
+    run = partial(host().compiled(_run, 0, 1, 2), model, stage.name, own, params, data)
+    logliks, sizes = map(np.array, zip(*on_all_cores(run, jax.random.split(jax.random.key(seed), runs)), strict=True))
     return float(_deterministic(model, stage.name, params, data)), ParticleReport.of(own, logliks, sizes)
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from atsmjax.hardware import host, map_members, on_host
+from atsmjax.hardware import host, map_members, on_all_cores, on_host
 from atsmjax.models.svensson.quotes import Instruments
 from atsmjax.models.svensson.squares import Date, Squares, on_grid, rough_curve, squares
 
@@ -54,7 +54,7 @@ def separately(instruments: Instruments, dates: Date, regions: Region) -> Found:
     count, kernel = len(dates.values), host().compiled(_search_each)
     size = 1 if count == 1 else _BATCH
     batches = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
-    found = [kernel(instruments, *jax.tree.map(itemgetter(rows), (dates, regions))) for rows in batches]
+    found = on_all_cores(lambda rows: kernel(instruments, *jax.tree.map(itemgetter(rows), (dates, regions))), batches)
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *found)
 
 
