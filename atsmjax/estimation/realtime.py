@@ -83,6 +83,8 @@ def realtime(
     length, thorough = -(-(window or len(panel.dates)) // _PADDING) * _PADDING, thorough or window is not None
     most = batches.width(length * len(panel.months))
     size = _FAMILY * max(min(most, len(ends) // len(hardware.lanes())) // _FAMILY, 1)
+    # A single window runs the programs that `fit` compiles.
+    width = min(size, most) if len(ends) > 1 else 1
     chunks = [ends[i : i + size] for i in range(0, len(ends), size)]
     outlook = _Outlook(setup.method, MaturityGrid(panel.months, panel.periods_per_year), int(horizon))
     outputs = model.output_layout(whole.data)
@@ -90,9 +92,7 @@ def realtime(
 
     def work(index: int, lane: Hardware) -> Content:
         windows = [_window(panel, end, window) for end in chunks[index]]
-        return {
-            "windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, min(size, most, len(ends)))
-        }
+        return {"windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)

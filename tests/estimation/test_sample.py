@@ -51,7 +51,7 @@ def test_two_parameters_against_quadrature(truth):
     model, free = aj.DNS(errors="common", correlated=False), ["mean[level]", "transition[level,level]"]
     known = truth.params.filter(regex=r"^(decay|mean|error_sd|.*\[(\w+),\2\])")
     priors = dict(zip(free, [distributions.Normal(4.0, 3.0), distributions.Beta(20.0, 1.5)], strict=True))
-    posterior = aj.sample(model, truth.yields, fixed=known.drop(free).to_dict(), priors=priors)
+    posterior = aj.sample(model, truth.yields, fixed=known.drop(free).to_dict(), priors=priors, draws=4000)
 
     loglik, base = aj.log_likelihood(model, truth.yields), aj.fit(model, truth.yields, fixed=known.to_dict()).arrays
 
