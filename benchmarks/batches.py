@@ -22,7 +22,7 @@ def realtime() -> None:
     path = reference_file("replication/diebold_li_yields.csv")
     whole, ours = statsmodels_dns.read(path), partial(aj.realtime, aj.DNS(), aj.read_yields(path), first="1982-01")
     history = ours()
-    count, our_times, their_times = len(history.dates), [], []
+    count, our_times, their_times, loose_times, shortfalls = len(history.dates), [], [], [], []
     for window in np.linspace(0, count, 17)[1::2].astype(int):
         end = len(whole.endog) - count + window + 1
         before, peer = (statsmodels_dns.NelsonSiegel(whole.endog[:stop], whole.months) for stop in (end - 1, end))
@@ -31,9 +31,14 @@ def realtime() -> None:
             warm = partial(statsmodels_dns.fit, peer, start_params=statsmodels_dns.fit(before).params, cov_type="none")
             np.testing.assert_allclose(warm().llf, history.windows.loglik.iloc[window], atol=0.01)
             their_times.append(seconds(warm))
+            shortfalls.append(history.windows.loglik.iloc[window] - warm(gtol=1e-3).llf)
+            loose_times.append(seconds(partial(warm, gtol=1e-3)))
         our_times.append(seconds(ours))
     our_time, their_time = np.median(our_times), count * np.mean(their_times)
     print_table([raced(f"{count} expanding DNS windows", our_time, "statsmodels", their_time, 100)])
+    loose = count * np.mean(loose_times)
+    print(f"With `gtol=1e-3` the peer takes {duration(loose)}, for a ratio of {loose / our_time:.3g}.")
+    print(f"It then ends up to {max(shortfalls):.2g} lower in log likelihood.")
 
 
 def _jsz() -> aj.Fit:

@@ -85,6 +85,7 @@ def closeness() -> None:
     both, loss = peer.rmse.notna(), ours.rmse - peer.rmse
     print(f"Mean RMSE where both have a curve: {ours.rmse[both].mean():.2f} bp against {peer.rmse.mean():.2f} bp")
     print(f"Largest beta: {ours.beta.max():.1e} against {peer.beta.max():.1e}")
+    print(f"Days with a beta above 1,000: {(ours.beta > 1000).mean():.1%}")
     print(f"Better on {(loss < -TIE).sum()} days, tied on {(loss.abs() <= TIE).sum()}")
     taus = peer[["tau1", "tau2"]].to_numpy()
     inside, negative = within_limits(zeros, taus), (taus <= 0).any(axis=1)

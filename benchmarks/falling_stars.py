@@ -1,6 +1,7 @@
-"""Falling stars on Bauer and Rudebusch's data: term `premia` beside JSZ's, and the estimated endpoint's `posterior`.
+"""Falling stars on Bauer and Rudebusch's data: term `premia` beside JSZ's, and the estimated endpoint's `posterior`,
+also from a `second_seed`.
 
-python -m benchmarks.falling_stars [premia] [posterior]
+python -m benchmarks.falling_stars [premia] [posterior] [second_seed]
 """
 
 import pandas as pd
@@ -40,15 +41,19 @@ def premia() -> None:
     print(by_year({name: fit.term_premium()["120m"] for name, fit in fits.items()} | trends))
 
 
-def posterior() -> None:
-    found = aj.sample(aj.FallingStars(trend="estimate"), yields())
+def posterior(seed: int = 0) -> None:
+    found = aj.sample(aj.FallingStars(trend="estimate"), yields(), seed=seed)
     met = found.max_rhat <= 1.01 and found.min_ess_bulk >= 400
     print(f"R-hat {found.max_rhat:.4f}, bulk ESS {found.min_ess_bulk:.0f}: {verdict(met)}")
-    print(found.message)
+    print(found.message, *found.notes, sep="\n")
     print(found.table.filter(like="trend", axis=0).to_string())
     bands = {side: found.state_bands()[side].i_star for side in ("lower", "upper")}
     print(by_year({"premium": found.term_premium()["120m"], "i*": found.states().i_star} | bands))
 
 
+def second_seed() -> None:
+    posterior(seed=1)
+
+
 if __name__ == "__main__":
-    run_parts(premia, posterior)
+    run_parts(premia, posterior, second_seed)

@@ -61,6 +61,7 @@ def curves() -> None:
         shadow = fit.states().shadow_rate
         print(f"{name}, {fit.data!r}: {verdict(fit.converged)}; {fit.message}")
         print(f"  {fit.loglik:.2f}, RMSE {fit.rmse_bp:.1f} bp, lowest {shadow.min():.2f} in {shadow.idxmin():%Y-%m}")
+        print(aj.approximation_error(fit).round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -27,6 +27,8 @@ from atsmjax.results.posterior import Posterior
 
 # A second mode this far below the first, in log density, holds a share of the posterior worth a warning.
 _NEAR_MODE = 7.0
+# In standard deviations. A closer optimum is a ripple on the same mode, which the chains cross.
+_APART = 1.0
 
 
 def sample(
@@ -100,9 +102,9 @@ def sample(
         else:
             entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = DrawSet.of(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
-    if search.margin < _NEAR_MODE:
+    if (margin := search.margin(_APART)) < _NEAR_MODE:
         notes.append(
-            f"The posterior has another mode, only {search.margin:.2g} lower in log density. The chains start at "
+            f"The posterior has another mode, only {margin:.2g} lower in log density. The chains start at "
             "the highest and may never cross to it, so the bands may be too narrow."
         )
     options = {

@@ -76,7 +76,7 @@ class Search:
         self.objective, self.budget, self.progress = objective, budget, progress
         self.limits = TOLERANCES[precision]
         self.best: Optimum | None = None
-        self.logliks: list[float] = []
+        self.ends: list[tuple[float, np.ndarray]] = []
 
     def run(self, starts: Iterable[Params], warm: bool = False) -> Steps[None]:
         """Try the starts, then the model's neighbours of the best optimum for as long as they improve on it."""
@@ -113,14 +113,14 @@ class Search:
             arrived = self._same(end.value, warm.value) or (end.arrived and end.value < warm.value)
             if not (arrived or end.value < warm.value - _RIVAL):
                 return False
-        self.best, self.logliks = Optimum(warm.point, warm.entries, warm.value, None), [warm.value]
+        self.best, self.ends = Optimum(warm.point, warm.entries, warm.value, None), [(warm.value, warm.point)]
         return True
 
     def guide(self) -> Guide | None:
         if self.best is None or self.best.surface is None or not self.best.converged:
             return None
         return Guide(
-            self.objective.space.assemble(self.best.entries), self.best.surface.whitening, self.margin < _RIVAL
+            self.objective.space.assemble(self.best.entries), self.best.surface.whitening, self.margin() < _RIVAL
         )
 
     def guide_at(self, optimum: Params) -> Steps[Guide]:
@@ -134,7 +134,7 @@ class Search:
         end = yield from self._stay(self._from(params))
         if np.isfinite(end.value):
             surface = yield from self._surface(end.point)
-            self.best, self.logliks = Optimum(end.point, end.entries, end.value, surface), [end.value]
+            self.best, self.ends = Optimum(end.point, end.entries, end.value, surface), [(end.value, end.point)]
 
     def failure(self) -> InputError:
         """Why no start was valid."""
@@ -143,14 +143,21 @@ class Search:
         return InputError(model.why_invalid(first, data) or _NO_FINITE_START)
 
     @property
+    def logliks(self) -> list[float]:
+        return [loglik for loglik, _ in self.ends]
+
+    @property
     def times_found(self) -> int:
         return sum(self._same(loglik, max(self.logliks)) for loglik in self.logliks)
 
-    @property
-    def margin(self) -> float:
-        """How far below the best optimum the next one lies."""
+    def margin(self, apart: float = 0.0) -> float:
+        """How far below the best optimum the next one lies, of those at least `apart` standard errors from it."""
         highest = max(self.logliks)
-        return min((highest - other for other in self.logliks if not self._same(other, highest)), default=np.inf)
+        rivals = [(loglik, point) for loglik, point in self.ends if not self._same(loglik, highest)]
+        if apart and self.best is not None and self.best.surface is not None:
+            unwhitening, top = np.linalg.inv(self.best.surface.whitening), self.best.point
+            rivals = [rival for rival in rivals if np.linalg.norm(unwhitening @ (rival[1] - top)) >= apart]
+        return min((highest - loglik for loglik, _ in rivals), default=np.inf)
 
     def try_start(self, params: Params, warm: bool = False) -> Steps[None]:
         if self.progress is not None:
@@ -165,12 +172,12 @@ class Search:
             end = yield from self._climb(start, best.surface.whitening, self.limits.explored, limit)
             known = any(self._same(end.value, other) for other in self.logliks)
             if known or (end.evaluations < limit and -np.inf < end.value < best.loglik - _WORTH_POLISHING):
-                self.logliks.append(end.value)
+                self.ends.append((end.value, end.point))
                 return
         if not np.isfinite(end.value):
             return
         found = yield from self._polish(end)
-        self.logliks.append(found.loglik)
+        self.ends.append((found.loglik, found.point))
         if best is None or self._rank(found) > self._rank(best):
             self.best = found
 

@@ -85,11 +85,12 @@ class Stage(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The layout of one of a model's own tables by date."""
+    """The layout of one of a model's own tables by date. Columns that are shares of a whole are drawn `stacked`."""
 
     title: str
     unit: str
     columns: tuple[str, ...]
+    stacked: bool = False
 
 
 class Example(NamedTuple):

@@ -20,9 +20,7 @@ def lines(axes: Axes, table: pd.DataFrame, title: str, unit: str = RATE) -> None
 
 
 def stacked(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
-    """Shares that add up to 1 on each date."""
-    axes.stackplot(table.index, table.to_numpy().T, labels=list(map(str, table)), alpha=0.7, linewidth=0)
-    axes.margins(0)
+    _stack(axes, table)
     _finish(axes, title, unit)
 
 
@@ -91,9 +89,13 @@ def responses(axes: Axes, table: pd.DataFrame, title: str) -> None:
 
 
 def shares(axes: Axes, table: pd.DataFrame, title: str) -> None:
-    axes.stackplot(table.index, table.to_numpy().T, labels=list(map(str, table)), alpha=0.8)
-    axes.margins(0)
+    _stack(axes, table)
     _finish_by_horizon(axes, title, "Share")
+
+
+def _stack(axes: Axes, table: pd.DataFrame) -> None:
+    axes.stackplot(table.index, table.to_numpy().T, labels=list(map(str, table)), alpha=0.7, linewidth=0)
+    axes.margins(0)
 
 
 def _finish_by_horizon(axes: Axes, title: str, unit: str) -> None:

@@ -74,7 +74,7 @@ def premium_charts(result: "Fit | RealTime", when: str = "") -> list[Chart]:
 def output_charts(result: "Fit | RealTime", when: str = "") -> list[Chart]:
     return [
         partial(
-            plots.stacked if layout.unit == "Probability" else plots.lines,
+            plots.stacked if layout.stacked else plots.lines,
             table=result.output(name),
             title=layout.title + when,
             unit=layout.unit,

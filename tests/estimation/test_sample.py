@@ -1,4 +1,5 @@
 import json
+import sys
 
 import jax
 import numpy as np
@@ -67,6 +68,28 @@ def test_two_parameters_against_quadrature(truth):
     np.testing.assert_array_less(abs(posterior.params[free] - mean), 0.08 * sd)
     np.testing.assert_allclose(posterior.std_errors[free], sd, rtol=0.1)
     assert posterior.std_errors.drop(free).isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::atsmjax.ConvergenceWarning")
+def test_a_second_mode_is_noted_unless_it_is_within_a_standard_deviation(truth, monkeypatch):
+    """With errors this large, the posterior of the decay is its prior."""
+    fixed = truth.params.drop("decay").to_dict() | {"error_sd": 1e3}
+    peaks = distributions.Normal(jax.numpy.array([0.03, 0.15]), 0.01)
+    prior = distributions.MixtureSameFamily(distributions.Categorical(jax.numpy.array([0.5, 0.5])), peaks)
+
+    class FromBothSides(aj.DNS):
+        def starts(self, data):
+            first = next(super().starts(data))
+            return [first | {"decay": decay} for decay in (0.04, 0.14)]
+
+    def notes():
+        model = FromBothSides(errors="common")
+        found = aj.sample(model, truth.yields, fixed=fixed, priors={"decay": prior}, chains=1, draws=8, warmup=20)
+        return " ".join(found.notes)
+
+    assert "another mode" in notes()
+    monkeypatch.setattr(sys.modules["atsmjax.estimation.sample"], "_APART", 50.0)
+    assert "another mode" not in notes()
 
 
 def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
