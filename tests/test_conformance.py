@@ -119,7 +119,7 @@ def test_the_unit_of_the_rates_does_not_matter(case):
     assert again.rmse_bp == pytest.approx(fit.rmse_bp, rel=1e-5)
 
 
-def test_real_time_ends_at_the_fit(case):
+def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
     fit = case.fit
     if case.name in WITHOUT_DYNAMICS:
         with pytest.raises(aj.InputError, match="no dynamics"):
@@ -128,6 +128,10 @@ def test_real_time_ends_at_the_fit(case):
     history = aj.realtime(fit.model, fit.data, first=fit.data.dates[-1], horizon=1, **case.options)
     assert history.converged
     np.testing.assert_allclose(history.fitted().iloc[-1], fit.fitted().iloc[-1], atol=1e-4)
+    history.save(tmp_path / "history.atsm")
+    again = aj.load(tmp_path / "history.atsm")
+    assert again.summary() == history.summary()
+    assert again._outputs == fit._outputs
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")

@@ -173,7 +173,9 @@ class RealTime(Result):
 
     @classmethod
     def _own_fields(cls, saved: dict[str, Any]) -> tuple[Any, ...]:
-        outputs = {name: Output(title, unit, tuple(columns)) for name, title, unit, columns in saved["outputs"]}
+        outputs = {
+            name: Output(title, unit, tuple(columns), *more) for name, title, unit, columns, *more in saved["outputs"]
+        }
         return *(saved[name] for name in _SAVED), outputs
 
 
