@@ -23,6 +23,7 @@ from atsmjax.estimation.nuts import Frame, Sampler
 from atsmjax.estimation.problem import Setup, settled
 from atsmjax.hardware import Hardware, as_accelerator
 from atsmjax.models import REGISTRY, make_model
+from tests import surface
 
 STORED = Path(__file__).parent / "stored"
 DATES, MATURITIES = 84, "3m,6m,1y,2y,3y,5y,10y"
@@ -79,6 +80,7 @@ def test_summary_report_and_saved_result(case, tmp_path):
     assert (summary["model"], summary["converged"], summary["n_dates"]) == (case.name, True, len(fit.data.dates))
     assert list(summary["params"]) == list(fit.params.index)
     assert page.count("<img") >= 3
+    assert surface.lost_files(case.name, surface.files_in(tmp_path)) == []
     assert not re.search(r"\bnan\b", fit.summary(), re.IGNORECASE)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "fitted.csv", index_col="date"), fit.fitted(), atol=1e-6)
     again = aj.load(tmp_path / "fit.atsm")

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import atsmjax as aj
+from tests import surface
 
 FOLDER = Path(__file__).parents[1] / "stored/format_1"
 
@@ -23,4 +24,5 @@ def test_it_opens_with_the_figures_that_it_had(name, kind, converged, premium, f
     assert result.term_premium().iloc[-1, -1] == pytest.approx(premium, abs=1e-6)
     assert result.forecast(3).iloc[-1, 0] == pytest.approx(forecast, abs=1e-6)
     result.write(tmp_path)
+    assert surface.lost_files(name, surface.files_in(tmp_path)) == []
     assert aj.load(tmp_path / "fit.atsm").summary() == result.summary()
