@@ -7,6 +7,10 @@ from typing import Any
 
 import jax
 
+from atsmjax import cache
+
+cache.install()
+
 Function = Callable[..., Any]
 Options = tuple[tuple[str, Any], ...]
 

@@ -2,7 +2,28 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+# The most of each thing that can be asked for. Each is far above real use, and is checked before any work.
+LIMITS = {
+    "periods": 250_000,
+    "horizon": 50_000,
+    "draws": 1_000_000,
+    "warmup": 1_000_000,
+    "chains": 1_024,
+    "replications": 100_000,
+    "particles": 1_000_000,
+    "starts": 100_000,
+    "count": 100_000,
+    "runs": 10_000,
+    "paths": 100_000_000,
+    "n_regimes": 20,
+    **dict.fromkeys(["n_factors", "n_nominal", "n_inflation", "n_credit"], 1_000),
+    **dict.fromkeys(["lags", "leads"], 10_000),
+}
+# In one result or table, since counts that are each allowed can multiply.
+MOST_NUMBERS = 250_000_000
 
 
 class InputError(ValueError):
@@ -30,6 +51,21 @@ def require_choice(kind: str, given: object, known: Iterable[str]) -> None:
 def require_count(name: str, given: object, minimum: int = 1) -> None:
     if isinstance(given, bool) or not hasattr(given, "__index__") or given.__index__() < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {given!r}.")
+    require_limits({name: given.__index__()})
+
+
+def require_limits(options: Mapping[str, object]) -> None:
+    """Refuse any of these options that is a count above its limit."""
+    for name, given in options.items():
+        if isinstance(given, int) and given > LIMITS.get(name, given):
+            raise InputError(f"{name} may be at most {LIMITS[name]:,}, not {given:,}.")
+
+
+def require_room(**sizes: int) -> None:
+    """Refuse an array with axes of these sizes if it is too large to hold."""
+    if (count := math.prod(map(int, sizes.values()))) > MOST_NUMBERS:
+        shape = " by ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise InputError(f"{shape} make {count:,} numbers; the limit is {MOST_NUMBERS:,}. Ask for fewer.")
 
 
 def require_flag(name: str, given: object) -> None:

@@ -10,8 +10,10 @@ import pandas as pd
 
 import atsmjax as aj
 from atsmjax.cli.estimate import as_fit, load_fit, require_folder
+from atsmjax.data.writer import to_csv
 from atsmjax.errors import InputError
-from atsmjax.files import write_whole
+from atsmjax.files import as_path
+from atsmjax.folders import write_output
 
 _LEVEL = 0.9
 
@@ -23,7 +25,7 @@ def analyse(arguments: argparse.Namespace) -> int:
     if not isinstance(result := aj.load(arguments.saved), Responsive):
         raise InputError(f"{arguments.saved} holds real-time estimates. Analyse a fit, a posterior or a bootstrap.")
     if arguments.out is not None:
-        require_folder(Path(arguments.out))
+        require_folder(as_path(arguments.out))
     if _needs_fit(arguments):
         as_fit(result, arguments.saved)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
@@ -103,9 +105,9 @@ def _write(folder: Path, result: Any, options: dict[str, Any], dynamic: Any, sho
     ]
     bands = f"{_LEVEL:.0%}, for each horizon by itself" if options["level"] else "none for this method; use bootstrap"
     facts = {"Data": repr(result.data), "Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}
-    files = {f"{name}.csv": table.to_csv(lineterminator="\n") for name, table in shown.items()}
+    files = {f"{name}.csv": to_csv(table) for name, table in shown.items()}
     for name, table in dynamic.items():
         for part in table.columns.unique(0):
-            files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = table[part].to_csv(lineterminator="\n")
+            files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = to_csv(table[part])
     files["analysis.html"] = page.render(result.model.title, facts, (), charts, tables)
-    write_whole({folder / name: text.encode(errors="replace") for name, text in files.items()})
+    write_output(folder, files)

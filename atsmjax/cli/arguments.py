@@ -41,10 +41,11 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.OPTIONS | {
     "replications": _count("the number of bootstrap samples (default: 1000)"),
     "kind": {"metavar": "NAME", "help": "block (default), residual, wild or parametric"},
     "refit": {"action": "store_true", "help": "estimate again, from the last optimum (default: only filter)"},
+    "accept_changes": {"action": "store_true", "help": "take new data that look like another curve"},
     "periods": _count("the number of dates (default: 360 for a model of yields)"),
     "device": {"metavar": "NAME", "help": "cpu, gpu or tpu (default: an accelerator if JAX finds one)"},
     "precision": {"metavar": "NAME", "help": "float64 (default, except on a TPU) or float32"},
-    "coordinator": {"metavar": "HOST:PORT", "help": "share the work between processes; process 0 listens here"},
+    "coordinator": {"metavar": "HOST:PORT", "help": "share the work between processes; process 0 listens only here"},
     "processes": _count("how many processes share the work"),
     "process_id": _count("which of them this is, from 0"),
     "set": {
@@ -70,6 +71,7 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
     "against": {"metavar": "FIT", "help": "a saved restricted fit, for a likelihood-ratio test"},
     "form": {"metavar": "NAME", "help": "rotate to the jsz, dai-singleton or afns form"},
 }
+_FLAGS = {"labels": ["--label", "--labels"]}
 _DATES = ("start", "end", "maturities", "frequency")
 _DISTRIBUTED = ("coordinator", "processes", "process_id")
 
@@ -88,7 +90,8 @@ def build_parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         for option, keywords in _OPTIONS.items():
             if option in options:
-                added.add_argument(f"--{option.replace('_', '-')}", **keywords)
+                flags = _FLAGS.get(option, [f"--{option.replace('_', '-')}"])
+                added.add_argument(*flags, dest=option, **keywords)
         return added
 
     for name, text, *more in (
@@ -105,7 +108,9 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("config", metavar="CONFIG")
     run.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: the config's, or fit)")
     reading.add_data_argument(run, "--data")
-    update = command("update", "add new dates to a saved fit", *reading.OPTIONS, "refit", *_HARDWARE, "out")
+    update = command(
+        "update", "add new dates to a saved fit", *reading.OPTIONS, "refit", "accept_changes", *_HARDWARE, "out"
+    )
     update.add_argument("saved", metavar="FIT", help="a fit.atsm file")
     reading.add_data_argument(update)
     analyse = command("analyse", "impulse responses, variance decompositions, scenarios and tests", "out")

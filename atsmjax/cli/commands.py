@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from atsmjax.cli.estimate import estimate, load_fit, run, update
 from atsmjax.cli.regress import regress
 from atsmjax.data.writer import to_csv
 from atsmjax.errors import InputError
-from atsmjax.files import write_whole
+from atsmjax.folders import write_output
 from atsmjax.models import REGISTRY, as_settings, make_model
 
 
@@ -37,7 +36,7 @@ def simulate(arguments: argparse.Namespace) -> int:
         return 0
     truth = json.dumps({"source": simulation.yields.source, "params": simulation.params.to_dict()}, indent=2)
     texts = {"simulated.csv": yields, "simulated_states.csv": to_csv(simulation.states), "simulated.json": truth}
-    write_whole({Path(arguments.out, name): text.encode() for name, text in texts.items()})
+    write_output(arguments.out, texts)
     return 0
 
 

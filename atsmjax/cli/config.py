@@ -53,6 +53,8 @@ def read_config(path: Path) -> Job:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
+    if "label" in config:
+        config["labels"] = config.pop("label")
     for key, value in config.items():
         require_choice("config key", key, (*_TEXTS, *reading.OPTIONS, *ESTIMATION, *_TABLES))
         if (key in _TEXTS and key != "data" and not isinstance(value, str)) or (

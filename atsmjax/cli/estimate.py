@@ -13,7 +13,8 @@ from atsmjax.cli import reading
 from atsmjax.cli.arguments import ESTIMATORS
 from atsmjax.cli.config import Job, read_config
 from atsmjax.cli.progress import Progress
-from atsmjax.errors import ConvergenceWarning, InputError, require_choice
+from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_limits
+from atsmjax.files import as_path
 from atsmjax.models import make_model
 
 _CHECKPOINT = "unfinished"
@@ -24,7 +25,7 @@ def estimate(arguments: argparse.Namespace) -> int:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    job = read_config(Path(arguments.config)).override(arguments)
+    job = read_config(as_path(arguments.config)).override(arguments)
     if job.data is None and job.needs:
         raise InputError(f"{arguments.config} needs --data: {job.needs}")
     return _run_job(job, arguments)
@@ -34,16 +35,9 @@ def update(arguments: argparse.Namespace) -> int:
     if arguments.data is None:
         raise InputError("Give the file with the new dates: atsmjax update FIT DATA.")
     previous = load_fit(arguments.saved)
-    layout = {"frequency": previous.data.frequency} | reading.given_options(arguments)
-    try:
-        panel = reading.panel_for(
-            previous.model, arguments.data, {"maturities": sorted(set(previous.data.months))} | layout
-        )
-    except InputError:
-        # The new dates may lack some of the fit's maturities.
-        panel = reading.panel_for(previous.model, arguments.data, layout)
-    options = {name: getattr(arguments, name) for name in ("refit", "device", "precision")}
-    return _deliver(lambda progress: aj.update(previous, panel, progress=progress, **options), arguments.out)
+    options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", "device", "precision")}
+    options |= reading.given_options(arguments)
+    return _deliver(lambda progress: aj.update(previous, arguments.data, progress=progress, **options), arguments.out)
 
 
 def load_fit(path: str) -> Any:
@@ -62,10 +56,11 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
         raise InputError(f"{name} does not apply to {job.estimator}.")
     if job.priors and job.estimator != "sample":
         raise InputError(f"Priors apply to sample, not to {job.estimator}.")
+    require_limits(job.estimation)
     is_leader = _join_processes(arguments)
     model = make_model(job.model, job.options)
     panel = reading.panel_for(model, job.data, job.reading)
-    checkpoint = None if job.out is None else Path(job.out, _CHECKPOINT)
+    checkpoint = None if job.out is None else as_path(job.out) / _CHECKPOINT
 
     def compute(progress: Progress) -> Any:
         options = job.estimation | {"fixed": job.fixed, "progress": progress}
@@ -95,7 +90,7 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
 
 def _deliver(compute: Callable[[Progress], Any], out: str | None, title: str | None = None, speak: bool = True) -> int:
     if out is not None:
-        require_folder(Path(out))
+        require_folder(as_path(out))
     with Progress() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = compute(progress)
@@ -123,7 +118,10 @@ def _join_processes(arguments: argparse.Namespace) -> bool:
         raise InputError(f"--coordinator takes HOST:PORT, not {address!r}.")
     import jax
 
-    jax.distributed.initialize(address, count, index, cluster_detection_method="deactivate")
+    # By default JAX would listen on every interface.
+    jax.distributed.initialize(
+        address, count, index, cluster_detection_method="deactivate", coordinator_bind_address=address
+    )
     return index == 0
 
 

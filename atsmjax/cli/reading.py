@@ -12,13 +12,15 @@ if TYPE_CHECKING:
     from atsmjax.data.panel import Panel, YieldPanel
     from atsmjax.models.base import Model
 
-DATA_HELP = f"CSV, Excel or Parquet files, or data sets: {', '.join(NAMES)} (default: the bundled {SAMPLE})"
+DATA_HELP = (
+    f"CSV, Excel, Parquet, MATLAB, Stata or R files, or data sets: {', '.join(NAMES)} (default: the bundled {SAMPLE})"
+)
 # Keywords of `add_argument`, by the name that `read_yields` and configs use.
 OPTIONS: dict[str, dict[str, Any]] = {
     "start": {"metavar": "DATE", "help": "first year, month or day, such as 1990-01"},
     "end": {"metavar": "DATE", "help": "last year, month or day"},
     "maturities": {"metavar": "LIST", "help": "such as 6m,1y,10y, or 1m:10y for every month"},
-    "frequency": {"metavar": "NAME", "help": "daily, weekly, monthly or quarterly"},
+    "frequency": {"metavar": "NAME", "help": "daily, weekly, monthly or quarterly; irregular suits ns and nss"},
     "resample": {"metavar": "NAME", "help": "finer data give each period's last (default) or average"},
     "units": {"metavar": "NAME", "help": "percent, decimal or bp (default: inferred)"},
     "rate_kind": {
@@ -33,8 +35,14 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "date_order": {"metavar": "NAME", "help": "of dates such as 01/02/03: dmy, mdy or ymd"},
     "decimal": {"metavar": "NAME", "help": "the decimal mark: point or comma"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1251"},
-    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, by name or number"},
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet or a workspace's variable, by name or number"},
     "columns": {"metavar": "LIST", "help": "names or patterns of the columns to read, such as 'US*'"},
+    "labels": {
+        "metavar": "LIST",
+        "action": "append",
+        "help": "the columns' maturities, in order (3m,1y,5y) or by name (Close=10y)",
+    },
+    "outliers": {"metavar": "NAME", "help": "keep (default) or drop cells that are grossly out of line"},
     "series": {"metavar": "FILE", "action": "append", "help": "macro data, surveys or trends; may be repeated"},
     "series_columns": {"metavar": "LIST", "help": "names or patterns of the series to keep"},
     "lag": {"metavar": "LAG", "help": "the series' publication lag, such as 1m, 45d or CPI=1m,GDP=1q"},
@@ -91,6 +99,11 @@ def load_panel(data: Any, options: dict[str, Any]) -> "YieldPanel":
 
 def panel_for(model: "Model", data: Any, options: dict[str, Any]) -> "Panel":
     """No quotes can be bundled, so without data a model of several instruments gets a simulated panel."""
+    from atsmjax.data.reader import read_curves_by_date
+    from atsmjax.models.base import is_static
+
+    if is_static(model):
+        return read_curves_by_date(data or SAMPLE, **options)
     if not model.instruments:
         return load_panel(data, options)
     if data is None:

@@ -2,12 +2,10 @@
 
 import argparse
 import inspect
-from pathlib import Path
 from typing import Any
 
 from atsmjax.cli import reading
 from atsmjax.errors import InputError, require_choice
-from atsmjax.files import write_whole
 
 _IMPLIED = "implied-campbell-shiller"
 _FUNCTIONS = {
@@ -45,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def regress(arguments: argparse.Namespace) -> int:
     from atsmjax import regressions
+    from atsmjax.data.writer import to_csv
+    from atsmjax.regressions.result import write_tables
 
     require_choice("regression", arguments.name, _FUNCTIONS)
     function = getattr(regressions, _FUNCTIONS[arguments.name])
@@ -61,7 +61,7 @@ def regress(arguments: argparse.Namespace) -> int:
     if arguments.name in _TABLES:
         print(result.to_string(float_format="{:.3f}".format))
         if arguments.out is not None:
-            write_whole({Path(arguments.out, _TABLES[arguments.name]): result.to_csv(lineterminator="\n").encode()})
+            write_tables(arguments.out, {_TABLES[arguments.name]: to_csv(result)})
         return 0
     print(result.summary())
     if arguments.out is not None:

@@ -22,8 +22,14 @@ FREQUENCIES = {
     "monthly": Frequency(12, 365.25 / 12, "M", "ME"),
     "quarterly": Frequency(4, 365.25 / 4, "Q", "QE"),
 }
+# Dates at any distance from each other, which suit only models without dynamics.
+IRREGULAR = "irregular"
 # In daily data a shorter break is a holiday, during which no period passes.
 _LONGEST_HOLIDAY_DAYS = 12
+
+
+class NoFrequencyError(InputError):
+    """The dates keep none of the frequencies."""
 
 
 def frequency_of(dates: pd.DatetimeIndex) -> str | None:
@@ -38,12 +44,12 @@ def frequency_of(dates: pd.DatetimeIndex) -> str | None:
 
 def infer_frequency(dates: pd.DatetimeIndex) -> str:
     if len(dates) < 2:
-        raise InputError("One date does not show the frequency. Give it with the frequency option.")
+        return IRREGULAR
     if frequency := frequency_of(dates):
         return frequency
-    raise InputError(
-        f"The dates are typically {typical_step(dates):.0f} days apart. "
-        f"The data must be one of: {', '.join(FREQUENCIES)}."
+    raise NoFrequencyError(
+        f"The dates are typically {typical_step(dates):.0f} days apart. The data must be one of: "
+        f"{', '.join(FREQUENCIES)}. For a curve on each date by itself, set the frequency to {IRREGULAR}."
     )
 
 
@@ -54,6 +60,8 @@ def typical_step(dates: pd.DatetimeIndex) -> float:
 
 def to_frequency(table: pd.DataFrame, frequency: str, resample: str = "last") -> pd.DataFrame:
     """Each period's last row or average, at the period's last date in the table."""
+    if frequency == IRREGULAR:
+        return table
     require_choice("frequency", frequency, FREQUENCIES)
     if len(table) > 1 and np.median(_days_apart(table.index)) > 1.5 * max(FREQUENCIES[frequency].days, 3):
         raise InputError(f"The dates are too far apart to make {frequency} data.")
@@ -63,7 +71,39 @@ def to_frequency(table: pd.DataFrame, frequency: str, resample: str = "last") ->
 
 
 def period_numbers(dates: pd.DatetimeIndex, frequency: str) -> np.ndarray:
-    return dates.to_period(FREQUENCIES[frequency].period).asi8
+    """Number the periods of ascending dates. A weekly date that a holiday moved into another week counts as its own."""
+    numbers = dates.to_period(FREQUENCIES["daily" if frequency == IRREGULAR else frequency].period).asi8
+    if frequency == "weekly" and frequency_of(dates) == "weekly" and not (steps := np.diff(numbers)).all():
+        earlier, steps = _with_moved_holidays(steps, _days_apart(dates))
+        return numbers[0] - earlier + np.r_[0, np.cumsum(steps)]
+    return numbers
+
+
+def _with_moved_holidays(steps: np.ndarray, gaps: np.ndarray) -> tuple[int, np.ndarray]:
+    """Move one of two dates that share a week into an empty week beside it.
+
+    The result is the number of weeks by which the first date moved back, and the new steps.
+    """
+    # The weeks before the first date and after the last are empty.
+    padded = np.r_[2, steps, 2]
+    for i in np.flatnonzero((steps == 0) & (gaps > 1)) + 1:
+        for side in sorted((i + 1, i - 1), key=lambda side: side in (0, len(padded) - 1)):
+            if padded[side] > 1:
+                padded[side] -= 1
+                padded[i] = 1
+                break
+    return 2 - padded[0], padded[1:-1]
+
+
+def starts_late(dates: pd.DatetimeIndex, frequency: str) -> int:
+    """Count the finer dates for which the first period has room before the first of these."""
+    own = frequency_of(dates[:60]) or "daily"
+    beginning = dates[0].to_period(FREQUENCIES[frequency].period).start_time
+    if own == "daily":
+        return int(np.busday_count(beginning.date(), dates[0].date()))
+    if own == "weekly":
+        return (dates[0] - beginning).days // 7
+    return int(np.diff(period_numbers(pd.DatetimeIndex([beginning, dates[0]]), own))[0])
 
 
 def stops_short(dates: pd.DatetimeIndex, frequency: str) -> bool:
@@ -102,7 +142,10 @@ def to_period(name: str, date: object) -> pd.Period:
 
 def with_skipped_periods(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
     """Add an empty row for each period that the table skips, so that every row is one time step."""
-    dates, gaps = table.index, _days_apart(table.index)
+    if frequency == IRREGULAR:
+        return table
+    dates = table.index
+    gaps = _days_apart(dates)
     span = int(gaps.sum() / 365.25 * FREQUENCIES[frequency].per_year)
     limits.require_dates(span)
     limits.require_cells(span, table.shape[1])
@@ -111,11 +154,12 @@ def with_skipped_periods(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
         days = [pd.date_range(dates[i], dates[i + 1], inclusive="neither", unit="s", name="date") for i in breaks]
         skipped = [between_dates[between_dates.day_of_week < 5] for between_dates in days]
     else:
-        steps = np.rint(gaps / FREQUENCIES[frequency].days).astype(int)
-        if frequency != "weekly":
+        if frequency == "weekly":
+            steps = _with_moved_holidays(np.rint(gaps / 7).astype(int), gaps)[1]
+        else:
             steps = np.diff(period_numbers(dates, frequency))
         for i in np.flatnonzero(steps == 0):
-            raise InputError(
+            raise NoFrequencyError(
                 f"{dates[i]:%Y-%m-%d} and {dates[i + 1]:%Y-%m-%d} fall in one period of {frequency} data. "
                 f"Remove one, or set the frequency to {frequency} to keep each period's last date."
             )
@@ -123,8 +167,17 @@ def with_skipped_periods(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
     return table.reindex(dates.append(skipped).sort_values()) if skipped else table
 
 
+def require_regular(frequency: str) -> None:
+    if frequency == IRREGULAR:
+        raise InputError(
+            f"This needs many {', '.join(FREQUENCIES)} dates, but the data have one date or irregular ones. "
+            "The models ns and nss fit a curve to each date by itself."
+        )
+
+
 def dates_after(last: pd.Timestamp, count: int, frequency: str) -> pd.DatetimeIndex:
     """The next `count` business days, weeks, month ends or quarter ends."""
+    require_regular(frequency)
     _, _, period, offset = FREQUENCIES[frequency]
     if frequency in ("monthly", "quarterly"):
         last = last.to_period(period).end_time.normalize()

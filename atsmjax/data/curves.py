@@ -8,19 +8,28 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import calendar, limits, svensson, units
-from atsmjax.data.labels import meanings, words
-from atsmjax.data.maturities import find_term, to_label
+from atsmjax.data.compounding import COMPOUNDINGS
+from atsmjax.data.holidays import trading_days
+from atsmjax.data.labels import is_plain_label, meanings, words
+from atsmjax.data.maturities import to_label
 from atsmjax.data.options import KINDS, Options
+from atsmjax.data.parameters import taus_in_years
 from atsmjax.data.publishers import Meaning, is_boards_curve_file
 from atsmjax.data.sources import Source
 from atsmjax.data.tables import Column, NoTableError, Table, naming
 from atsmjax.data.wording import folded, listed, shortened
 from atsmjax.errors import InputError
 
+_LONGEST_USUAL_TAU = 15
+_FEWEST_DATES_TO_CHANGE_UNIT = 3
+
 
 @dataclass(frozen=True)
 class Curve:
-    """Rates in percent by date and months. `evidence` is what showed their kind; None where nothing did."""
+    """Rates in percent by date and months. `evidence` is what showed their kind; None where nothing did.
+
+    `unit` is the one that the source had, if all its columns had the same.
+    """
 
     rates: pd.DataFrame
     kind: str
@@ -29,6 +38,7 @@ class Curve:
     real: bool
     title: str
     notes: list[str]
+    unit: str | None = None
 
 
 @dataclass
@@ -56,8 +66,8 @@ def read_curves(source: Source, options: Options, parameter_months: Sequence[flo
             absences.append(error)
     if not choices:
         raise absences[0]
-    best = min(_rank(choice.first, options.rate_kind) for choice in choices)
-    choices = [choice for choice in choices if _rank(choice.first, options.rate_kind) == best]
+    best = min(_rank(choice.first, options) for choice in choices)
+    choices = [choice for choice in choices if _rank(choice.first, options) == best]
     curves = []
     for choice in choices:
         with naming(choice.table.title):
@@ -85,10 +95,12 @@ def _tables_told(source: Source, used: list[Table]) -> list[str]:
     return notes
 
 
-def _rank(meaning: Meaning, wanted: str | None) -> tuple[bool, bool, bool, int]:
-    """Lowest for the columns to read where a source has several kinds."""
+def _rank(meaning: Meaning, options: Options) -> tuple[bool, bool, bool, bool, int]:
+    """Rank lowest the columns to read where a source has several kinds."""
     kind = meaning.kind or "zero"
-    return kind != (wanted or kind), meaning.real, meaning.compounding == "discount", list(KINDS).index(kind)
+    is_discount = meaning.compounding == "discount"
+    other_compounding = options.compounding is not None and is_discount != (options.compounding == "discount")
+    return kind != (options.rate_kind or kind), meaning.real, other_compounding, is_discount, list(KINDS).index(kind)
 
 
 def _choose(table: Table, options: Options, *, evaluate: bool) -> _Choice:
@@ -98,41 +110,83 @@ def _choose(table: Table, options: Options, *, evaluate: bool) -> _Choice:
         raise NoTableError(f"No column matches {listed(options.columns)}. The columns are: {names}.")
     notes: list[str] = []
     pairs = list(zip(columns, meanings(table, columns, options.maturity_unit, notes), strict=True))
-    rates = [(column, meaning) for column, meaning in pairs if meaning.months is not None]
-    # A flag has its series' name or description, and only text or nothing in it.
-    filled = {meaning.months for column, meaning in rates if column.has_numbers}
-    rates = [(column, meaning) for column, meaning in rates if column.has_numbers or meaning.months not in filled]
-    parameters = [(column, meaning) for column, meaning in pairs if meaning.parameter]
+    rates = _rate_columns(pairs)
+    parameters = [(column, meaning) for column, meaning in pairs if meaning.parameter and column.has_numbers]
+    missing = svensson.missing_parameters([str(meaning.parameter) for _, meaning in parameters])
 
     published = is_boards_curve_file(folded(table.text)) and not evaluate
     other_kind = options.rate_kind not in (None, "zero")
-    if any(meaning.parameter == "BETA0" for _, meaning in parameters) and not (rates and (published or other_kind)):
+    if parameters and not (rates and (published or other_kind or missing)):
         if other_kind:
             raise InputError(f"Svensson parameters give zero-coupon yields, not {KINDS[str(options.rate_kind)]}.")
+        if missing:
+            raise InputError(
+                f"The curve's parameters lack {listed(missing)}: a table of Svensson parameters needs one column "
+                f"{missing[0]}. They may come in several files."
+            )
         chosen = [(column, replace(meaning, real="tipsyxx" in folded(table.text))) for column, meaning in parameters]
         if is_boards_curve_file(folded(table.text)):
             notes.append("The Board's parameters also give yields at maturities and dates for which it publishes none.")
     elif rates:
-        best = min(_rank(meaning, options.rate_kind) for _, meaning in rates)
-        chosen = [(column, meaning) for column, meaning in rates if _rank(meaning, options.rate_kind) == best]
+        best = min(_rank(meaning, options) for _, meaning in rates)
+        chosen = [(column, meaning) for column, meaning in rates if _rank(meaning, options) == best]
     else:
-        raise NoTableError(
-            f"Column {shortened(columns[0].name) if columns else 'date'!r} is not a maturity, nor is any other. "
-            "Name columns like '6m' or '10y', or pass other series with --series."
-        )
+        raise _no_maturities(table, columns, notes)
     _require_distinct(chosen)
+    _require_one_compounding(chosen)
     used = {id(column) for column, _ in chosen}
     if left := [column.name for column in columns if id(column) not in used and (column.has_numbers or column.fault)]:
         notes.append(f"Columns left out: {listed(left)}.")
-    coded = sorted((meaning.months, c.name) for c, meaning in chosen if meaning.months and not _is_plain_label(c.name))
+    coded = sorted((m.months, c.name) for c, m in chosen if m.months and (c.label or not _is_plain_label(c.name)))
     if coded:
         notes.append(f"Maturities: {listed((f'{to_label(months)} is {name}' for months, name in coded), 3)}.")
+    unofficial = [(column, meaning) for column, meaning in chosen if not meaning.publisher]
+    if renamed := [f"{m.parameter} is {c.name}" for c, m in unofficial if m.parameter not in (None, c.name.upper())]:
+        notes.append(f"Parameters: {listed(renamed, 6)}.")
     return _Choice(table, [column for column, _ in chosen], [meaning for _, meaning in chosen], notes)
 
 
+def _rate_columns(pairs: list[tuple[Column, Meaning]]) -> list[tuple[Column, Meaning]]:
+    rates = [(column, meaning) for column, meaning in pairs if meaning.months is not None]
+    labelled = {meaning.months for column, meaning in rates if column.label}
+    rates = [(column, meaning) for column, meaning in rates if column.label or meaning.months not in labelled]
+    # A flag or a legend may bear a series' name, and has only text or nothing in it.
+    filled = {meaning.months for column, meaning in rates if column.has_numbers}
+    rates = [(c, m) for c, m in rates if c.has_numbers or not (m.months in filled or (filled and c.is_text))]
+
+    # Beside "10-year benchmark bond", a "3-month bill" of which nothing is said belongs to the same curve.
+    bonds = [meaning for _, meaning in rates if meaning.kind == "par" and not meaning.real]
+    unsaid = [(column, meaning) for column, meaning in rates if meaning.kind is None and not meaning.real]
+    are_bills = all(column.label or (meaning.months or 0) <= 12 for column, meaning in unsaid)
+    if not (bonds and are_bills) or {m.months for m in bonds} & {m.months for _, m in unsaid}:
+        return rates
+    return [(c, replace(bonds[0], months=m.months) if m.kind is None and not m.real else m) for c, m in rates]
+
+
+def _no_maturities(table: Table, columns: list[Column], notes: list[str]) -> NoTableError:
+    if not table.has_header:
+        return NoTableError(
+            f"No row above the data names the columns. Give the maturities of its {len(columns)} columns in order, "
+            "as in --label 3m,1y,5y."
+        )
+    name = shortened(columns[0].name) if columns else "date"
+    advice = (
+        "Name columns like '6m' or '10y'. If a column holds the yield of one maturity, say which with "
+        "--label NAME=10y. Pass other series with --series."
+    )
+    # No advice can make yields of bands.
+    return NoTableError(" ".join([f"Column {name!r} is not a maturity, nor is any other.", *(notes or [advice])]))
+
+
 def _is_plain_label(name: str) -> bool:
-    term = find_term(folded(name))
-    return term.rest in ("", "y") if term else bool(re.fullmatch(r"[\d.,]+", name))
+    return is_plain_label(name) or bool(re.fullmatch(r"[\d.,]+", name))
+
+
+def _require_one_compounding(chosen: list[tuple[Column, Meaning]]) -> None:
+    stated = {meaning.compounding: column.name for column, meaning in chosen if meaning.compounding}
+    if len(stated) > 1:
+        columns = " and ".join(f"{name!r} is {COMPOUNDINGS[compounding]}" for compounding, name in stated.items())
+        raise InputError(f"The columns are not quoted alike: {columns}. Choose one kind with --columns.")
 
 
 def _require_distinct(chosen: list[tuple[Column, Meaning]]) -> None:
@@ -152,10 +206,14 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
     evidence: str | None
     if first.parameter:
         parameters = table.frame(choice.columns, [meaning.parameter for meaning in choice.meanings])
-        svensson.require_parameters(list(parameters.columns))
+        parameters *= [taus_in_years(column) for column in choice.columns]
+        if parameters["TAU1"].median() > _LONGEST_USUAL_TAU:
+            notes.append(
+                f"Check the units: TAU1 is taken to be in years, but is typically {parameters['TAU1'].median():.3g}."
+            )
         months = months or svensson.DEFAULT_MONTHS
         limits.require_cells(len(parameters), len(months))
-        rates, columns = svensson.svensson_yields(parameters, months), choice.columns[:1] * len(months)
+        rates, columns = svensson.svensson_yields(parameters, months), [_level(choice)] * len(months)
         kind, evidence = "zero", "Svensson parameters, with taus in years"
     else:
         order = np.argsort([meaning.months or 0 for meaning in choice.meanings])
@@ -164,25 +222,34 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
         kind, evidence = options.rate_kind or first.kind or "zero", first.publisher if first.kind else None
     if (empty := np.isnan(rates.to_numpy()).all(axis=1)).all():
         raise InputError("There are no rates in the table.")
-    rates = _in_percent(rates[~empty] if empty.any() else rates, columns, choice, options.units, known_unit)
-    compounding = first.compounding if kind == (first.kind or kind) else None
+    rates = rates[~empty] if empty.any() else rates
+    column_units = _column_units(rates, columns, choice, options, known_unit)
+    rates = trading_days(_scaled(rates, column_units), notes)
+    stated = next((meaning.compounding for meaning in choice.meanings if meaning.compounding), None)
+    compounding = stated if kind == (first.kind or kind) else None
     if known_unit and kind == "zero":
         compounding, evidence = "continuous", "the data set"
     notes = [*table.notes, *notes, *units.suspicions(rates)]
-    return Curve(rates, kind, compounding, evidence, first.real, table.title, notes)
+    unit = column_units[0] if len(set(column_units)) == 1 else None
+    return Curve(rates, kind, compounding, evidence, first.real, table.title, notes, unit)
 
 
-def _in_percent(
-    rates: pd.DataFrame, columns: list[Column], choice: _Choice, given: str | None, known: str | None
-) -> pd.DataFrame:
+def _level(choice: _Choice) -> Column:
+    return next(c for c, meaning in zip(choice.columns, choice.meanings, strict=True) if meaning.parameter == "BETA0")
+
+
+def _column_units(
+    rates: pd.DataFrame, columns: list[Column], choice: _Choice, options: Options, known: str | None
+) -> list[str]:
     """A unit in the cells comes first; then the user's, one in the file's words, and one that the numbers show."""
+    given = options.units
     if known and given not in (None, known):
         raise InputError(f"The rates are in {known}, not {given}.")
     for column in (column for column in columns if given and column.unit not in (None, given)):
         raise InputError(f"The cells of {column.name} are marked as {column.unit}, not {given}.")
     if given or known:
         choice.notes.append(f"Units: {known}." if known else f"Units: {given} (given).")
-        return _scaled(rates, [str(given or known)])
+        return [str(given or known)]
 
     of_table = units.stated_unit(words(choice.table.text))
     stated = [units.stated_unit(words(" ".join([c.name, *c.details]))) or of_table for c in columns]
@@ -194,17 +261,25 @@ def _in_percent(
         unit = "percent"
         if part.notna().to_numpy().any():
             others = {unit for unit in (*found, *stated) if unit}
-            unit, how = _unit_of(part, statement, choice, others.pop() if len(others) == 1 else None)
+            earlier = options.previous.unit if options.previous else None
+            unit, how = _unit_of(part, statement, choice, others.pop() if len(others) == 1 else None, earlier)
             said[f"{unit} ({how})"] = None
         for i in group:
             found[i] = unit
     choice.notes.append(f"Units: {' and '.join(said)}.")
-    return _scaled(rates, found)
+    return found
 
 
-def _unit_of(rates: pd.DataFrame, stated: str | None, choice: _Choice, of_others: str | None) -> tuple[str, str]:
+def _unit_of(
+    rates: pd.DataFrame, stated: str | None, choice: _Choice, of_others: str | None, earlier: str | None
+) -> tuple[str, str]:
     evident, usual = units.evident_unit(rates), choice.first.usual_unit
-    if stated == "percent" and choice.table.percent_formats and evident != "percent" and rates.abs().max(axis=None) < 1:
+    if (
+        stated == "percent"
+        and choice.table.percent_formats
+        and evident != "percent"
+        and rates.abs().median(axis=None) < 1
+    ):
         if evident != "decimal":
             raise units.unknown_unit(rates)
         return "decimal", "inferred: the cells are formatted as percentages"
@@ -212,6 +287,9 @@ def _unit_of(rates: pd.DataFrame, stated: str | None, choice: _Choice, of_others
         if evident not in (None, stated):
             choice.notes.append(f"Check the units: the file says {stated}, but the numbers look like {evident}.")
         return stated, "stated in the file"
+    # A date or two say less than the history that they continue.
+    if earlier and (evident is None or len(rates) < _FEWEST_DATES_TO_CHANGE_UNIT):
+        return earlier, "as in the earlier data"
     if evident:
         return evident, "inferred"
     if usual or of_others:

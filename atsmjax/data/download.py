@@ -25,7 +25,7 @@ def download(address: str) -> bytes:
     seconds = _time_out()
     deadline, chunks, size = time.monotonic() + _TIME_OUTS_IN_ALL * seconds, [], 0
     try:
-        request = urllib.request.Request(_mirrored(address), headers={"User-Agent": f"atsmjax/{__version__}"})
+        request = urllib.request.Request(_mirrored(address), headers=_headers(address))
         # A new opener reads the proxy settings as they are now.
         with urllib.request.build_opener().open(request, timeout=seconds) as reply:
             promised = reply.length
@@ -51,6 +51,12 @@ def download(address: str) -> bytes:
     if size < (promised or 0) or (ends_by_closing and b"\0" not in content and not content.endswith(b"\n")):
         raise DownloadError("the reply was cut off")
     return content
+
+
+def _headers(address: str) -> dict[str, str]:
+    """FRED is reported to leave unfamiliar user agents waiting, and to answer Python's own. Others get our name."""
+    is_fred = urllib.parse.urlsplit(address).hostname == "fred.stlouisfed.org"
+    return {} if is_fred else {"User-Agent": f"atsmjax/{__version__}"}
 
 
 def _mirrored(address: str) -> str:

@@ -9,20 +9,24 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from atsmjax.data.calendar import require_regular
+from atsmjax.data.holidays import trading_days
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.data.options import Options
-from atsmjax.data.panel import Panel, YieldPanel
+from atsmjax.data.outliers import Outlier
+from atsmjax.data.panel import Panel, YieldPanel, reading_of
+from atsmjax.data.reading import Reading
 from atsmjax.data.series import Rows, aligned_series, is_series, observed_in
 from atsmjax.data.sources import Source, Sources, open_sources
 from atsmjax.data.tables import naming
-from atsmjax.data.timeline import Part, on_one_calendar, regular
+from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular, screened
 from atsmjax.data.units import PERCENT_PER_UNIT, suspicions
 from atsmjax.data.wording import listed, matches
 from atsmjax.errors import InputError, require_choice
 
 _UNITS = {"pct": "percent", "percent": "percent", "bp": "bp", "bps": "bp", "decimal": "decimal"}
 _NAME = re.compile(rf"([a-z][a-z0-9_]*?)_(\d+(?:\.\d+)?(?:[dwm]|y(?:\d+m)?))(?:_({'|'.join(_UNITS)}))?")
-_SETTLED_BY_NAMES = ("units", "rate_kind", "compounding", "maturity_unit")
+_SETTLED_BY_NAMES = ("units", "rate_kind", "compounding", "maturity_unit", "labels")
 
 
 class Quote(NamedTuple):
@@ -73,17 +77,14 @@ class InstrumentPanel(Panel):
         return replace(super()._only(kept), quotes=tuple(compress(self.quotes, kept)))
 
     def __repr__(self) -> str:
-        return (
-            f"{self.source}: {len(self.dates)} {self.frequency} dates from {self.dates[0].date()} to "
-            f"{self.dates[-1].date()}, {len(self.quotes)} quotes of {', '.join(self.instruments)}"
-        )
+        return f"{self.source}: {self._span}, {len(self.quotes)} quotes of {', '.join(self.instruments)}"
 
 
 def read_instruments(source: Sources, **options: Any) -> InstrumentPanel:
     """Read columns such as `treasury_10y_pct` and `cds_5y_bp`; the others become `series`.
 
     It takes the options of `read_yields`, except those that the names settle: `units`, `rate_kind`,
-    `compounding` and `maturity_unit`.
+    `compounding`, `maturity_unit` and `labels`.
     """
     settings = Options(**options)
     return instrument_panel(open_sources(source, settings.hints(rates=True), redownload=settings.redownload), settings)
@@ -100,7 +101,10 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
     for name in (name for name in _SETTLED_BY_NAMES if getattr(options, name) is not None):
         raise InputError(f"{name} does not apply to a panel of instruments, whose columns name their units.")
     notes = [note for source in sources for note in source.notes]
-    parts, observed, quotes = [], [], dict[tuple[str, float], Quote]()
+    parts = []
+    observed = []
+    outliers: list[Outlier] = []
+    quotes: dict[tuple[str, float], Quote] = {}
     for table in (table for source in sources for table in source.tables):
         with naming(table.title):
             columns = table.named(options.columns)
@@ -112,6 +116,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
                     raise InputError(f"The cells of {column.name} are marked as {column.unit}.")
             others = [column for column in columns if is_series(column) and not _quote(column.name)]
             frame = table.frame([column for column, _ in found], [quote.column for _, quote in found])
+        frame = _screened(frame, [quote for _, quote in found], options, outliers, notes)
         own = observed_in(table, others)
         observed += [series for series in own if matches(str(series.values.name), options.series_columns)]
         if found:
@@ -127,6 +132,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         raise InputError(f"No instrument has the maturity {to_label(months)}.")
     timeline = on_one_calendar(parts, options, str, notes)
     values, incomplete = regular(timeline, timeline.frame.reindex(columns=[quote.column for quote in kept]), notes)
+    notes += outliers_told(outliers, timeline, values.columns, options, str)
     name = " + ".join(source.name for source in sources)
     panel = empty_panel([quote.column for quote in kept], values.index, timeline.frequency, name)
     panel = replace(panel, values=values.to_numpy(float) * panel._percent_per_unit.to_numpy())
@@ -136,7 +142,24 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         notes.append(f"Instrument {instrument}: {listed(to_label(quote.months) for quote in terms)}, in {units}.")
         notes += [f"{instrument}: {note}" for note in suspicions(_by_maturity(panel, instrument))]
     series = aligned_series(observed, Rows(values.index, timeline.frequency, incomplete), options, notes)
-    return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete)
+    reading = Reading(options.lasting(), resampled=timeline.resampled, missing_at_start=timeline.missing_at_start)
+    return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete, _reading=reading)
+
+
+def _screened(
+    frame: pd.DataFrame, quotes: list[Quote], options: Options, outliers: list[Outlier], notes: list[str]
+) -> pd.DataFrame:
+    """Blank the holidays and any outliers to be dropped, and add all outliers to the list."""
+    if frame.dropna(how="all").empty:
+        return frame
+    rates = trading_days(frame.dropna(how="all") * [PERCENT_PER_UNIT[quote.unit] for quote in quotes], notes)
+    kept = []
+    for instrument in dict.fromkeys(quote.instrument for quote in quotes):
+        own = sorted((quote for quote in quotes if quote.instrument == instrument), key=lambda quote: quote.months)
+        (part,), found = screened([Part("", rates[[quote.column for quote in own]])], options)
+        kept.append(part.frame.reindex(frame.index))
+        outliers += found
+    return frame.where(pd.concat(kept, axis="columns", sort=False)[frame.columns].notna())
 
 
 def empty_panel(columns: Sequence[str], dates: pd.DatetimeIndex, frequency: str, source: str) -> InstrumentPanel:
@@ -150,6 +173,7 @@ def as_instruments(source: Any, instruments: Sequence[str]) -> InstrumentPanel:
     if isinstance(source, YieldPanel):
         raise InputError(f"This model needs quotes of {listed(instruments)}. Read them with read_instruments.")
     panel = source if isinstance(source, InstrumentPanel) else read_instruments(source)
+    require_regular(panel.frequency)
     kept = np.isin([quote.instrument for quote in panel.quotes], instruments) & np.isfinite(panel.values).any(axis=0)
     if not kept.any():
         raise InputError(f"The data have no quotes of {listed(instruments)} on these dates.")
@@ -161,7 +185,10 @@ def as_instruments(source: Any, instruments: Sequence[str]) -> InstrumentPanel:
 
 def instruments_like(source: Any, like: InstrumentPanel) -> InstrumentPanel:
     """With the frequency, columns and units of `like`; the quotes that `source` lacks are missing."""
-    panel = source if isinstance(source, Panel) else read_instruments(source, frequency=like.frequency)
+    resample = reading_of(like).resampled or "last"
+    panel = (
+        source if isinstance(source, Panel) else read_instruments(source, frequency=like.frequency, resample=resample)
+    )
     if not isinstance(panel, InstrumentPanel) or panel.frequency != like.frequency:
         raise InputError(f"The new data must be {like.frequency} quotes of {listed(like.instruments)}, like the old.")
     found = {quote[1:3]: column for quote, column in zip(panel.quotes, panel.values.T, strict=True)}

@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 from atsmjax.data import maturities
-from atsmjax.data.publishers import Meaning, recognise_code, recognise_layout
+from atsmjax.data.publishers import Meaning, is_bundesbanks, recognise_code, recognise_layout
+from atsmjax.data.svensson import PARAMETER_COLUMNS
 from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import folded, listed
 
@@ -26,15 +27,18 @@ _KIND_IN_PROSE = {
 }
 # Yields of coupon bonds, which a par yield approximates.
 _LIKE_PAR = {
-    "par": r"constant maturit|\bcmt\b|yields? to maturity|\bytm\b|redemption yield|benchmark (bond )?yield|swap rate"
+    "par": r"constant maturit|\bcmt\b|yields? ?to ?maturity|(?<![a-z])ytm(?![a-z])|redemption yield|swap rate"
+    r"|\bbenchmark (\w+ )?(bond|yield|gilt|note)|\bon the run\b|coupon bearing"
 }
+_LIKE_PAR_IN_NAMES = {"par": _LIKE_PAR["par"] + r"|(?<![a-z])(benchmarks?|swaps?)(?![a-z])"}
 _KIND_IN_FILE_NAMES = {"par": r"\bcmt\b|\bpar (yield|rate|curve)|\b(daily|monthly) par\b|\bpar (daily|monthly)\b"}
 _COMPOUNDING = {
     "continuous": r"continuous(ly)? compound|compound\w+:? continuous",
     "annual": r"(?<!semi )\bannual(ly)? (compound|coupon)|compound\w+:? annual",
     "semiannual": r"semi ?annual(ly)? (compound|coupon)|compound\w+:? semi|(bond|coupon) equivalent",
+    "discount": r"bank ?discount|discount basis|\bt?bills?\b.*\bdiscount (rate|yield)",
 }
-_PARAMETER = re.compile(r"(beta|β|tau|τ)[ _]?([0-3])")
+_LONGEST_BILL_MONTHS = 12.5
 _NUMBER = re.compile(maturities.NUMBER)
 _SHORT = re.compile(r"y?[\d.]+ ?[my]?")
 _BARE = re.compile(rf"([a-z]*)[ _.]?({maturities.NUMBER})(?: ?\(?(?:%|pct|bp)\)?)?")
@@ -46,8 +50,13 @@ def words(text: str) -> str:
 
 
 def meanings(table: Table, columns: list[Column], maturity_unit: str | None, notes: list[str]) -> list[Meaning]:
-    found = [_meaning(column) for column in columns]
-    if numbered := [i for i, meaning in enumerate(found) if meaning and _NUMBER.fullmatch(columns[i].name)]:
+    found = [_meaning(column) if column.label is None else _as_labelled(column) for column in columns]
+    if bands := [column.name for column in columns if column.label is None and _is_band(column)]:
+        notes.append(f"Left out as bands of maturities, which have no single one: {listed(bands)}.")
+    unlabelled = [i for i, column in enumerate(columns) if column.label is None]
+    if numbered := [
+        i for i in unlabelled if (known := found[i]) and known.months and _NUMBER.fullmatch(columns[i].name)
+    ]:
         if maturity_unit:
             found = [None if i in numbered else meaning for i, meaning in enumerate(found)]
         else:
@@ -55,7 +64,8 @@ def meanings(table: Table, columns: list[Column], maturity_unit: str | None, not
     bare = {i: _BARE.fullmatch(folded(columns[i].name)) for i, meaning in enumerate(found) if meaning is None}
     counts = {i: (m[1], m[2]) for i, m in bare.items() if m and (maturities.unit_named(m[1]) or _is_plain(m[1]))}
     counts = {i: count for i, count in counts.items() if count[1].strip("0.,")}
-    if counts and not any(meaning and meaning.parameter for meaning in found):
+    # Where the user has labelled some columns, the numbers in the others' names are no maturities.
+    if counts and table.has_header and not any(column.label for column in columns):
         labelled = any(meaning and meaning.months for meaning in found)
         # Beside labelled maturities, M2 is money.
         counts = {i: count for i, count in counts.items() if not (labelled and count[0])}
@@ -73,25 +83,59 @@ def meanings(table: Table, columns: list[Column], maturity_unit: str | None, not
     ]
 
 
+def coded(column: Column) -> Meaning | None:
+    """Give what a publisher's code in the column's name or description says."""
+    texts = map(folded, [column.name, *column.details])
+    # Plain labels skip the codes, which take longer to compile than a small file takes to read.
+    return next(filter(None, (recognise_code(text) for text in texts if not _SHORT.fullmatch(text))), None)
+
+
+def is_plain_label(name: str) -> bool:
+    """Tell whether the name is a maturity with its unit, and nothing else."""
+    term = maturities.find_term(folded(name))
+    return term is not None and term.rest in ("", "y")
+
+
+def _as_labelled(column: Column) -> Meaning:
+    if not column.label:
+        return Meaning()
+    known = coded(column) or Meaning()
+    if column.label in PARAMETER_COLUMNS:
+        annual = is_bundesbanks(folded(" ".join([column.name, *column.details])))
+        return replace(
+            known, months=None, parameter=column.label, compounding="annual" if annual else known.compounding
+        )
+    return replace(known, months=maturities.to_months(column.label), parameter=None)
+
+
+def _is_band(column: Column) -> bool:
+    """Go by the first text that names any maturity, so that a 10-year yield may be described as of 9 to 10 years."""
+    for text in map(folded, [column.name, *column.details]):
+        if not _SHORT.fullmatch(text) and maturities.is_band(text):
+            return coded(column) is None
+        if maturities.find_term(text):
+            break
+    return False
+
+
 def _meaning(column: Column) -> Meaning | None:
     """None if nothing is known, so that a bare number may still be a maturity."""
     name = folded(column.name)
-    if match := _PARAMETER.fullmatch(name):
-        return Meaning(parameter=f"{'BETA' if match[1] in ('beta', 'β') else 'TAU'}{match[2]}")
     if re.fullmatch(r"overnight|o/?n", name):
         return Meaning(maturities.in_months(1, "days"))
     texts = [name, *map(folded, column.details)]
-    # Plain labels skip the codes, which take longer to compile than a small file takes to read.
-    if meaning := next(filter(None, (recognise_code(text) for text in texts if not _SHORT.fullmatch(text))), None):
-        return Meaning() if _is_no_yield(name) else meaning
+    if meaning := coded(column):
+        return Meaning() if is_no_yield(name) else meaning
+    if _is_band(column):
+        return Meaning()
     for text in texts:
         if term := maturities.find_term(text):
-            is_yield = not (_is_no_yield(term.rest) or _is_no_yield(name) or _is_no_yield(" ".join(texts[1:2])))
-            return Meaning(_whole_months(term.months, text)) if is_yield else Meaning()
+            is_yield = not (is_no_yield(term.rest) or is_no_yield(name) or is_no_yield(" ".join(texts[1:2])))
+            return Meaning(_whole_months(term.months, text)) if is_yield and term.months else Meaning()
     return None
 
 
-def _is_no_yield(text: str) -> bool:
+def is_no_yield(text: str) -> bool:
     return bool(_NO_YIELD.search(_REAL.sub("", words(text))))
 
 
@@ -126,8 +170,9 @@ def _bare_months(counts: dict[int, tuple[str, str]], text: str, unit: str | None
 def _term_in_title(table: Table, column: Column) -> maturities.Term | None:
     if not _is_plain(re.sub(r"obs|value|close|last|px", "", folded(column.name))):
         return None
-    terms = (maturities.find_term(folded(text)) for text in (table.text, table.source.rpartition(".")[0]))
-    return next((term for term in terms if term and not _is_no_yield(term.rest)), None)
+    texts = [folded(table.text), folded(table.source.rpartition(".")[0])]
+    terms = (maturities.find_term(text) for text in texts if not maturities.is_band(text))
+    return next((term for term in terms if term and not is_no_yield(term.rest)), None)
 
 
 def _drop_strangers(columns: list[Column], found: list[Meaning | None]) -> None:
@@ -135,7 +180,8 @@ def _drop_strangers(columns: list[Column], found: list[Meaning | None]) -> None:
     rests = {
         i: term.rest
         for i, meaning in enumerate(found)
-        if meaning and not meaning.publisher and (term := maturities.find_term(folded(columns[i].name)))
+        if meaning and meaning.months and not meaning.publisher and columns[i].label is None
+        if (term := maturities.find_term(folded(columns[i].name)))
     }
     if sum(rest in ("", "y") for rest in rests.values()) >= 2:
         for i in (i for i, rest in rests.items() if not _is_plain(rest)):
@@ -165,17 +211,21 @@ def _completed(meaning: Meaning, column: Column, whole: Meaning) -> Meaning:
     if meaning.publisher or not (meaning.months or meaning.parameter):
         return meaning
     if meaning.parameter:
-        return replace(meaning, compounding=whole.compounding)
+        return replace(meaning, compounding=meaning.compounding or whole.compounding)
     text = words(" ".join([column.name, *column.details]))
-    kind = _one_of(_KIND_IN_NAMES, text) or _one_of(_LIKE_PAR, text)
-    return Meaning(
-        meaning.months,
-        kind or whole.kind,
-        _one_of(_COMPOUNDING, text) or (whole.compounding if kind in (None, whole.kind) or not whole.kind else None),
-        "the columns' labels" if kind else whole.publisher,
-        whole.usual_unit,
-        whole.real or bool(_REAL.search(text)),
-    )
+    compounding = _one_of(_COMPOUNDING, text)
+    # Only bills, which have no coupons, are quoted at a discount.
+    kind = "zero" if compounding == "discount" else _one_of(_KIND_IN_NAMES, text) or _one_of(_LIKE_PAR_IN_NAMES, text)
+    if compounding is None and (kind in (None, whole.kind) or not whole.kind):
+        compounding = whole.compounding
+    if compounding == "discount" and ((meaning.months or 0) > _LONGEST_BILL_MONTHS or (kind or whole.kind) == "par"):
+        compounding = None
+    evidence = "the columns' labels" if kind else whole.publisher
+    if compounding == "discount" and not (kind or whole.kind):
+        kind = "zero"
+        evidence = "the file's text"
+    real = whole.real or bool(_REAL.search(text))
+    return Meaning(meaning.months, kind or whole.kind, compounding, evidence, whole.usual_unit, real)
 
 
 def _one_of(patterns: dict[str, str], text: str) -> str | None:

@@ -27,7 +27,25 @@ _COUNTED = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nin
 _WORDS = {word: count for count, word in enumerate(_COUNTED, 1)} | {"fifteen": 15, "twenty": 20, "thirty": 30}
 NUMBER = r"(?:\d+(?:[.,]\d+)?|(?<![a-z\d])\.\d+)"
 _UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
-_TERM = re.compile(rf"({NUMBER}|\b(?:{'|'.join(_WORDS)})(?=[- ]))[-_ ]?({_UNIT})(?![a-z])")
+_TERM = re.compile(rf"({NUMBER}|\b(?:{'|'.join(_WORDS)})(?=[- ]))[-_. ]{{0,2}}({_UNIT})(?![a-z])")
+_COUNT = rf"(?:{NUMBER}|\b(?:{'|'.join(_WORDS)}))"
+_UP_TO = r"(?:[-\u2013\u2014~<]|to|bis|a|ate|and|und|et|through|thru)"
+_BEYOND = (
+    r"over|above|under|below|up ?to|(?:more|less|greater|longer|shorter) than"
+    r"|ue?ber|unter|bis|(?:plus|moins|mas) de"
+)
+_BAND = re.compile(
+    # "1-3 years" and "1y to 3y", but not the date in "2020-10y" or the code in "S1-10y".
+    rf"(?<![a-z\d.]){_COUNT} ?(?:{_UNIT})?[ _.]?{_UP_TO}[ _.]?(?:(?:{_BEYOND}) )?{_COUNT}[-_. ]?(?:{_UNIT})(?![a-z])"
+    rf"|(?<=[a-z]\.)\d\d?(?:{_UNIT})?to\d\d?(?:{_UNIT})(?![a-z])"
+    rf"|(?:(?<![a-z])(?:{_BEYOND})|[<>\u2264\u2265]=?)[ _.]?{_COUNT}[-_. ]?(?:{_UNIT})(?![a-z])"
+    rf"|\d ?\+ ?(?:{_UNIT})(?![a-z])"
+    rf"|\d[-_. ]?(?:{_UNIT})(?:\+(?! ?\d)|[ _.](?:plus|(?:and|or)[ _.](?:over|above|more|longer|less|under)))"
+)
+# R and databases write "1-3 years" as X1.3.years or 1_3_years, which as a decimal is no whole number of months.
+_MANGLED_BAND = re.compile(r"(?:^x|^|[a-z][_.])([1-9]\d?)(?:_|\.(?=\d+\.))([1-9]\d?)[_.]?(?:y|yrs?|years?)(?![a-z])")
+
+_TWELFTHS = {"5", *(f"{100 * month / 12:.0f}" for month in range(2, 12))}
 
 
 class Term(NamedTuple):
@@ -54,6 +72,13 @@ def find_term(text: str) -> Term | None:
     counts = [_WORDS.get(term[1]) or float(term[1].replace(",", ".")) for term in terms]
     months = sum(in_months(count, unit) for count, unit in zip(counts, units, strict=True))
     return Term(months, f"{before} {after}".strip())
+
+
+def is_band(text: str) -> bool:
+    """Tell whether folded text names a range of maturities, such as `1 to 3 years` or `over 10 years`."""
+    if mangled := _MANGLED_BAND.search(text):
+        return int(mangled[1]) < int(mangled[2]) and mangled[2] not in _TWELFTHS
+    return bool(_BAND.search(text))
 
 
 def unit_named(word: str) -> str | None:
@@ -129,5 +154,5 @@ def infer_maturity_unit(counts: Sequence[float]) -> str:
         doubt = "months or years"
     raise InputError(
         f"The maturities {listed((f'{count:g}' for count in counts), 6)} could be {doubt}. "
-        f"Set --maturity-unit to {doubt}."
+        f"Set --maturity-unit to {doubt}. If the numbers are no maturities, give those with --label."
     )

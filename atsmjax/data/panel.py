@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import conversions
-from atsmjax.data.calendar import FREQUENCIES, period_numbers
+from atsmjax.data.calendar import FREQUENCIES, IRREGULAR, period_numbers, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_continuous, to_continuous
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
+from atsmjax.data.reading import Reading, reading_in_notes
 from atsmjax.errors import InputError, require_choice
 
 SomePanel = TypeVar("SomePanel", bound="Panel")
@@ -44,6 +45,7 @@ class Panel(abc.ABC):
     notes: tuple[str, ...] = ()
     series: pd.DataFrame | None = field(default=None, kw_only=True)
     last_incomplete: bool = field(default=False, kw_only=True)
+    _reading: Reading | None = field(default=None, kw_only=True)
 
     @property
     @abc.abstractmethod
@@ -52,7 +54,8 @@ class Panel(abc.ABC):
 
     @property
     def periods_per_year(self) -> int:
-        return FREQUENCIES[self.frequency].per_year
+        """The number of dates in a year. Irregular dates count as months, which is the length of their forwards."""
+        return FREQUENCIES["monthly" if self.frequency == IRREGULAR else self.frequency].per_year
 
     def to_frame(self) -> pd.DataFrame:
         return self._labelled(self.values, self.dates)
@@ -61,6 +64,12 @@ class Panel(abc.ABC):
     def _percent_per_unit(self) -> pd.Series:
         """Of each column as users see it."""
         return pd.Series(1.0, list(self.labels))
+
+    @property
+    def _span(self) -> str:
+        if len(self.dates) == 1:
+            return f"1 date, {self.dates[0].date()}"
+        return f"{len(self.dates)} {self.frequency} dates from {self.dates[0].date()} to {self.dates[-1].date()}"
 
     def _labelled(self, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
         """Rates in percent, under the columns' names and in their units."""
@@ -133,6 +142,7 @@ class YieldPanel(Panel):
             horizon: How long they are held, a whole number of the panel's periods; by default one.
             excess: Subtract the yield, on the day of purchase, of the bond that matures at the horizon.
         """
+        require_regular(self.frequency)
         periods = 1.0 if horizon is None else to_months(horizon) * self.periods_per_year / 12
         if abs(periods - round(periods)) > 0.01 * periods or periods >= len(self.dates):
             raise InputError(f"The horizon must be a whole number of {self.frequency} periods within the sample.")
@@ -188,10 +198,14 @@ class YieldPanel(Panel):
     def __repr__(self) -> str:
         missing = int(np.isnan(self.values).sum())
         return (
-            f"{self.source}: {len(self.dates)} {self.frequency} dates from {self.dates[0].date()} to "
-            f"{self.dates[-1].date()}, {len(self.months)} maturities from {self.maturities[0]} to "
+            f"{self.source}: {self._span}, {len(self.months)} maturities from {self.maturities[0]} to "
             f"{self.maturities[-1]}" + (f", {missing} cells missing" if missing else "")
         )
+
+
+def reading_of(panel: Panel) -> Reading:
+    """Give the record of how the panel was read or, for one from a result of format 1, what its notes tell."""
+    return panel._reading or reading_in_notes(panel.notes)
 
 
 def all_quotes(panel: YieldPanel) -> pd.DataFrame:

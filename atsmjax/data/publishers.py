@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from atsmjax.data.maturities import find_term
+from atsmjax.data.wording import folded
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,12 @@ _CODES: dict[str, Callable[[re.Match[str]], Meaning]] = {
     r"yc\.[\w.]+\.(beta[0-3]|tau[12])": lambda m: replace(_ECB, compounding="continuous", parameter=m[1].upper()),
     r"zst\.zi\.[\w.]+\.r(\d\d)(x|5)x[\w.]*": lambda m: replace(_BUNDESBANK, months=12 * int(m[1]) + 6 * (m[2] == "5")),
     r"zar\.zi\.[\w.]+\.r(\d\d)xx[\w.]*": lambda m: replace(_BUNDESBANK, months=12 * int(m[1]), kind="par"),
+    r"zst\.(b[0-3]|t[12])\.[\w.]+": lambda m: replace(
+        _BUNDESBANK, parameter=m[1].replace("b", "BETA").replace("t", "TAU")
+    ),
+    r"20000(4[7-9]|5[01]) t[md]ytm": lambda m: replace(
+        _ZERO, months=12 * (int(m[1]) - 46), publisher="CRSP's Fama-Bliss keys"
+    ),
     r"bbk01\.w[tz]980([1-6])": lambda m: replace(
         _BUNDESBANK, parameter=("BETA0", "BETA1", "BETA2", "TAU1", "BETA3", "TAU2")[int(m[1]) - 1]
     ),
@@ -83,7 +90,7 @@ _CODES: dict[str, Callable[[re.Match[str]], Meaning]] = {
     ),
 }
 _BUNDESBANK_TITLE = re.compile(
-    r"term structure of interest rates on listed federal securities|zinsstruktur.*bundeswert"
+    r"term structure of interest rates on listed federal ?securities|zinsstruktur.*bundeswert"
 )
 # FRED appends these to the code of a series that it has turned into changes or an index.
 _TRANSFORMED = re.compile(r"_(chg|ch1|pch|pc1|pca|cch|cca|log|nbd\d*|flags?)")
@@ -91,9 +98,10 @@ _TRANSFORMED = re.compile(r"_(chg|ch1|pch|pc1|pca|cch|cca|log|nbd\d*|flags?)")
 
 def recognise_code(text: str) -> Meaning | None:
     """From a column's folded name or description."""
+    is_flag = text.endswith("_flags")
     for code, read in _CODES.items():
         if match := re.search(rf"(?<![a-z0-9])(?:{code})(?![a-z0-9])(?P<ending>_\w+)?", text):
-            return Meaning() if _TRANSFORMED.fullmatch(match["ending"] or "") else read(match)
+            return Meaning() if _TRANSFORMED.fullmatch(match["ending"] or "") or is_flag else read(match)
     if _BUNDESBANK_TITLE.search(text) and (term := find_term(text)):
         return replace(_BUNDESBANK, months=term.months, kind="par" if re.search("k?[ck]o?upon", text) else "zero")
     return None
@@ -101,7 +109,7 @@ def recognise_code(text: str) -> Meaning | None:
 
 def recognise_layout(names: Sequence[str], text: str) -> Meaning:
     """From a table's folded names and notes, for publishers whose files do not say what they hold."""
-    terms = [find_term(name) for name in names if re.fullmatch(r"[\d.]+ (mo|month|yr)", name)]
+    terms = [find_term(name) for name in names if re.fullmatch(r"x?[\d.]+[ .](mo|month|yr)", name)]
     months = {term.months for term in terms if term}
     real = months <= _TREASURY_REAL_TERMS and len(months) >= 3
     if len(terms) == len(names) and months >= _TREASURY_TERMS and months <= _TREASURY_TERMS | {1, 1.5, 2, 4, 240, 360}:
@@ -113,6 +121,17 @@ def recognise_layout(names: Sequence[str], text: str) -> Meaning:
     if re.match(r"uk [\w ]*(spot|forward) curve", text):
         return Meaning(compounding="continuous", usual_unit="percent")
     return Meaning()
+
+
+def usual_date_order(names: Sequence[str]) -> str | None:
+    """Give the order of day and month in a table with these columns, if they are those of the US Treasury."""
+    names = [folded(name) for name in names]
+    bills = all(re.fullmatch(r"\d+ weeks (bank discount|coupon equivalent)", name) for name in names)
+    return "mdy" if bills or recognise_layout(names, "").publisher else None
+
+
+def is_bundesbanks(text: str) -> bool:
+    return bool(_BUNDESBANK_TITLE.search(text))
 
 
 def is_boards_curve_file(text: str) -> bool:

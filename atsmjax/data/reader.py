@@ -6,16 +6,21 @@ from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
+from atsmjax.data.calendar import IRREGULAR, NoFrequencyError, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR
 from atsmjax.data.curves import Curve, read_curves
 from atsmjax.data.datasets import SAMPLE
 from atsmjax.data.instruments import InstrumentPanel, instruments_in, instruments_like
+from atsmjax.data.labelling import labelled
+from atsmjax.data.labels import is_no_yield
 from atsmjax.data.maturities import MaturityList, to_label
-from atsmjax.data.options import KINDS, Lags, Names, Options
-from atsmjax.data.panel import Panel, YieldPanel, all_quotes
+from atsmjax.data.options import KINDS, Labels, Lags, Names, Options
+from atsmjax.data.panel import Panel, YieldPanel, all_quotes, reading_of
+from atsmjax.data.parameters import with_parameters
+from atsmjax.data.reading import Reading
 from atsmjax.data.series import Observed, Rows, aligned_series
 from atsmjax.data.sources import OneSource, Source, Sources, as_list, open_sources
-from atsmjax.data.timeline import Part, on_one_calendar, regular
+from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular, screened
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError
 
@@ -40,6 +45,8 @@ def read_yields(
     encoding: str | None = None,
     sheet: str | int | None = None,
     columns: Names | None = None,
+    labels: Labels | None = None,
+    outliers: str = "keep",
     series: Sources | None = None,
     series_columns: Names | None = None,
     lag: Lags | None = None,
@@ -48,11 +55,11 @@ def read_yields(
     """Read a yield curve's history. What is not given is inferred where the data settle it, and told in `notes`.
 
     Args:
-        source: A text, Excel or Parquet file, a DataFrame, a panel or the name of a data set, or a list of these
-            to merge; by default the bundled sample.
+        source: A text, Excel, Parquet, MATLAB, Stata or R file, a DataFrame, a panel or the name of a data set, or
+            a list of these to merge; by default the bundled sample.
         maturities: Labels or numbers of months to keep, or at which to evaluate Svensson curves.
         start, end: The first and last year, month or day to keep, such as `"1990"` or `"2007-12"`.
-        frequency: `daily`, `weekly`, `monthly` or `quarterly`.
+        frequency: `daily`, `weekly`, `monthly` or `quarterly`; or `irregular`, for curves without dynamics.
         resample: Finer data give each period's `last` date or its `average`.
         units: `percent`, `decimal` or `bp`.
         rate_kind: `zero`, `par` or `forward`. In a file with several kinds, the one to read.
@@ -62,8 +69,10 @@ def read_yields(
         date_order: `dmy`, `mdy` or `ymd`, for dates such as 01/02/03.
         decimal: `point` or `comma`.
         encoding: That of a text file, such as `cp1251`.
-        sheet: A workbook's sheet, by name or by number from 1.
-        columns: Names or patterns (`"US*"`) of the columns to read.
+        sheet: A workbook's sheet or a workspace's variable, by name or by number from 1.
+        columns: Names or patterns (`"US*"`) of the columns to read, in any row of the header.
+        labels: The columns' maturities, in order (`"3m,1y,5y"`) or by name (`{"Close": "10y"}`).
+        outliers: `keep` cells that are grossly out of line and name them in the notes, or `drop` them.
         series: Files, DataFrames or data sets of other series, to align with the panel as `panel.series`.
         series_columns: Names or patterns of the series to keep.
         lag: How long after its period a series is published: `"45d"`, `"1m"`, `"1q"`, or a number of its own
@@ -74,24 +83,51 @@ def read_yields(
     return yield_panel(open_yields(source, options), options, options.months)
 
 
-def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",)) -> YieldPanel:
-    """Par yields or forwards if they are among `kinds`, and else continuously compounded zeros, with a note."""
+def read_curves_by_date(source: YieldSource, **options: Any) -> YieldPanel:
+    """Read as `read_yields` does, but accept dates that keep no frequency, which a static curve does not need."""
+    settings = Options(**options)
+    sources = open_yields(source, settings)
+    try:
+        return yield_panel(sources, settings, settings.months)
+    except NoFrequencyError:
+        return yield_panel(sources, dataclasses.replace(settings, frequency=IRREGULAR), settings.months)
+
+
+def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",), *, static: bool = False) -> YieldPanel:
+    """Give par yields or forwards if they are among `kinds`, and else continuously compounded zeros, with a note.
+
+    Unless the use is `static`, the dates must have a frequency.
+    """
     if isinstance(source, InstrumentPanel):
-        raise InputError(
-            f"This takes one curve of yields. Choose one, as in read_yields(..., columns='{source.instruments[0]}_*')."
-        )
-    panel = source if isinstance(source, YieldPanel) else read_yields(cast(YieldSource, source))
+        raise InputError(f"This takes one curve of yields. {_choose_one(source.instruments)}")
+    read = read_curves_by_date if static else read_yields
+    panel = source if isinstance(source, YieldPanel) else read(cast(YieldSource, source))
+    if not static:
+        require_regular(panel.frequency)
     return panel if panel.kind in kinds and panel.kind != "zero" else panel.to_zero()
 
 
-def read_like(source: Any, like: Any, any_frequency: bool = False) -> Panel:
-    """With the kind of rate, frequency and maturities of `like`; those that `source` lacks are missing."""
+def _choose_one(instruments: Sequence[str]) -> str:
+    curves = [name for name in instruments if not is_no_yield(name)]
+    return f"Choose one, as in --columns '{curves[0]}_*'." if curves else "None of these is one."
+
+
+def read_like(source: Any, like: Any, *, any_frequency: bool = False, static: bool = False) -> Panel:
+    """Read with the kind of rate, frequency and maturities of `like`. Those that `source` lacks are missing."""
     if isinstance(like, InstrumentPanel):
         return instruments_like(source, like)
     if not isinstance(source, Panel) or not (any_frequency or source.frequency == like.frequency):
-        options = Options(frequency=None if any_frequency else like.frequency)
-        source = yield_panel(open_yields(source, options), options, like.months)
-    panel = as_panel(source, [like.kind])
+        options = Options()
+        if not any_frequency:
+            options = Options(frequency=like.frequency, resample=reading_of(like).resampled or "last")
+        sources = open_yields(source, options)
+        try:
+            source = yield_panel(sources, options, like.months)
+        except NoFrequencyError:
+            if not static:
+                raise
+            source = yield_panel(sources, Options(frequency=IRREGULAR), like.months)
+    panel = as_panel(source, [like.kind], static=static)
     if (panel.kind, panel.compounding) != (like.kind, like.compounding):
         raise InputError(f"The new data must be {like.kind} rates with {like.compounding} compounding, like the old.")
     if not set(panel.months) & set(like.months):
@@ -112,40 +148,81 @@ def yield_panel(
     sources: Sequence[Source | YieldPanel], options: Options, parameter_months: Sequence[float] | None
 ) -> YieldPanel:
     """Svensson curves are evaluated at `parameter_months`."""
-    if found := instruments_in([source for source in sources if isinstance(source, Source)], options):
-        raise InputError(
-            f"The data hold quotes of {listed(found)}, not one curve of yields. "
-            f"Choose one, as in --columns '{found[0]}_*', or read them all with read_instruments."
-        )
-    curves: list[Curve] = []
-    own_series: list[Observed] = []
-    for source in sources:
-        if isinstance(source, Source):
-            curves += read_curves(source, options, parameter_months)
-            continue
-        curves.append(_curve_of(source, options))
-        if source.series is not None:
-            own_series += [Observed(s.dropna(), None, source.source) for _, s in source.series.items()]
-
     panels = [source for source in sources if isinstance(source, YieldPanel)]
+    curves = _curves(sources, options, parameter_months)
     if len(panels) == len(sources) == 1 and not options.frequency:
         options = dataclasses.replace(options, frequency=panels[0].frequency)
     notes = _notes_of(curves)
     kind, compounding = _convention(curves, options, notes)
-    timeline = on_one_calendar([Part(curve.title, curve.rates) for curve in curves], options, to_label, notes)
+
+    parts, outliers = screened([Part(curve.title, curve.rates) for curve in curves], options)
+    timeline = on_one_calendar(parts, options, to_label, notes)
     for panel in (panel for panel in panels if panel.last_incomplete and panel.dates[-1] == timeline.frame.index[-1]):
         timeline = timeline._replace(unfinished=panel.dates[-1])
     quotes = timeline.frame if len(curves) == 1 else timeline.frame.sort_index(axis="columns")
     rates, incomplete = regular(timeline, _selected(quotes, options.months, notes), notes)
-    series = aligned_series(own_series, Rows(rates.index, timeline.frequency, incomplete), options, notes)
     others = quotes.drop(columns=rates.columns).reindex(rates.index) if kind != "zero" and options.months else None
+    # Par yields at maturities that were not chosen still shape the zeros.
+    used = rates.columns if others is None else quotes.columns
+    notes += outliers_told(outliers, timeline, used, options, to_label)
+
+    own_series = [
+        Observed(column.dropna(), None, panel.source)
+        for panel in panels
+        if panel.series is not None
+        for _, column in panel.series.items()
+    ]
+    series = aligned_series(own_series, Rows(rates.index, timeline.frequency, incomplete), options, notes)
+    reading = Reading(
+        options.lasting(), kind, compounding, curves[0].unit, timeline.resampled, timeline.missing_at_start
+    )
+    if len(panels) == len(sources) == 1:
+        reading = _read_again(reading_of(panels[0]), reading)
 
     values = rates.to_numpy(copy=True)
     values.flags.writeable = False
     name = listed(dict.fromkeys(s.name if isinstance(s, Source) else s.source for s in sources), 3)
     months = tuple(float(column) for column in rates.columns)
     layout = (values, rates.index, months, timeline.frequency, name, tuple(notes))
-    return YieldPanel(*layout, kind, compounding, others, series=series, last_incomplete=incomplete)
+    return YieldPanel(*layout, kind, compounding, others, series=series, last_incomplete=incomplete, _reading=reading)
+
+
+def _curves(
+    sources: Sequence[Source | YieldPanel], options: Options, parameter_months: Sequence[float] | None
+) -> list[Curve]:
+    files = [source for source in sources if isinstance(source, Source)]
+    if not options.labels and (found := instruments_in(files, options)):
+        raise InputError(
+            f"The data hold quotes of {listed(found)}, not one curve of yields. {_choose_one(found)} "
+            "In Python, read_instruments reads them all."
+        )
+    files = with_parameters(labelled(files, options))
+    curves = [curve for source in files for curve in read_curves(source, options, parameter_months)]
+    curves += [_curve_of(source, options) for source in sources if isinstance(source, YieldPanel)]
+    if options.previous is None or options.previous.kind is None or options.rate_kind:
+        return curves
+    return [_as_before(curve, options.previous) for curve in curves]
+
+
+def _as_before(curve: Curve, previous: Reading) -> Curve:
+    """Take the kind of rate and the compounding of the earlier data where the new data do not say."""
+    if curve.evidence is None:
+        curve = dataclasses.replace(curve, kind=str(previous.kind), evidence="the earlier data")
+    if curve.compounding is None and curve.kind == previous.kind:
+        curve = dataclasses.replace(curve, compounding=previous.compounding)
+    return curve
+
+
+def _read_again(first: Reading, second: Reading) -> Reading:
+    """Combine the reading of a file with that of the panel made from it, as an update meets the file."""
+    return dataclasses.replace(
+        first,
+        options=first.options | second.options,
+        kind=second.options.get("rate_kind", first.kind),
+        compounding=second.options.get("compounding", None if "rate_kind" in second.options else first.compounding),
+        resampled=second.resampled or first.resampled,
+        missing_at_start=second.missing_at_start if second.resampled else first.missing_at_start,
+    )
 
 
 def _curve_of(panel: YieldPanel, options: Options) -> Curve:
@@ -171,7 +248,9 @@ def _convention(curves: list[Curve], options: Options, notes: list[str]) -> tupl
     for curve in curves:
         own = options.compounding or curve.compounding or _usual_compounding(curve)
         if (curve.kind, own, curve.real) != (first.kind, compounding, first.real):
-            hint = " If they are alike, say so with --rate-kind and --compounding." * (curve.real == first.real)
+            hint = " Read one of them."
+            if curve.real == first.real and not all(each.evidence and each.compounding for each in (curve, first)):
+                hint = " Part of that is assumed. If they are alike, say so with --rate-kind and --compounding."
             raise InputError(
                 f"{first.title} holds {_described(first, compounding)}, but {curve.title} holds "
                 f"{_described(curve, own)}.{hint}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import calendar
-from atsmjax.data.options import Options
+from atsmjax.data.options import Options, lag_settings
 from atsmjax.data.sources import Source, open_sources
 from atsmjax.data.tables import Column, Table, naming
 from atsmjax.data.wording import listed, matches
@@ -44,23 +44,27 @@ class _Lag(NamedTuple):
 
 def aligned_series(own: list[Observed], rows: Rows, options: Options, notes: list[str]) -> pd.DataFrame | None:
     """The series that came with the rates, then those of `options.series`."""
-    found, offered = list(own), [series.values.name for series in own]
+    if rows.frequency == calendar.IRREGULAR:
+        rows = rows._replace(frequency="daily")
+    found = list(own)
+    offered = [series.values.name for series in own]
     if options.series is not None:
         for source in open_sources(options.series, options.hints(rates=False), redownload=options.redownload):
             found += _of_source(source, rows.frequency, options, notes)
             offered += [column.name for table in source.tables for column in table.columns]
     names = [str(series.values.name) for series in found]
-    lags = _lag_settings(options.lag)
+    lags = lag_settings(options.lag)
+    earlier_options = options.previous.options if options.previous else {}
+    remembered = [*earlier_options.get("series_columns", []), *earlier_options.get("lag", [])]
     for pattern in [*(options.series_columns or []), *lags]:
-        if not any(matches(name, [pattern]) for name in names):
+        if pattern not in remembered and not any(matches(name, [pattern]) for name in names):
             hint = f"The series are: {listed(offered, 30)}." if offered else "Pass series with --series."
             raise InputError(f"No series matches {pattern!r}. {hint}")
 
     columns: dict[str, np.ndarray] = {}
     reports: dict[tuple[str, str], list[str]] = {}
     for name, series in zip(names, found, strict=True):
-        setting = next((lags[pattern] for pattern in reversed(lags) if matches(name, [pattern])), "0")
-        lag = _lag(setting, series)
+        lag = _lag(lag_of(name, lags), series)
         values, unfinished = _aligned(series, rows, lag, options.resample)
         earlier = columns.get(name, values)
         for row in np.flatnonzero(np.abs(earlier - values) > 1e-9 * np.abs(values)):
@@ -97,9 +101,8 @@ def is_series(column: Column) -> bool:
 def _of_source(source: Source, frequency: str, options: Options, notes: list[str]) -> list[Observed]:
     found: list[Observed] = []
     for table in source.tables:
-        columns = [
-            column for column in table.named(options.series_columns) if options.series_columns or is_series(column)
-        ]
+        columns = [column for column in table.columns if matches(column.name, options.series_columns)]
+        columns = [column for column in columns if options.series_columns or is_series(column)]
         found += observed_in(table, columns)
         notes += [f"{table.title}: {note}" for note in table.notes]
         text = [column.name for column in table.columns if column.is_text and not _FLAG.search(column.name)]
@@ -125,14 +128,8 @@ def _frequency(dates: pd.DatetimeIndex) -> str | None:
     return frequency
 
 
-def _lag_settings(lag: object) -> dict[str, str]:
-    """By pattern of names, from `1m`, `CPI=1m,GDP=1q` or a mapping. Later ones win."""
-    if lag is None:
-        return {}
-    if isinstance(lag, Mapping):
-        return {str(pattern): str(setting) for pattern, setting in lag.items()}
-    settings = [item.rpartition("=") for item in str(lag).split(",")]
-    return {pattern.strip() or "*": setting for pattern, _, setting in sorted(settings, key=lambda item: bool(item[0]))}
+def lag_of(name: str, settings: Mapping[str, str]) -> str:
+    return next((settings[pattern] for pattern in reversed(list(settings)) if matches(name, [pattern])), "0")
 
 
 def _lag(setting: str, series: Observed) -> _Lag:

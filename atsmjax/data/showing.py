@@ -33,7 +33,7 @@ def shown(data: Sources, options: Options, to: str | None, keywords: dict[str, A
     if to:
         panel, table = _converted(sources, options, to, keywords)
         printed = [f"Printed: {_CONVERSIONS[to][1]}, in percent per year."]
-    elif instruments_in(sources, options):
+    elif not options.labels and instruments_in(sources, options):
         panel = instrument_panel(sources, options)
         table, printed = panel.to_frame(), []
     else:

@@ -72,7 +72,7 @@ def _dataset(name: str, dataset: Dataset, hints: Hints, redownload: bool) -> Sou
     if isinstance(dataset.location, Path):
         return Source(name, read_tables(_content(dataset.location), name, hints), [credit], "percent")
     kept = folder / "data" / dataset.file if (folder := cache_folder()) else None
-    if kept and kept.is_file() and not redownload:
+    if kept and kept.is_file() and kept.stat().st_size and not redownload:
         day = datetime.date.fromtimestamp(kept.stat().st_mtime)
         try:
             tables = read_tables(_content(kept), name, hints)

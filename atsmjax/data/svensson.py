@@ -23,6 +23,8 @@ def svensson_yields(parameters: pd.DataFrame, months: Sequence[float]) -> pd.Dat
     Where `BETA3` is zero, or is missing along with `TAU2`, the curve is Nelson-Siegel's.
     """
     table = parameters.reindex(columns=PARAMETER_COLUMNS)
+    # A holiday may be saved as a row of zeros.
+    table.loc[(table.fillna(0) == 0).all(axis="columns")] = np.nan
     one_hump = (table["BETA3"] == 0) | (table["BETA3"].isna() & ~(table["TAU2"] > 0))
     table.loc[one_hump, ["BETA3", "TAU2"]] = (0.0, 1.0)
     for name in ("TAU1", "TAU2"):
@@ -34,7 +36,6 @@ def svensson_yields(parameters: pd.DataFrame, months: Sequence[float]) -> pd.Dat
     return pd.DataFrame(yields, index=table.index, columns=list(months))
 
 
-def require_parameters(names: Sequence[str]) -> None:
+def missing_parameters(names: Sequence[str]) -> list[str]:
     needed = PARAMETER_COLUMNS if "BETA3" in names or "TAU2" in names else ("BETA0", "BETA1", "BETA2", "TAU1")
-    for name in (name for name in needed if name not in names):
-        raise InputError(f"A table of Svensson parameters needs one column {name}.")
+    return [name for name in needed if name not in names]

@@ -1,6 +1,6 @@
 """Putting tables on one regular calendar: merging, resampling and cutting them to the dates asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from atsmjax.data import calendar, limits
 from atsmjax.data.options import Options
+from atsmjax.data.outliers import Outlier, find_outliers, outlier_notes, without
+from atsmjax.data.reading import RESAMPLED
 from atsmjax.errors import InputError
-
-_RESAMPLED = {"last": "from the last date of each period", "average": "as the average over each period"}
 
 
 class Part(NamedTuple):
@@ -19,11 +19,44 @@ class Part(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    """`unfinished` is the date of a last period that the data do not fill."""
+    """`unfinished` is the date of a last period that the data do not fill.
+
+    `resampled` and `missing_at_start` are as in `Reading`.
+    """
 
     frame: pd.DataFrame
     frequency: str
     unfinished: pd.Timestamp | None
+    resampled: str | None = None
+    missing_at_start: int = 0
+
+
+def screened(parts: list[Part], options: Options) -> tuple[list[Part], list[Outlier]]:
+    """Find the outliers before resampling can hide them in an average, and drop them if the options say so."""
+    found = [find_outliers(frame) for _, frame in parts]
+    if options.outliers == "drop":
+        parts = [Part(title, without(frame, cells)) for (title, frame), cells in zip(parts, found, strict=True)]
+    return parts, [cell for cells in found for cell in cells]
+
+
+def outliers_told(
+    outliers: list[Outlier], timeline: Timeline, columns: Container[Any], options: Options, label: Callable[[Any], str]
+) -> list[str]:
+    """Give the note on those outliers that reach these columns of the timeline, or would have."""
+    if not outliers:
+        return []
+    dates = pd.DatetimeIndex([cell.date for cell in outliers])
+    dropped = options.outliers == "drop"
+    if dropped or timeline.resampled != "last":
+        period = calendar.FREQUENCIES.get(timeline.frequency, calendar.FREQUENCIES["daily"]).period
+        first, last = timeline.frame.index[[0, -1]].to_period(period)
+        reaches = ((dates >= first.start_time) | (options.start is None)) & (
+            (dates <= last.end_time) | (options.end is None)
+        )
+    else:
+        reaches = dates.isin(timeline.frame.index)
+    told = [cell for cell, inside in zip(outliers, reaches, strict=True) if inside and cell.column in columns]
+    return outlier_notes(told, label, dropped=dropped)
 
 
 def on_one_calendar(parts: list[Part], options: Options, label: Callable[[Any], str], notes: list[str]) -> Timeline:
@@ -37,26 +70,34 @@ def on_one_calendar(parts: list[Part], options: Options, label: Callable[[Any], 
         groups[known[0]] += groups.pop(None)
     if options.resample == "average" and len(groups) == 1 and not options.frequency and options.series is None:
         raise InputError("Averages need a period. Give it with --frequency.")
-    merged = [_merged(group, name, label) for name, group in groups.items()]
+    joined = [merged(group, name, label) for name, group in groups.items()]
 
-    frequency = options.frequency or (known[-1] if len(merged) > 1 else None)
+    frequency = options.frequency or (known[-1] if len(joined) > 1 else None)
     if frequency is None:
-        frame = calendar.between(merged[0].frame, options.start, options.end)
+        frame = calendar.between(joined[0].frame, options.start, options.end)
         frequency = calendar.infer_frequency(frame.index)
-        notes.append(f"Frequency: {frequency} (inferred).")
+        notes.append(f"Frequency: {frequency} (inferred)." if len(frame) > 1 else "One date, so no frequency.")
         return Timeline(frame, frequency, None)
 
-    resampled = [Part(title, calendar.to_frequency(frame, frequency, options.resample)) for title, frame in merged]
-    frame = _merged(resampled, frequency, label).frame
-    finer = [old.frame.index for old, new in zip(merged, resampled, strict=True) if len(new.frame) < len(old.frame)]
+    resampled = [Part(title, calendar.to_frequency(frame, frequency, options.resample)) for title, frame in joined]
+    frame = merged(resampled, frequency, label).frame
+    finer = [old.frame.index for old, new in zip(joined, resampled, strict=True) if len(new.frame) < len(old.frame)]
     notes.append(
-        f"Frequency: {frequency}, {_RESAMPLED[options.resample]}." if finer else f"Frequency: {frequency} (given)."
+        f"Frequency: {frequency}, {RESAMPLED[options.resample]}." if finer else f"Frequency: {frequency} (given)."
     )
     last = calendar.period_numbers(frame.index[-1:], frequency)
     short = any(
         calendar.stops_short(d, frequency) and calendar.period_numbers(d[-1:], frequency) == last for d in finer
     )
-    return Timeline(calendar.between(frame, options.start, options.end), frequency, frame.index[-1] if short else None)
+    kept = calendar.between(frame, options.start, options.end)
+    late = max((calendar.starts_late(dates, frequency) for dates in finer if dates[0] <= frame.index[0]), default=0)
+    return Timeline(
+        kept,
+        frequency,
+        frame.index[-1] if short else None,
+        options.resample if finer else None,
+        late if kept.index[0] == frame.index[0] else 0,
+    )
 
 
 def regular(timeline: Timeline, frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, bool]:
@@ -73,7 +114,7 @@ def regular(timeline: Timeline, frame: pd.DataFrame, notes: list[str]) -> tuple[
     return filled, bool(incomplete)
 
 
-def _merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]) -> Part:
+def merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]) -> Part:
     """By period, as publishers date months differently. Where tables overlap, they must agree up to rounding."""
     if len(parts) == 1:
         return parts[0]

@@ -1,6 +1,7 @@
 """Telling percent from decimals and basis points."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,12 @@ PERCENT_PER_UNIT = {"percent": 1.0, "decimal": 100.0, "bp": 0.01}
 # What a yield curve can look like, in percent: its levels, and its mean absolute move over a month.
 _LEVELS = (-5.0, 100.0)
 _MONTHLY_MOVE = (0.008, 2.0)
+# Under high inflation rates move by more, but by a small share of their level, and the curve is not steep.
+_HIGH_INFLATION_LEVELS = (3.0, 60.0)
+_HIGH_INFLATION_MOVE = 0.2
+_HIGH_INFLATION_SLOPE = 1.5
+# The share of the values at each end, and of the moves, that has no say.
+_EXTREMES = 0.04
 # After a number, as in "a 5% coupon", a word states no unit.
 _WORDS = {
     "percent": re.compile(
@@ -30,17 +37,41 @@ def stated_unit(text: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+class _Bulk(NamedTuple):
+    """A table without its extremes. `slope` is the longest maturity's typical rate over the shortest's."""
+
+    low: float
+    level: float
+    high: float
+    monthly_move: float
+    slope: float
+
+
 def evident_unit(rates: pd.DataFrame) -> str | None:
-    """The one unit in which the levels and the moves of `rates` (dates by maturities) are plausible."""
-    values = rates.to_numpy()
-    low, high = _range(values)
+    """Give the one unit in which the bulk of `rates`, dates by ascending maturities, is plausible."""
+    # A dozen maturities show the levels and moves as well as a hundred.
+    values = rates.to_numpy()[:, :: max(1, rates.shape[1] // 12)]
+    if not (np.abs(values) > 0).any():
+        values = rates.to_numpy()
+    bulk = _bulk(values, rates.index)
+    low, level, high, move, _ = bulk
     by_level = [u for u, f in PERCENT_PER_UNIT.items() if _LEVELS[0] <= low * f and high * f <= _LEVELS[1]]
-    move = _monthly_move(rates)
     by_both = [u for u in by_level if _MONTHLY_MOVE[0] <= move * PERCENT_PER_UNIT[u] <= _MONTHLY_MOVE[1]]
+    if "bp" in by_both and not _is_rounded(values, 0):
+        if _is_high_inflation(bulk, 1.0) and level <= _HIGH_INFLATION_LEVELS[1]:
+            return "percent"
+        # These are basis points at the lower bound, or percent in a crisis.
+        in_crisis = low >= _HIGH_INFLATION_LEVELS[0] and high <= _LEVELS[1] and move < level / 2 and bulk.slope < 2
+        if "percent" not in by_both and (in_crisis or (_is_high_inflation(bulk, 1.0) and level <= 1.5 * _LEVELS[1])):
+            return None
+    if by_level == ["bp"] and _is_high_inflation(bulk, PERCENT_PER_UNIT["bp"]):
+        return "bp"
     if by_both == ["decimal"] and _too_coarse_for_decimals(values):
         return None
-    # Rates near 12 that move by 3 a month are basis points at the lower bound, or percent in 1980.
-    if by_both == ["bp"] and low >= 5 and high <= 22 and move < 2.5 * _MONTHLY_MOVE[1]:
+    # A few stray cells in a short table must not hide this doubt, so it goes by the median alone.
+    typical = bulk._replace(low=level)
+    could_be_high_decimals = _is_high_inflation(typical, 100.0) and 100 * level <= _HIGH_INFLATION_LEVELS[1]
+    if "decimal" not in by_both and could_be_high_decimals and not _is_rounded(values, 3):
         return None
     if len(by_both) == 1:
         return by_both[0]
@@ -49,17 +80,17 @@ def evident_unit(rates: pd.DataFrame) -> str | None:
 
 
 def unknown_unit(rates: pd.DataFrame) -> InputError:
-    low, high = _range(rates.to_numpy())
+    bulk = _bulk(rates.to_numpy(), rates.index)
     return InputError(
-        f"Cannot tell the unit of rates that lie between {low:g} and {high:g}. Check for stray values, "
-        "then set units to percent, decimal or bp (--units on the command line)."
+        f"Cannot tell the unit of rates that lie mostly between {bulk.low:g} and {bulk.high:g}. "
+        "Set units to percent, decimal or bp (--units on the command line)."
     )
 
 
 def suspicions(rates: pd.DataFrame) -> list[str]:
     """Signs that a part of a table in percent is in another unit. Real curves near zero can show them too."""
     values, found = rates.to_numpy(), []
-    low, high = _range(values)
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if low < 4 * _LEVELS[0] or high > _LEVELS[1]:
         found.append(f"Check the data: rates run from {low:g}% to {high:g}%.")
     sizes = np.abs(values[:, :: max(1, values.shape[1] // 8)])
@@ -75,22 +106,40 @@ def suspicions(rates: pd.DataFrame) -> list[str]:
     return found
 
 
-def _range(values: np.ndarray) -> tuple[float, float]:
-    return np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+def _bulk(values: np.ndarray, dates: pd.DatetimeIndex) -> _Bulk:
+    # Zeros are the same in every unit, and may stand for holidays.
+    if (np.abs(values) > 0).any():
+        values = np.where(values == 0, np.nan, values)
+    present = np.sort(values[~np.isnan(values)])
+    cut = max(int(_EXTREMES * len(present)), int(len(present) >= 6))
+    low = present[cut]
+    high = present[-1 - cut]
+    moves = np.abs(np.diff(np.clip(values, low - (high - low), high + (high - low)), axis=0))
+    moves = np.sort(moves[~np.isnan(moves)])
+    move = np.nan
+    if moves.size:
+        real_moves = moves[moves > 0] if moves[-1] else moves
+        # One stray cell makes two large moves.
+        largest = real_moves[-1 - max(int(_EXTREMES * len(real_moves)), 2 * (len(real_moves) >= 6))]
+        move = np.minimum(moves, largest).mean() * np.sqrt(min(252, 365.25 / typical_step(dates)) / 12)
+    filled = values[:, ~np.isnan(values).all(axis=0)]
+    shortest, longest = np.nanmedian(np.abs(filled[:, [0, -1]]), axis=0)
+    return _Bulk(low, present[len(present) // 2], high, move, longest / shortest if shortest else 1.0)
 
 
-def _monthly_move(rates: pd.DataFrame) -> float:
-    # A dozen maturities show the moves as well as a hundred.
-    moves = np.abs(np.diff(rates.to_numpy()[:, :: max(1, rates.shape[1] // 12)], axis=0))
-    moves = moves[np.isfinite(moves)]
-    if not moves.size:
-        return np.nan
-    return moves.mean() * np.sqrt(min(252, 365.25 / typical_step(rates.index)) / 12)
+def _is_high_inflation(bulk: _Bulk, percent_per_unit: float) -> bool:
+    far_from_zero = bulk.low * percent_per_unit >= _HIGH_INFLATION_LEVELS[0]
+    steady = bulk.monthly_move <= _HIGH_INFLATION_MOVE * bulk.level
+    return bool(far_from_zero and steady and bulk.slope <= _HIGH_INFLATION_SLOPE)
+
+
+def _is_rounded(values: np.ndarray, digits: int) -> bool:
+    present = values[np.isfinite(values)]
+    return bool(np.allclose(present, present.round(digits), rtol=1e-9, atol=0))
 
 
 def _too_coarse_for_decimals(values: np.ndarray) -> bool:
     """0.11, 0.112 and 0.113 are likelier rates near zero than rates above 8% rounded to 10 bp."""
     present = values[np.isfinite(values)]
     often_still = (np.diff(values, axis=0) == 0).sum() > present.size / 4
-    digits = 3 if np.median(present) > 0.08 or often_still else 2
-    return bool(np.allclose(present, present.round(digits), rtol=1e-9, atol=0))
+    return _is_rounded(values, 3 if np.median(present) > 0.08 or often_still else 2)

@@ -15,7 +15,7 @@ import numpy as np
 
 from atsmjax import __version__
 from atsmjax.errors import InputError
-from atsmjax.files import write_whole
+from atsmjax.files import as_path, write_whole
 from atsmjax.hardware import Hardware, on_host
 from atsmjax.results import storage
 from atsmjax.runtime import make_room_for_compiling, one_blas_thread
@@ -25,6 +25,8 @@ _SUFFIX = ".chunk"
 # Dates times series in one chunk. An accelerator holds every direction of every member's Hessian at once.
 _CELLS = 2_000_000
 _MOST_MEMBERS = {False: 16, True: 256}
+# Enough chunks to keep two cores busy. Starting values are Python code, so more cores need more processes.
+_CPU_SPREAD = 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,13 @@ class Batches:
         # The first exchange connects the processes and waits only 30 seconds, so it must come before the work.
         _from_all_processes({})
 
+    @property
+    def spread(self) -> int:
+        """The number of chunks to aim for. It is the same on every host, whatever cores or devices it has."""
+        if self.hardware.accelerated:
+            return jax.device_count(self.hardware.devices[0].platform)
+        return max(_CPU_SPREAD, jax.process_count())
+
     def width(self, cells: int) -> int:
         """How many members of this size go in a chunk."""
         return int(np.clip(_CELLS // cells, 1, _MOST_MEMBERS[self.hardware.accelerated]))
@@ -55,6 +64,13 @@ class Batches:
     ) -> list[Content]:
         """`inputs` gives the texts and arrays that determine a chunk's result, which name its checkpoint."""
         make_room_for_compiling()
+        if jax.process_count() > 1:
+            plans = _from_all_processes({"plan": [self._digest(index, inputs(index)) for index in range(count)]})
+            if any(plan != plans[0] for plan in plans):
+                raise InputError(
+                    "The processes were given different work. Each needs the same version, kind of device, options "
+                    "and data, with panels in the same order."
+                )
         try:
             with one_blas_thread():
                 done = self._run_own(work, range(jax.process_index(), count, jax.process_count()), task, inputs)
@@ -74,7 +90,11 @@ class Batches:
             idle.put(lane)
 
         def run_chunk(index: int) -> Content:
-            path = None if self.checkpoint is None else self._path(index, inputs(index))
+            path = (
+                None
+                if self.checkpoint is None
+                else as_path(self.checkpoint) / (self._digest(index, inputs(index)) + _SUFFIX)
+            )
             if path is not None and (kept := _kept(path)) is not None:
                 return kept
             lane = idle.get()
@@ -98,11 +118,11 @@ class Batches:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _path(self, index: int, inputs: Sequence[Any]) -> Path:
+    def _digest(self, index: int, inputs: Sequence[Any]) -> str:
         digest = hashlib.sha256()
         for part in (__version__, self.hardware.precision, index, *inputs):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-        return Path(self.checkpoint or "", digest.hexdigest()[:32] + _SUFFIX)
+        return digest.hexdigest()[:32]
 
 
 def discard_checkpoint(folder: Path) -> None:

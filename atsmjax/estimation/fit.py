@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
+from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.batches import Batches, Content
-from atsmjax.estimation.extend import extended
 from atsmjax.estimation.lockstep import Lockstep, Steps, run_alone
 from atsmjax.estimation.point import estimate
 from atsmjax.estimation.problem import Problem, Setup, settled
@@ -63,24 +65,33 @@ def update(
     data: PanelSource,
     *,
     refit: bool = False,
+    accept_changes: bool = False,
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    **options: Any,
 ) -> Fit:
-    """Add the dates in `data` to a fit's sample. Values for periods that it already has replace the old ones.
+    """Add the dates in `data` to a fit's sample, read as the fit's own data were.
+
+    Values for periods that the sample already has replace the old ones, and the notes say how many changed.
 
     Args:
         refit: Estimate again, from the last optimum and from fresh starts. By default only the filter runs.
+        accept_changes: Take data that differ so much from the old that they look like another curve.
+        options: Those of `read_yields`, such as `series`. They override the ones that the fit remembers.
     """
     require_fit(previous)
     require_flag("refit", refit)
-    hardware, panel = Hardware.choose(device, precision), extended(previous.data, data)
-    if not refit:
-        return previous.apply(panel)
-    panel = dataclasses.replace(panel, notes=tuple(note for note in panel.notes if not note.startswith(ORIGIN)))
-    return _fit(
-        Setup.of(previous, hardware.precision), panel, hardware, progress, previous._length_for(panel), previous.arrays
-    )
+    require_flag("accept_changes", accept_changes)
+    hardware = Hardware.choose(device, precision)
+    panel = extended(previous.data, data, options, accept_changes=accept_changes)
+    if refit:
+        panel = dataclasses.replace(panel, notes=tuple(note for note in panel.notes if not note.startswith(ORIGIN)))
+        setup = Setup.of(previous, hardware.precision)
+        result = _fit(setup, panel, hardware, progress, previous._length_for(panel), previous.arrays)
+    else:
+        result = previous.apply(panel)
+    return dataclasses.replace(result, _title=previous._title)
 
 
 def fit_many(
@@ -115,8 +126,7 @@ def fit_many(
     chunks = []
     for names in alike.values():
         length = padded_length(max(len(read[name].dates) for name in names))
-        lanes = len(batches.hardware.lanes())
-        width = min(batches.width(length * len(read[names[0]].months)), -(-len(names) // lanes))
+        width = min(batches.width(length * len(read[names[0]].months)), -(-len(names) // batches.spread))
         chunks += [(names[i : i + width], length, width) for i in range(0, len(names), width)]
 
     def work(index: int, lane: Hardware) -> Content:
@@ -132,7 +142,11 @@ def fit_many(
         found = lockstep.run(dict(enumerate(map(search, names, problems))))
         return {"fits": [found[i] for i in range(len(names))]}
 
-    results = batches.run(work, len(chunks), "Panels")
+    def inputs(index: int) -> tuple[Any, ...]:
+        names, length, width = chunks[index]
+        return length, width, *(read[name].values.astype(np.float32) for name in names)
+
+    results = batches.run(work, len(chunks), "Panels", inputs)
     saved = {
         n: f
         for chunk, result in zip(chunks, results, strict=True)

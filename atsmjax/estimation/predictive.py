@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.data.reader import PanelSource
-from atsmjax.errors import InputError, require_count
+from atsmjax.errors import InputError, require_count, require_room
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.problem import Setup, settled
 from atsmjax.hardware import on_host
@@ -33,6 +33,7 @@ def prior_predictive(
     """Histories on the dates and maturities of `data`, each from a draw of the prior that `sample` would use."""
     require_count("count", count)
     model, panel = settled(model, data)
+    require_room(histories=count, dates=len(panel.dates), columns=len(panel.months))
     problem = Setup(model, fixed, seed=seed).pose(panel)
     density, space = Density.of(problem.likelihood, priors), problem.likelihood.space
     rng, kept = np.random.default_rng(seed), [np.empty((0, block.layout.size)) for block in space.blocks]

@@ -12,14 +12,16 @@ from atsmjax.data.reader import PanelSource, as_panel
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.surface import STD_ERRORS
-from atsmjax.models.base import PARTICLE, Constants, Model, padded_length, require_model
+from atsmjax.models.base import PARTICLE, Constants, Model, is_static, padded_length, require_model
 from atsmjax.models.parameters import FREE, ParameterSpace
 from atsmjax.results.fit import Fit
 
 
 def panel_for(model: Model, data: PanelSource) -> Panel:
     require_model(model)
-    return as_instruments(data, model.instruments) if model.instruments else as_panel(data, model.rate_kinds)
+    if model.instruments:
+        return as_instruments(data, model.instruments)
+    return as_panel(data, model.rate_kinds, static=is_static(model))
 
 
 def settled(model: Model, data: PanelSource) -> tuple[Model, Panel]:

@@ -16,7 +16,7 @@ from jax import Array
 from atsmjax.data import calendar
 from atsmjax.data.panel import Panel, YieldPanel, rows
 from atsmjax.data.reader import PanelSource
-from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag
+from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag, require_room
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.lockstep import Lockstep, Steps, ask
@@ -72,6 +72,7 @@ def realtime(
     require_flag("thorough", thorough)
     batches, panel = Batches(hardware, checkpoint, progress), panel_for(model, data)
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
+    require_room(windows=len(ends), periods=horizon, columns=len(panel.months))
     # Options that depend on the data, such as a number of factors, must not look ahead either.
     model = model.for_data(_window(panel, ends[0], window))
     if not model.has_forecasts:
@@ -82,7 +83,7 @@ def realtime(
 
     length, thorough = -(-(window or len(panel.dates)) // _PADDING) * _PADDING, thorough or window is not None
     most = batches.width(length * len(panel.months))
-    size = _FAMILY * max(min(most, len(ends) // len(hardware.lanes())) // _FAMILY, 1)
+    size = _FAMILY * max(min(most, len(ends) // batches.spread) // _FAMILY, 1)
     # A single window runs the programs that `fit` compiles.
     width = min(size, most) if len(ends) > 1 else 1
     chunks = [ends[i : i + size] for i in range(0, len(ends), size)]

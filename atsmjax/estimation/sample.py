@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from atsmjax.data.reader import PanelSource
-from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count, require_share
+from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count, require_room, require_share
 from atsmjax.estimation.batches import Batches, Content
 from atsmjax.estimation.density import Density
 from atsmjax.estimation.lockstep import Lockstep, run_alone
@@ -74,6 +74,7 @@ def sample(
     batches, report = Batches(hardware), progress or (lambda message: None)
     with on_host():
         problem = setup.pose(panel)
+        require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
         if method in model.special_samplers():
             require_whole_blocks(density, method)
@@ -134,7 +135,7 @@ def _run_chains(
 ) -> dict[str, np.ndarray]:
     """Arrays of chains by draws. A CPU core takes one chain at a time, and an accelerator its whole share."""
     hardware = batches.hardware
-    width = -(-chains // (len(hardware.lanes()) * jax.process_count())) if hardware.accelerated else 1
+    width = -(-chains // batches.spread) if hardware.accelerated else 1
     groups = [range(chains)[i : i + width] for i in range(0, chains, width)]
     total, done, stopped = chains * (sampler.warmup + draws) / jax.process_count(), [], threading.Event()
 

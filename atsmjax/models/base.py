@@ -331,6 +331,11 @@ def _with_rest(terms: Callable, rest: Callable | None, params: Params, data: Any
     return terms(params, data) if rest is None else jnp.append(terms(params, data), rest(params, data))
 
 
+def is_static(model: Model) -> bool:
+    """Tell whether the model treats each date by itself, so that the dates need no frequency."""
+    return model.any_frequency and not model.has_forecasts
+
+
 def require_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError(f"Expected a model such as atsmjax.JSZ(), with its parentheses, not {model!r}.")

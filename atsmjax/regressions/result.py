@@ -1,5 +1,6 @@
 """`Regression`: labelled estimates and tests, as text and as files."""
 
+import contextlib
 import os
 import textwrap
 from dataclasses import dataclass
@@ -8,9 +9,15 @@ from pathlib import Path
 import pandas as pd
 
 from atsmjax.data.writer import to_csv
-from atsmjax.files import write_whole
+from atsmjax.folders import write_output, written_with
 
 _WIDTH = 100
+# How the header of a run's first table ends, and all the files of that run, of which the last was written last.
+_RUNS = {
+    "estimate,std_error,t,p_value": ("coefficients.csv", "statistics.csv", "series.csv", "summary.txt"),
+    "adf,adf_p_value,pp,pp_p_value": ("statistics.csv",),
+    "data,population,median,lower,upper": ("slopes.csv",),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,12 +45,26 @@ class Regression:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """`coefficients.csv`, `statistics.csv`, `series.csv` and `summary.txt`."""
         texts = {
-            "coefficients.csv": self.coefficients.to_csv(lineterminator="\n"),
-            "statistics.csv": self.statistics.to_csv(lineterminator="\n"),
+            "coefficients.csv": to_csv(self.coefficients),
+            "statistics.csv": to_csv(self.statistics),
             "series.csv": to_csv(self.series),
             "summary.txt": self.summary() + "\n",
         }
-        write_whole({Path(folder, name): text.encode(errors="replace") for name, text in texts.items()})
+        write_tables(folder, texts)
 
     def __repr__(self) -> str:
         return f"<{self.title}: {', '.join(self.statistics.index)}>"
+
+
+def write_tables(folder: str | os.PathLike[str], texts: dict[str, str]) -> None:
+    """Write a regression's files, and remove those of an earlier one."""
+    write_output(folder, texts, unlisted=_earlier_files)
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    found = []
+    for ending, names in _RUNS.items():
+        with contextlib.suppress(OSError):
+            if (folder / names[0]).read_bytes().partition(b"\n")[0].endswith(ending.encode()):
+                found += written_with(folder / names[-1], names)
+    return found

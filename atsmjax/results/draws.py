@@ -12,7 +12,7 @@ import pandas as pd
 
 from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList
-from atsmjax.errors import InputError, require_count, require_share
+from atsmjax.errors import InputError, require_count, require_room, require_share
 from atsmjax.hardware import on_host
 from atsmjax.models.base import Constants, Model, Output, padded_length
 from atsmjax.models.parameters import ParameterSpace
@@ -211,6 +211,7 @@ class Draws(Responsive):
     def _forecast(self, horizon: int, level: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         require_count("horizon", horizon)
         require_share("level", level)
+        require_room(draws=len(self._state_draws["entries"]), periods=horizon, columns=len(self.data.months))
         dates, drawn = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency), self._state_draws
         each = [drawn[part] for part in ("entries", "last_mean", "last_cov")]
         mean, var = _in_chunks(

@@ -14,9 +14,9 @@ from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList, parse_maturities
 from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.reader import PanelSource, read_like
-from atsmjax.errors import InputError, require_count, require_share
+from atsmjax.errors import InputError, require_count, require_room, require_share
 from atsmjax.hardware import on_host
-from atsmjax.models.base import Constants, Model, Output, padded_length
+from atsmjax.models.base import Constants, Model, Output, is_static, padded_length
 from atsmjax.models.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
@@ -241,13 +241,15 @@ class Fit(Responsive):
         """A new history from the estimates, from the sample's first date and by default of its length."""
         periods = len(self.data.dates) if periods is None else periods
         require_count("periods", periods)
+        calendar.require_regular(self.data.frequency)
         dates = calendar.dates_from(self.data.dates[0].date(), periods, self.data.frequency)
         return draw(self.model, self._estimates.blocks, self.params, self._prepared, self.data, dates, seed)
 
     @on_host()
     def apply(self, data: PanelSource) -> "Fit":
         """The same estimates and portfolio weights on other dates. Maturities that `data` lacks are missing."""
-        began, panel = time.perf_counter(), read_like(data, self.data, self.model.any_frequency)
+        began = time.perf_counter()
+        panel = read_like(data, self.data, any_frequency=self.model.any_frequency, static=is_static(self.model))
         inherited = (note for note in self.data.notes if note.startswith(ORIGIN))
         origin = next(inherited, f"{ORIGIN} {self.data!r}.")
         panel = dataclasses.replace(panel, notes=(*(note for note in panel.notes if note != origin), origin))
@@ -343,6 +345,7 @@ class Fit(Responsive):
         """At Sobol points, so that no seed is needed."""
         from scipy.stats import norm, qmc
 
+        require_room(draws=2**12, periods=horizon, columns=len(self.data.months))
         current = self._last_state()
         points = qmc.Sobol(len(current.mean) + 1, scramble=False).random_base2(12)
         arguments = self.model, self._estimates.blocks, self._prepared, current, int(horizon)

@@ -87,6 +87,9 @@ def _charts(fit: "Fit") -> list[Chart]:
     found += charts.output_charts(fit)
     found += charts.premium_charts(fit) if "expected_rates" in fit._by_date else []
     errors = fitting_errors(fit.data, fitted)["RMSE"]
+    if len(fitted) == 1:
+        bars = partial(plots.bars, values=errors, title="Absolute error", unit="Basis points")
+        return [charts.latest_curves_chart(fit.data, fitted), bars]
     found += [
         *charts.fitted_charts(fit.data, fitted),
         partial(plots.bars, values=errors, title="Root mean squared error", unit="Basis points"),

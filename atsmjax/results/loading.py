@@ -1,13 +1,13 @@
 """`load`: opening a saved result of any kind."""
 
-from pathlib import Path
 from typing import Any
 
 from atsmjax.errors import InputError
+from atsmjax.files import FilePath, as_path
 from atsmjax.models import REGISTRY, make_model
 from atsmjax.models.base import Model
 from atsmjax.results import storage
-from atsmjax.results.base import FilePath, Result
+from atsmjax.results.base import Result
 from atsmjax.results.bootstrap import Bootstrap
 from atsmjax.results.fit import Fit
 from atsmjax.results.posterior import Posterior
@@ -21,7 +21,7 @@ def load(path: FilePath, *, model: Model | None = None) -> Any:
 
     One from a model class of your own needs that `model`: no code is ever loaded.
     """
-    kind, saved = storage.unpack(Path(path), *_KINDS)
+    kind, saved = storage.unpack(as_path(path), *_KINDS)
     try:
         name = saved["model"]["name"]
         if (model is None and name not in REGISTRY) or (model is not None and model.name != name):
@@ -30,4 +30,4 @@ def load(path: FilePath, *, model: Model | None = None) -> Any:
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise storage.damaged(Path(path)) from error
+        raise storage.damaged(as_path(path)) from error

@@ -78,14 +78,14 @@ class Presentation:
             "frequency": result.data.frequency,
             **self.summary(),
             **({"tables": {k: v.to_dict("index") for k, v in self.own_tables.items()}} if self.own_tables else {}),
-            "notes": [*result.data.notes, *result.notes],
+            "notes": list(dict.fromkeys([*result.data.notes, *result.notes])),
             "seconds": result.seconds,
         }
         tables, facts = dict([self.table]) | self._own() | self.more_tables(), self._all_facts(result)
         tables = {heading: table for heading, table in tables.items() if len(table)}
         texts = {
             "summary.json": json.dumps(_plain(summary), indent=2, allow_nan=False) + "\n",
-            **{f"{stem}.csv": _csv(table) for stem, table in self.series().items()},
+            **{f"{stem}.csv": to_csv(table) for stem, table in self.series().items()},
             "report.html": page.render(title or result.model.title, facts, result.notes, self.charts(), tables),
         }
         return {name: text.encode(errors="replace") for name, text in texts.items()}
@@ -97,7 +97,7 @@ class Presentation:
         options = ", ".join(setting for setting in as_settings(result.model.options) if not setting.endswith("="))
         return {
             "Model": result.model.name + f" ({options})" * bool(options),
-            "Data": " ".join([f"{result.data!r}.", *result.data.notes]),
+            "Data": " ".join([f"{result.data!r}.", *(note for note in result.data.notes if note not in result.notes)]),
             "Method": f"{self.method}, {result.seconds:.2f} s",
             "Converged": f"{'yes' if result.converged else 'NO'}: {result.message}",
             **self.facts,
@@ -143,11 +143,6 @@ def eigenvalue_pairs(roots: Mapping[str, np.ndarray | None]) -> dict[str, list[l
         for name, values in roots.items()
         if values is not None
     }
-
-
-def _csv(table: pd.DataFrame) -> str:
-    by_date = isinstance(table.index, pd.DatetimeIndex) and all(dtype.kind == "f" for dtype in table.dtypes)
-    return to_csv(table) if by_date else table.to_csv(lineterminator="\n")
 
 
 def _plain(value: Any) -> Any:

@@ -16,7 +16,7 @@ from jax import Array
 from atsmjax.analysis import impulses
 from atsmjax.analysis.scenarios import covariance_root
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
-from atsmjax.errors import InputError, as_names, require_choice, require_count, require_share
+from atsmjax.errors import InputError, as_names, require_choice, require_count, require_room, require_share
 from atsmjax.hardware import on_host
 from atsmjax.models.base import Model
 from atsmjax.models.parameters import ParameterSpace, Params
@@ -127,6 +127,10 @@ class Responsive(Result):
         shocks = list(dict.fromkeys([*first, *names]))
         grid = MaturityGrid(
             self.data.months if maturities is None else parse_maturities(maturities), self.data.periods_per_year
+        )
+        # A fit's bands take one outcome at a time, but draws keep them all.
+        require_room(
+            draws=len(getattr(self, "draws", [0])), periods=horizon, shocks=len(names), columns=len(grid.months)
         )
         experiment = Experiment(
             self.model, of, self._benchmark(), grid, kind, tuple(map(names.index, shocks)), int(horizon), shares

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from atsmjax.data import calendar
+from atsmjax.data import calendar, limits
 from atsmjax.data.instruments import empty_panel
 from atsmjax.data.maturities import MaturityList, parse_maturities
 from atsmjax.data.panel import Panel, YieldPanel, with_columns
@@ -71,6 +71,7 @@ def _layout(model: Model, dates: pd.DatetimeIndex, maturities: MaturityList | No
     months = tuple(parse_maturities(DEFAULT_MONTHS if maturities is None else maturities))
     if len(months) < len(model.factor_names):
         raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
+    limits.require_cells(len(dates), len(months))
     return YieldPanel(np.zeros((len(dates), len(months))), dates, months, frequency, "")
 
 

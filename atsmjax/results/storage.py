@@ -12,7 +12,7 @@ import numpy as np
 from atsmjax import __version__
 from atsmjax.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "result.json"
 _ARRAY = "$array"
 

@@ -59,9 +59,16 @@ def test_two_processes_give_the_single_process_result(single, tmp_path):
     shared = [*COMMAND, "--coordinator", "127.0.0.1:7311", "--processes", "2"]
     first, second = (shlex.join([*shared, "--process-id", str(i), "--out", str(tmp_path / str(i))]) for i in (0, 1))
     environment = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
-    script = f"{LOOPBACK} && {{ {second} & {first} && wait $!; }}"
+    # The second process has one core, as a smaller host would. Port 7311 is 1C8F, and state 0A is listening.
+    sockets = shlex.quote(str(tmp_path / "sockets"))
+    watch = shlex.quote(f"until cat /proc/net/tcp* | grep ':1C8F 0*:0000 0A' > {sockets}; do sleep 0.2; done")
+    second = f"taskset -c {min(os.sched_getaffinity(0))} {second}"
+    script = f"{LOOPBACK} && {{ timeout 300 sh -c {watch} & {second} & {first} && wait $!; }}"
     done = subprocess.run([*ISOLATED, script], env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
+    listening = [line.split()[1] for line in (tmp_path / "sockets").read_text().splitlines()]
+    assert all(address.endswith("0100007F:1C8F") for address in listening)
+    assert listening
     assert done.stdout.count("all 84 windows converged") == 1
     assert len(list(tmp_path.glob("1/unfinished/*.chunk"))) == 3
     assert_same_files(single, tmp_path / "0")

@@ -18,6 +18,7 @@ FRED = b"observation_date,DGS10\n2021-07-01,4.1\n2021-07-02,4.15\n"
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.paths.append(self.path)
+        self.server.agent = self.headers["User-Agent"]
         with contextlib.suppress(OSError):
             self.server.answer(self)
 
@@ -173,3 +174,10 @@ def test_files_go_before_downloads_and_odd_codes_are_not_sent(server, monkeypatc
     with pytest.raises(aj.InputError, match="like fred:DGS10"):
         aj.read_yields("fred:../DGS10")
     assert not server.paths
+
+
+def test_fred_gets_pythons_own_user_agent_and_others_ours(server):
+    aj.read_yields("fred:DGS10")
+    assert server.agent.startswith("Python-urllib/")
+    aj.read_yields("gsw")
+    assert server.agent.startswith("atsmjax/")

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,28 @@ def simulated(rng):
     values[:, 1:][rng.random((len(dates), len(months) - 1)) < 0.1] = np.nan
     values[1] = np.where(np.isnan(values[1]), values[1, 0], values[1])
     return pd.DataFrame(values.round(3), index=dates, columns=months), frequency
+
+
+def troubled(rng):
+    """What a file holds, what it means, and its stray cell, on a curve that may have high inflation."""
+    frequency, offset = [("daily", "B"), ("weekly", "W-FRI"), ("monthly", "ME")][rng.integers(3)]
+    start = pd.Timestamp("1985-01-01") + pd.Timedelta(days=int(rng.integers(9000)))
+    dates = pd.date_range(start, periods=rng.integers(15, 50), freq=offset, unit="s", name="date")
+    months = sorted(rng.choice(MONTHS, rng.integers(2, 7), replace=False).tolist())
+    moves = rng.normal(size=(len(dates), 1)) + 0.2 * rng.normal(size=(len(dates), len(months)))
+    years = {"daily": 1 / 252, "weekly": 1 / 52, "monthly": 1 / 12}[frequency]
+    shape = np.log(months) * rng.uniform(-0.03, 0.05) + moves.cumsum(0) * rng.uniform(0.08, 0.2) * years**0.5
+    truth = pd.DataFrame(rng.choice([3, 6, 15, 25, 40]) * np.exp(shape), dates, months).round(3)
+    stray_row, holiday = rng.choice(range(1, len(dates) - 1), 2, replace=False)
+    stray = dates[stray_row], months[rng.integers(len(months))]
+    truth.loc[stray] = round(truth.loc[stray] * rng.choice([-1.5, 3, 10, 100]), 3)
+    held = truth.copy()
+    held.iloc[holiday] = 0.0
+    truth.iloc[holiday] = np.nan
+    if frequency == "daily":
+        truth = truth.dropna()
+        held = held.asfreq("D").ffill() if rng.random() < 0.5 else held
+    return held, truth, frequency, stray
 
 
 def written(rng, truth, frequency, write, workbook):
@@ -123,11 +146,15 @@ def written(rng, truth, frequency, write, workbook):
     return write(text.getvalue().replace("(c)", "©").encode(encoding), "panel.txt"), options, names_days
 
 
-def read_back(seed, write, workbook):
+def read_back(seed, write, workbook, has_trouble):
     """The options that the reader asked for."""
     rng = np.random.default_rng(seed)
-    truth, frequency = simulated(rng)
-    source, answers, names_days = written(rng, truth, frequency, write, workbook)
+    if has_trouble:
+        held, truth, frequency, stray = troubled(rng)
+    else:
+        truth, frequency = simulated(rng)
+        held = truth
+    source, answers, names_days = written(rng, held, frequency, write, workbook)
     given = {}
     while True:
         try:
@@ -142,14 +169,21 @@ def read_back(seed, write, workbook):
     period = "D" if names_days else frequency[0].upper()
     assert list(panel.dates.to_period(period)) == list(truth.index.to_period(period))
     np.testing.assert_allclose(panel.values, truth, atol=1e-9)
+    named = set(re.findall(r"(\d+)m on (\S+) \(", " ".join(panel.notes)))
+    if has_trouble:
+        assert named == {(str(stray[1]), f"{panel.dates[truth.index.get_loc(stray[0])]:%Y-%m-%d}")}
+    else:
+        # The second date's gaps were filled from the shortest maturity.
+        assert all(date == f"{panel.dates[1]:%Y-%m-%d}" for _, date in named)
     return given
 
 
-def test_random_forms_read_back_or_name_the_option_that_settles_them(write, workbook):
+@pytest.mark.parametrize("has_trouble", [False, True], ids=["clean", "strays, holidays and high rates"])
+def test_random_forms_read_back_or_name_the_option_that_settles_them(write, workbook, has_trouble):
     asked = 0
     for seed in range(CASES):
         try:
-            asked += bool(read_back(seed, write, workbook))
+            asked += bool(read_back(seed, write, workbook, has_trouble))
         except Exception as error:
             error.add_note(f"Seed {seed}")
             raise

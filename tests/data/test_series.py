@@ -6,7 +6,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.data.panel import rows
-from atsmjax.estimation.extend import extended
+from atsmjax.data.updates import extended
 from atsmjax.results.saved_panels import from_saved, to_saved
 from atsmjax.results.storage import pack, unpack
 
@@ -153,7 +153,7 @@ def test_series_follow_the_panel(tmp_path):
 def test_series_and_the_mark_follow_new_dates():
     old = aj.read_yields(DAILY.loc[:"2021-06-15"], frequency="monthly", series=GDP)
     new = aj.read_yields(DAILY.loc["2021-06":"2021-07"], frequency="monthly", series=CPI)
-    joined = extended(old, new)
+    joined = extended(old, new, {})
     assert (old.last_incomplete, joined.last_incomplete) == (True, False)
     assert (placed(joined, "GDP"), placed(joined, "CPI")) == ({"03-31": 2}, {"06-30": 7, "07-30": 8})
 

@@ -1,6 +1,7 @@
 """Bootstraps, many panels and updates."""
 
 import dataclasses
+import os
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy.signal import lfilter
 
 import atsmjax as aj
+from atsmjax.estimation.batches import Batches
 from atsmjax.estimation.problem import Setup
 from atsmjax.pricing import MaturityGrid
 
@@ -82,6 +84,29 @@ def test_many_panels_equal_separate_fits():
         np.testing.assert_allclose(together.term_premium(), alone.term_premium(), atol=1e-3)
     with pytest.raises(aj.InputError, match="Panel 'short': Too few dates"):
         aj.fit_many(aj.JSZ(), {"long": panels[0], "short": panels[0].to_frame().head(9)})
+
+
+def test_chunks_do_not_depend_on_the_hosts_cores(monkeypatch):
+    class CountedError(Exception):
+        pass
+
+    def run(self, work, count, *arguments):
+        raise CountedError(count)
+
+    monkeypatch.setattr(Batches, "run", run)
+    panel = simulated(0)
+    calls = [
+        lambda: aj.fit_many(aj.JSZ(), dict.fromkeys(range(20), panel)),
+        lambda: aj.realtime(aj.JSZ(), panel, first="2010"),
+    ]
+    for call in calls:
+        counts = set()
+        for cores in (1, 16):
+            monkeypatch.setattr(os, "sched_getaffinity", lambda process, cores=cores: range(cores), raising=False)
+            with pytest.raises(CountedError) as counted:
+                call()
+            counts.add(counted.value.args)
+        assert len(counts) == 1
 
 
 def test_updates_compile_nothing(fit, tmp_path, caplog):

@@ -1,6 +1,7 @@
 """One tolerant reader of tables by date. It knows formats and layouts, and nothing of rates.
 
-A file becomes grids of cells (`text`, `packed`), and a grid becomes tables (`header`, `layout`, `body`, `long`).
+A file becomes grids of cells (`text`, `packed`, `statistical`), and a grid becomes tables
+(`header`, `layout`, `body`, `long`).
 """
 
 import contextlib
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from atsmjax.data.tables import packed
+from atsmjax.data.tables import packed, statistical
 from atsmjax.data.tables.body import Hints
 from atsmjax.data.tables.grid import Grid, grid_of_frame
 from atsmjax.data.tables.layout import read_grid
@@ -53,23 +54,28 @@ def naming(source: str) -> Iterator[None]:
 
 
 def _grids(content: bytes, hints: Hints) -> list[Grid]:
-    if content.startswith(b"\x1f\x8b"):
-        content = packed.gunzipped(content)
+    content = packed.decompressed(content)
     if not content.startswith(b"PK\x03\x04") or packed.is_workbook(content):
         return _unarchived(content, hints.sheet, hints.encoding)
     grids = []
     for name, part in packed.tables_in_zip(content).items():
         with naming(name):
-            for grid in _unarchived(part, None, hints.encoding):
+            for grid in _unarchived(packed.decompressed(part), None, hints.encoding):
                 grid.sheet = name if grid.sheet is None else f"{name}/{grid.sheet}"
                 grids.append(grid)
-    if hints.sheet is None:
+    return _on_sheet(grids, hints.sheet)
+
+
+def _on_sheet(grids: list[Grid], sheet: str | None) -> list[Grid]:
+    if sheet is None or not any(grid.sheet for grid in grids):
         return grids
-    chosen = packed.chosen_sheet(hints.sheet, [str(grid.sheet) for grid in grids])
+    chosen = packed.chosen_sheet(sheet, [str(grid.sheet) for grid in grids])
     return [grid for grid in grids if grid.sheet == chosen]
 
 
 def _unarchived(content: bytes, sheet: str | None, encoding: str | None) -> list[Grid]:
     if packed.is_workbook(content):
         return packed.read_workbook(content, sheet)
+    if (grids := statistical.read_grids(content)) is not None:
+        return _on_sheet(grids, sheet)
     return [packed.read_parquet(content) if content.startswith(b"PAR1") else read_text(content, encoding)]

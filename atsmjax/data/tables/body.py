@@ -1,7 +1,7 @@
 """The rows of data in a grid, as dates and numbers. No row with a number is passed over without a word."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +31,17 @@ _SAMPLED_CELLS = 2_000
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user said of a file's form, and whether it should hold `rates` or other series."""
+    """What the user said of a file's form, and whether it should hold `rates` or other series.
+
+    `usual_date_order` tells from a table's names whether it is the layout of a publisher with an order of its own.
+    """
 
     rates: bool
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    usual_date_order: Callable[[Sequence[str]], str | None] | None = None
 
 
 class TableBody:
@@ -58,10 +62,12 @@ class TableBody:
         self.notation = numbers.Notation(self._decimal(), hints.rates)
         self.cells, self.widths = grid.body(start.row, self.notation.decimal, self.date_columns)
         self.names = header.names + [""] * (len(self.cells) - len(header.names))
+        self.legend = self._legend()
 
     def blocks(self) -> Iterator[tuple[int, list[int]]]:
         """Each column of dates with the columns that it dates."""
-        others = [i for i in range(len(self.cells)) if i not in (*self.date_columns, *self.parts.values())]
+        skipped = {*self.date_columns, *self.parts.values(), *self.legend}
+        others = [i for i in range(len(self.cells)) if i not in skipped]
         begins = [self.start.column]
         for column in self.date_columns:
             repeats_name = self.names[column].lower() == self.names[self.start.column].lower()
@@ -85,16 +91,28 @@ class TableBody:
         self._require_whole_rows(rows, others, columns)
         if unnamed := [i + 1 for i, c in zip(others, columns, strict=True) if not c.name and c.has_numbers]:
             notes.append(f"Columns left out for having no name: number {listed(unnamed)}.")
+        if self.legend:
+            notes.append(f"Left out as notes beside the table: column {listed(i + 1 for i in self.legend)}.")
         named = [column for column in columns if column.name]
-        return Table(dates.index, named, "\n".join(text), dates.period, dates.notes + notes)
+        notes = dates.notes + notes
+        return Table(dates.index, named, "\n".join(text), dates.period, notes, has_header=self.header.row >= 0)
+
+    def _legend(self) -> list[int]:
+        """Find the filled columns that have no name and stand to the right of an empty one."""
+        named = [i for i, name in enumerate(self.names) if name and i != self.start.column]
+        beyond = range(max(named, default=len(self.names)) + 1, len(self.cells))
+        filled = [i for i in beyond if _is_filled(self.cells[i]).any()]
+        gap = next((i for i in beyond if i not in filled), len(self.cells))
+        return [i for i in filled if i > gap]
 
     def _decimal(self) -> str:
         if self.hints.decimal:
             return numbers.DECIMAL_MARKS[self.hints.decimal]
         stride = max(1, (len(self.grid) - self.start.row) * len(self.header.names) // _SAMPLED_CELLS)
         rows = self.grid.rows(range(self.start.row, len(self.grid), stride))
-        skipped = {*self.date_columns, *(i for i, name in enumerate(self.header.names) if names_maturities(name))}
-        cells = (cell for row in rows for i, cell in enumerate(row) if i not in skipped)
+        read = {i for i, name in enumerate(self.header.names) if name and not names_maturities(name)}
+        read -= set(self.date_columns)
+        cells = (cell for row in rows for i, cell in enumerate(row) if i in read)
         return numbers.infer_decimal(cells, rates=self.hints.rates, separator=self.grid.separator)
 
     def _date_cells(self, column: int) -> np.ndarray:
@@ -113,17 +131,18 @@ class TableBody:
     def _dates(self, cells: np.ndarray, rows: np.ndarray) -> Dates:
         if not len(rows):
             raise bad_date(self.grid, self.start.row, text_of(self._date_cells(self.start.column)[0]))
+        usual = None
+        if self.hints.usual_date_order:
+            usual = self.hints.usual_date_order([n for i, n in enumerate(self.names) if n and i != self.start.column])
         try:
-            return to_dates(cells, Order(self.hints.date_order, binding=self.hints.rates))
+            return to_dates(cells, Order(self.hints.date_order, self.hints.rates, usual))
         except UnreadableDateError as error:
             raise bad_date(self.grid, self.start.row + rows[error.row], text_of(cells[error.row]), error.why) from None
 
     def _other_rows(self, dated: np.ndarray, date_column: int, others: list[int], notes: list[str]) -> list[str]:
         """The text of the rows without a date, which must be notes, totals at the end, or the header again."""
         last, text, left_out = np.flatnonzero(dated).max(initial=-1), [], []
-        filled = np.any(
-            [~pd.isna(self.cells[i]) & (self.cells[i] != "") for i in others if self.cells[i].dtype.kind != "M"], axis=0
-        )
+        filled = np.any([_is_filled(self.cells[i]) for i in others if self.cells[i].dtype.kind != "M"], axis=0)
         labels = self._date_cells(date_column)
         for row in np.flatnonzero(~dated & (filled | ~pd.isna(labels))):
             number = self.start.row + int(row)
@@ -177,13 +196,19 @@ class TableBody:
         used = [(i, ~np.isnan(column.values)) for i, column in zip(others, columns, strict=True) if column.has_numbers]
         needed = max((i + 1 for i, _ in used if i < named), default=0)
         wrong = (widths < needed) & np.any([present for _, present in used], axis=0)
+        # A spreadsheet gives every line the same number of cells, so notes beside the table have moved nothing.
+        is_rectangle = self.header.row >= 0 and (widths == len(self.grid.row(self.header.row))).all()
         for position, present in used:
-            if position >= named:
+            if position >= named and not is_rectangle:
                 wrong |= present
         for row in np.flatnonzero(wrong):
             place = self.grid.place(self.start.row + rows[row])
             hint = " Decimal commas need quotes, or another separator." if widths[row] > named + 1 else ""
             raise InputError(f"{place} has {widths[row]} cells, but the header names {named}.{hint}")
+
+
+def _is_filled(cells: np.ndarray) -> np.ndarray:
+    return ~pd.isna(cells) & (cells != "") if cells.dtype.kind == "O" else ~pd.isna(cells)
 
 
 def is_bad_date(label: str) -> bool:

@@ -12,10 +12,14 @@ DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class Order(NamedTuple):
-    """The order that the user gave. One that is not `binding` yields to dates that contradict it."""
+    """The order that the user gave. One that is not `binding` yields to dates that contradict it.
+
+    `usual` is the order of the publisher whose layout the table has. It counts if it gives a run of business days.
+    """
 
     name: str | None
     binding: bool
+    usual: str | None = None
 
 
 class UnreadableDateError(Exception):
@@ -36,6 +40,7 @@ def in_order(read: Callable[[str], np.ndarray], texts: list[str], example: int, 
         raise max(failures, key=lambda error: error.row)
     tests: list[Callable[[str], bool]] = [
         lambda name: name == order.name,
+        lambda name: name == order.usual and _are_business_days(readings[name]),
         # Only 20/01/31 can be year first, and read wrongly it is out of order or a year apart.
         lambda name: "ymd" not in readings or _is_sorted(readings[name]),
         lambda name: "ymd" not in readings or np.median(_gaps(readings[name])) < 100,
@@ -57,6 +62,10 @@ def in_order(read: Callable[[str], np.ndarray], texts: list[str], example: int, 
 def _gaps(days: np.ndarray) -> np.ndarray:
     gaps = np.diff(np.unique(days)).astype(int)
     return gaps if gaps.size else np.ones(1)
+
+
+def _are_business_days(days: np.ndarray) -> bool:
+    return bool(np.is_busday(days).all() and _gaps(days).max() <= 5)
 
 
 def _is_sorted(days: np.ndarray) -> bool:

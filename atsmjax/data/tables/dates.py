@@ -40,18 +40,24 @@ _MONTHS = {
 _ERAS = {"s": 1925, "h": 1988, "r": 2018}
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)
 _SERIALS = (10_000, 110_000)
+# MATLAB counts days from the year 0, and Python from the year 1.
+_DATENUM_LESS_ORDINAL = 366
 
 _TIME = re.compile(r"(?:,? |t)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4})?(?:[-+]\d\d(?::?\d\d)?)?$")
+_QUOTED = re.compile(r"^[=b]?[\"'\u2018\u201c]+|[\"'\u2019\u201d]+$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NAME = r"(?P<name>[a-z]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?"
 _YEAR, _ANY_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"(?:[-/ ]|, ?| de )?"
+_WEEK = r"(?:w|wk|week|kw|u)[- ]?(?P<week>\d\d?)"
 _SPELLINGS = [
     re.compile(pattern)
     for pattern in (
-        rf"{_YEAR}[-/. \u5e74] ?(?P<month>\d\d?)[-/. \u6708] ?(?P<day>\d\d?)[.\u65e5]?(?:t\d+z?)?",
+        rf"x?{_YEAR}[-/. \u5e74] ?(?P<month>\d\d?)[-/. \u6708] ?(?P<day>\d\d?)[.\u65e5]?(?:t\d+z?)?",
         r"(?P<first>\d\d?)(?P<mark>[-/. ]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
         rf"{_YEAR}(?:[-/\u5e74]|[- ]?m)(?P<month>\d\d?)\u6708?",
+        rf"{_YEAR}[-/. ]?{_WEEK}(?:-?(?P<weekday>[1-7]))?",
+        rf"{_WEEK}(?:[-/. ]|, ){_YEAR}",
         rf"{_YEAR}[.:](?P<part>\d\d?)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"(?P<month>\d\d)\.{_YEAR}",
@@ -65,6 +71,7 @@ _SPELLINGS = [
         r"(?P<era>[shr])(?P<year>\d\d?)\.(?P<month>\d\d?)\.(?P<day>\d\d?)",
         rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d)?",
         r"(?P<serial>\d{5}|10\d{4})(?:[.,]\d+)?",
+        r"(?P<datenum>7[0-6]\d{4}|69[4-9]\d{3})(?:[.,]\d+)?",
         _YEAR,
     )
 ]
@@ -151,6 +158,10 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
     notes = []
     if any("serial" in fields for fields in rows):
         notes.append("Dates: spreadsheet serial numbers, in which 36526 is 2000-01-01.")
+    if any("datenum" in fields for fields in rows):
+        notes.append("Dates: MATLAB's serial numbers, in which 730486 is 2000-01-01.")
+    if "weekly" in periods:
+        notes.append("Dates: ISO weeks, each dated at its Friday.")
     if any(len(fields.get("year", "")) == 2 and "era" not in fields for fields in rows):
         notes.append(f"Dates: two-digit years are taken to lie between {_latest_year() - 99} and {_latest_year()}.")
     if (example := next((row for row, fields in enumerate(rows) if "first" in fields), None)) is None:
@@ -164,7 +175,7 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
 def _fields(text: str) -> Fields | None:
     if not 4 <= len(text) <= 60:
         return None
-    text = _WEEKDAY.sub("", _TIME.sub("", folded(text)))
+    text = _WEEKDAY.sub("", _TIME.sub("", _QUOTED.sub("", folded(text))))
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             fields = {name: value for name, value in match.groupdict().items() if value}
@@ -196,8 +207,10 @@ def _settle_numbered_periods(rows: list[Fields]) -> None:
 
 
 def _period(fields: Fields) -> str | None:
-    if fields.keys() & {"day", "first", "serial"}:
+    if fields.keys() & {"day", "weekday", "first", "serial", "datenum"}:
         return None
+    if "week" in fields:
+        return "weekly"
     return "monthly" if "month" in fields else "quarterly" if "quarter" in fields else "annual"
 
 
@@ -214,6 +227,10 @@ def _days(rows: Sequence[Fields], order: str) -> np.ndarray:
 def _day(fields: Fields, order: str) -> datetime.date:
     if "serial" in fields:
         return _SERIAL_ORIGIN + datetime.timedelta(int(fields["serial"]))
+    if "datenum" in fields:
+        return datetime.date.fromordinal(int(fields["datenum"]) - _DATENUM_LESS_ORDINAL)
+    if "week" in fields:
+        return datetime.date.fromisocalendar(int(fields["year"]), int(fields["week"]), int(fields.get("weekday", 5)))
     if "first" in fields:
         parts = dict(zip(order, (fields["first"], fields["second"], fields["year"]), strict=True))
         fields = {"day": parts["d"], "month": parts["m"], "year": parts["y"]}

@@ -117,7 +117,12 @@ def _says_nothing(index: pd.Index, has_dates: bool) -> bool:
 
 def _cells(column: pd.Series | pd.Index) -> np.ndarray:
     if column.dtype.kind in "iuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
+        return with_quiet_nans(column.to_numpy(dtype=float, na_value=np.nan))
     if column.dtype.kind == "M":
         return pd.DatetimeIndex(column).tz_localize(None).to_numpy().astype("datetime64[D]")
     return column.to_numpy(dtype=object)
+
+
+def with_quiet_nans(values: np.ndarray) -> np.ndarray:
+    """R's NA is a NaN that signals in arithmetic."""
+    return np.where(np.isnan(values), np.nan, values)

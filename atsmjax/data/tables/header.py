@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from atsmjax.data.tables.dates import is_date, text_of
@@ -13,7 +13,7 @@ from atsmjax.data.wording import folded
 _DATE_NAME = re.compile(
     r"(?:(?:obs|observation|ref|reference|trade|quote|effective|curve|as of|new|sas|cal|m|q) ?)?dates?(?: ?\(.*\))?"
     r"|time(?: ?(?:period|stamp))?|date ?time|period[eo]?|datum|fecha|stichtag|zeit|(?:month|quarter|week) ?end(?:ing)?"
-    r"|yyyymm(?:dd)?|\u65e5\u671f|\u65e5\u4ed8|\u57fa\u6e96\u65e5"
+    r"|yyyymm(?:dd)?|[mq]?caldt|\u65e5\u671f|\u65e5\u4ed8|\u57fa\u6e96\u65e5"
 )
 _PART_NAMES = {
     "year": ("year", "yr", "jahr", "annee", "ano", "anno"),
@@ -37,7 +37,10 @@ class Start(NamedTuple):
 
 
 class Header(NamedTuple):
-    """For each column its name and what else stands above it; `text` holds the titles and notes."""
+    """For each column its name and what else stands above it; `text` holds the titles and notes.
+
+    `row` is -1 where the table has no header.
+    """
 
     row: int
     names: list[str]
@@ -46,7 +49,7 @@ class Header(NamedTuple):
 
 
 def plain(name: str) -> str:
-    return folded(name.replace("_", " ").replace("-", " ")).strip(" :#.")
+    return folded(name.replace("_", " ").replace("-", " ").replace(".", " ")).strip(" :#'")
 
 
 def is_date_name(name: str) -> bool:
@@ -86,7 +89,7 @@ def find_start(grid: Grid) -> Start | None:
     return unconfirmed
 
 
-def find_dates_across(grid: Grid) -> int | None:
+def find_dates_across(grid: Grid, is_date: Callable[[object], bool] = is_date) -> int | None:
     """The row of dates, in a table with one column for each."""
     for number, row in grid.top():
         filled = [cell for cell in row if text_of(cell)]
@@ -95,11 +98,12 @@ def find_dates_across(grid: Grid) -> int | None:
     return None
 
 
-def read_header(rows: list[list[str]], date_column: int, width: int) -> Header | None:
-    """From the rows above the data."""
+def read_header(rows: list[list[str]], date_column: int, width: int) -> Header:
+    """Read the rows above the data. Without any, the columns after the dates are called `column 2` and so on."""
     filled = [number for number, row in enumerate(rows) if any(cell for i, cell in enumerate(row) if i != date_column)]
     if not filled:
-        return None
+        numbered = [f"column {i + 1}" if i > date_column else "" for i in range(width)]
+        return Header(-1, numbered, [()] * width, "\n".join(cell for row in rows for cell in row if cell))
     rows = [row + [""] * (width - len(row)) for row in rows]
     number = _name_row(rows, filled, date_column)
     names = [_unmangled(name, rows[number]) for name in rows[number]]
@@ -115,10 +119,18 @@ def read_header(rows: list[list[str]], date_column: int, width: int) -> Header |
 
     details: list[list[str]] = [[] for _ in names]
     text = []
+    # A legend above the table describes one column in each of its rows, under a header of its own.
+    positions = {names[i]: i for i in named}
+    legend = [other for other in range(number) if rows[other][0] in positions]
     for other, row in enumerate(rows):
         cells = {i: row[i] for i in named if i < len(row) and row[i]}
         if other == number:
             text.append(row[date_column])
+        elif other in legend or other + 1 in legend:
+            described = [cell for cell in row[1:] if cell]
+            if other in legend:
+                details[positions[row[0]]] += described
+            text.append(" ".join(described) if other in legend else " ".join(row))
         elif cells and (other > number or len(cells) >= max(len(named) / 2, min(len(named), 2))):
             for i, cell in cells.items():
                 details[i].append(with_unit(cell, row[date_column]))

@@ -15,18 +15,27 @@ from atsmjax.data.tables.header import (
     find_dates_across,
     find_start,
     is_metadata,
+    is_written_date,
     read_header,
     with_unit,
 )
 from atsmjax.data.tables.long import names_maturities, widened
+from atsmjax.data.tables.one_curve import one_curve
 from atsmjax.data.tables.table import NoTableError, Table
 from atsmjax.data.wording import listed, shortened
 
 
 def read_grid(grid: Grid, hints: Hints) -> list[Table]:
     """One table; or several, where they stand side by side with dates of their own."""
+    if hints.rates:
+        grid = one_curve(grid) or grid
     start = find_start(grid)
-    across = None if start and start.confirmed else find_dates_across(grid)
+    across = None
+    if not (start and start.confirmed):
+        across = find_dates_across(grid)
+    elif numbers.is_number(grid.row(start.row)[start.column]):
+        # Rates of thousands of basis points look like years.
+        across = find_dates_across(grid, is_written_date)
     if across is not None and (turned_start := find_start(turned := _turned(grid, across))) and turned_start.confirmed:
         grid, start = turned, turned_start
     if start is None:
@@ -36,9 +45,9 @@ def read_grid(grid: Grid, hints: Hints) -> list[Table]:
     limits.require_shape(len(grid) - start.row, len(first_row))
     _add_name_of_row_labels(above, [text_of(cell) for cell in first_row], start)
     header = read_header(above, start.column, len(first_row))
-    if header is None:
+    if header.row < 0 and not hints.rates:
         raise NoTableError(f"No row above the data names the columns. {grid.place(start.row)} already has a date.")
-    for number in range(header.row, len(above)):
+    for number in range(header.row, len(above)) if header.row >= 0 else ():
         _require_no_data(grid, number, above[number], start.column, is_header=number == header.row)
 
     body = TableBody(grid, start, header, hints)

@@ -23,9 +23,10 @@ MISSING = frozenset(
 _MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _UNIT_SIGNS = {"%": "percent", "bp": "bp", "bps": "bp"}
 _NUMBER = re.compile(
-    r"'?(?P<bracket>\()?(?P<sign>[-+\u2212\u2013]?) ?(?P<digits>[.,]?[0-9][0-9.,' \u2019]*?)(?P<power>e[-+]?[0-9]+)?"
+    r"(?:'|=\")?(?P<bracket>\()?(?P<sign>[-+\u2212\u2013]?) ?"
+    r"(?P<digits>[.,]?[0-9][0-9.,' \u2019]*?)(?P<power>e[-+]?[0-9]+)?"
     # Estimated, provisional or revised values carry a letter or a star.
-    r" ?(?P<unit>%|bps?)?(?(bracket)\))(?: ?\*{1,3}| [epr]| ?\([epr]\))?"
+    r" ?(?P<unit>%|bps?)?(?(bracket)\))(?: ?\*{1,3}| [epr]| ?\([epr]\))?['\"]?"
 )
 _LONGEST_NUMBER = 400
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")

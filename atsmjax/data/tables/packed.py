@@ -1,7 +1,7 @@
 """Workbooks, Parquet files and archives. What they unpack to is measured before it is held in memory."""
 
 import contextlib
-import gzip
+import importlib
 import io
 import json
 import os
@@ -9,10 +9,10 @@ import re
 import zipfile
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from atsmjax.data import limits
+from atsmjax.data.tables.error_formulas import column_number, error_cells
 from atsmjax.data.tables.grid import CellGrid, Grid, grid_of_frame, grid_of_rows
 from atsmjax.errors import InputError, unknown
 
@@ -21,13 +21,28 @@ _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)
 _PERCENT_FORMAT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*0%')
 _ERROR_VALUE = re.compile(rb"<v>(#(?:DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!))</v>")
 _UNCOMPUTED = re.compile(rb'<f>(?<!t="str"><f>)[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".parquet")
+_TABLE_ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".mat",
+    ".dta",
+    ".rds",
+    ".rda",
+    ".rdata",
+)
+_COMPRESSIONS = {rb"\x1f\x8b": ("gzip", "gzip"), rb"BZh\d1AY": ("bzip2", "bz2"), rb"\xfd7zXZ\0": ("xz", "lzma")}
 
 
 def is_workbook(content: bytes) -> bool:
     if not content.startswith(b"PK\x03\x04"):
         return content.startswith(b"\xd0\xcf\x11\xe0")
-    with _refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = set(archive.namelist())
     if names & {"xl/workbook.bin", "content.xml"}:
         raise InputError("Workbooks in .xlsb or .ods format are not read. Save this one as .xlsx or CSV.")
@@ -50,12 +65,19 @@ def read_workbook(content: bytes, sheet: str | None) -> list[Grid]:
         if (cells := cells + _spanned_cells(part)) > limits.CELLS:
             raise InputError(f"The sheets span {cells:,} cells; the limit is {limits.CELLS:,}. Look for stray values.")
     grids: list[Grid] = []
-    with _refusing("workbook"), _without_stderr(), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+    with refusing("workbook"), _without_stderr(), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
         sheets = [found for found in book.sheets_metadata if found.typ == SheetTypeEnum.WorkSheet]
         names = [found.name for found in sheets if found.visible == SheetVisibleEnum.Visible]
         for name in names if sheet is None else [chosen_sheet(sheet, [found.name for found in sheets])]:
-            grid = grid_of_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            grid.sheet, grid.percent_formats, grid.notes = name, percent_formats, notes
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            errors = error_cells(content, book.sheet_names.index(name)) if any(0 in row for row in rows) else []
+            for row, column in errors:
+                if row < len(rows) and column < len(rows[row]):
+                    rows[row][column] = ""
+            grid = grid_of_rows(rows)
+            grid.sheet = name
+            grid.percent_formats = percent_formats
+            grid.notes = notes + [f"Formulas such as =NA() are read as missing: {len(errors)}."] * bool(errors)
             grids.append(grid)
     return grids
 
@@ -73,7 +95,7 @@ def read_parquet(content: bytes) -> CellGrid:
     # Not pyarrow: where that is installed, every `import pandas` loads it and takes a fifth longer.
     from arro3.io import read_parquet
 
-    with _refusing("Parquet file"), _without_stderr():
+    with refusing("Parquet file"), _without_stderr():
         reader = read_parquet(io.BytesIO(content), batch_size=4096)
         fields, batches, rows, size = [reader.schema.field(i) for i in range(len(reader.schema))], [], 0, 0
         limits.require_shape(0, len(fields))
@@ -95,10 +117,14 @@ def read_parquet(content: bytes) -> CellGrid:
     return grid_of_frame(frame)
 
 
-def gunzipped(content: bytes) -> bytes:
-    with _refusing("gzip file"), gzip.open(io.BytesIO(content)) as file:
-        content = file.read(limits.most_bytes() + 1)
-    limits.require_size(len(content), "Unpacked, the file")
+def decompressed(content: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz, the three with which R saves data. Other content stays as it is."""
+    for signature, (name, module) in _COMPRESSIONS.items():
+        if re.match(signature, content):
+            with refusing(f"{name} file"), importlib.import_module(module).open(io.BytesIO(content)) as file:
+                content = file.read(limits.most_bytes() + 1)
+            limits.require_size(len(content), "Unpacked, the file")
+            break
     return content
 
 
@@ -108,7 +134,7 @@ def tables_in_zip(content: bytes) -> dict[str, bytes]:
 
 
 def _unzipped(content: bytes) -> Iterator[tuple[str, bytes]]:
-    with _refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
         if len(parts) > _MOST_PARTS:
             raise InputError(f"The archive has {len(parts):,} parts; the limit is {_MOST_PARTS:,}.")
@@ -126,12 +152,11 @@ def _spanned_cells(part: bytes) -> int:
     for match in _FILLED_CELL.finditer(part):
         letters.add(match[1])
         last_row = max(last_row, int(match[2]))
-    numbers = (np.polyval([letter - 64 for letter in name.upper()], 26) for name in letters)
-    return last_row * int(max(numbers, default=0))
+    return last_row * max(map(column_number, letters), default=0)
 
 
 @contextlib.contextmanager
-def _refusing(kind: str) -> Iterator[None]:
+def refusing(kind: str) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):

@@ -19,7 +19,8 @@ class NoTableError(InputError):
 class Column:
     """`details` is what else the file says of this column, and `unit` the sign that its cells carry.
 
-    A `fault` is reported only if the column is used. `cells` are as the file has them.
+    A `fault` is reported only if the column is used. `cells` are as the file has them. A `label` settles what the
+    column holds, whatever its name, and an empty one leaves it out.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Column:
     cells: np.ndarray
     unit: str | None = None
     fault: str | None = None
+    label: str | None = None
 
     @functools.cached_property
     def has_numbers(self) -> bool:
@@ -50,13 +52,22 @@ class Table:
     source: str = ""
     sheet: str | None = None
     percent_formats: bool = False
+    has_header: bool = True
 
     @property
     def title(self) -> str:
         return self.source if self.sheet is None else f"{self.source}, sheet {self.sheet!r}"
 
     def named(self, patterns: Iterable[str] | None) -> list[Column]:
-        return [column for column in self.columns if matches(column.name, patterns)]
+        """Give the columns that match. A pattern that matches no name is tried on the other rows of the header."""
+        if patterns is None:
+            return list(self.columns)
+        chosen = set()
+        for pattern in patterns:
+            by_name = [column for column in self.columns if matches(column.name, [pattern])]
+            by_detail = (c for c in self.columns if any(matches(detail, [pattern]) for detail in c.details))
+            chosen |= set(map(id, by_name or by_detail))
+        return [column for column in self.columns if id(column) in chosen]
 
     def frame(self, columns: Sequence[Column], names: Sequence[object]) -> pd.DataFrame:
         """By ascending date. A row that only repeats another is dropped."""

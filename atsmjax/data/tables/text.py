@@ -95,7 +95,7 @@ def read_text(content: bytes, encoding: str | None) -> TextGrid:
     notes: list[str] = []
     content = _to_utf8(content, encoding, notes).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in content:
-        raise InputError("This is not a table in text, Excel or Parquet format.")
+        raise InputError("This is not a table in text, Excel, Parquet, MATLAB, Stata or R format.")
     if re.match(rb"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])", content):
         raise InputError("This is a web page, XML or JSON, not a table. Download or save the data as CSV or Excel.")
     if b"\r" in content and re.search(rb"\r(?!\n)", content):
@@ -173,6 +173,9 @@ def _separated(lines: list[bytes]) -> TextGrid:
     for spaces in _SPACES:
         if find_start(_spaced(top, spaces)):
             return _spaced(lines, spaces)
+    if not any(uses.values()):
+        wide = sum(bool(_SPACES[0].search(line.decode().strip())) for line in top) > len(top) / 2
+        return _spaced(lines, _SPACES[0] if wide else _SPACES[1])
     return TextGrid(lines, separator=max(uses, key=lambda mark: uses[mark]))
 
 

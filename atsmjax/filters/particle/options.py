@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from atsmjax.errors import InputError, require_choice, require_count, require_flag
+from atsmjax.errors import InputError, require_choice, require_count, require_flag, require_limits
 from atsmjax.filters.particle.resampling import SCHEMES
 
 PROPOSALS = ("bootstrap", "guided", "rao-blackwell")
@@ -32,6 +32,7 @@ class Particles:
 
     def __post_init__(self) -> None:
         require_count("The number of particles", self.count, 2)
+        require_limits({"particles": int(self.count)})
         require_choice("proposal", self.proposal, PROPOSALS)
         require_choice("kind of resampling", self.resampling, SCHEMES)
         if not (isinstance(self.threshold, int | float) and 0 <= self.threshold <= 1):

@@ -1,8 +1,6 @@
 """`fit_curve`: one curve from one list of quotes."""
 
-import numbers
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, to_continuous
-from atsmjax.data.limits import LONGEST_MONTHS
-from atsmjax.data.maturities import MATURITY_UNITS, MaturityList, checked, in_months, to_label, to_months
+from atsmjax.data.maturities import MATURITY_UNITS, MaturityList, to_label
 from atsmjax.data.svensson import PARAMETER_COLUMNS
+from atsmjax.data.units import PERCENT_PER_UNIT
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice
 from atsmjax.hardware import on_host
 from atsmjax.models.svensson import search
+from atsmjax.models.svensson.arguments import INSTANT, Unstated, as_items, as_months, as_numbers, doubts, require_order
 from atsmjax.models.svensson.model import StaticCurve
 from atsmjax.models.svensson.quotes import Instruments, quoted_curve
 from atsmjax.models.svensson.squares import Date
+
+_MONTHS = Unstated("months")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +51,20 @@ class Curve:
         return pd.Series([*betas, *1 / (12 * decays)], list(names))
 
     def zero_yields(self, maturities: MaturityList) -> pd.Series:
-        return _quotes(*self._parts(), _months(maturities, self.maturity_unit), 0)
+        return _quotes(*self._parts(), as_months(maturities, self.maturity_unit), 0)
 
     def par_yields(self, maturities: MaturityList, *, compounding: str = "semiannual") -> pd.Series:
         require_choice("frequency of coupons", compounding, PAYMENTS_PER_YEAR)
-        return _quotes(*self._parts(), _months(maturities, self.maturity_unit), PAYMENTS_PER_YEAR[compounding])
+        return _quotes(*self._parts(), as_months(maturities, self.maturity_unit), PAYMENTS_PER_YEAR[compounding])
 
     def instantaneous_forwards(self, maturities: MaturityList) -> pd.Series:
-        (betas, decays), months = self._parts(), _months(maturities, self.maturity_unit)
+        (betas, decays), months = self._parts(), as_months(maturities, self.maturity_unit)
         x = decays[:, None] * months
         return pd.Series(betas[0] + betas[1] * np.exp(-x[0]) + betas[2:] @ (x * np.exp(-x)), map(to_label, months))
 
     def prices(self, maturities: MaturityList) -> pd.Series:
         """Of zero-coupon bonds that pay 1."""
-        months = _months(maturities, self.maturity_unit)
+        months = as_months(maturities, self.maturity_unit)
         return np.exp(-_quotes(*self._parts(), months, 0) * months / 1200)
 
     def __repr__(self) -> str:
@@ -81,7 +82,8 @@ def fit_curve(
     maturities: MaturityList,
     rates: Any,
     *,
-    maturity_unit: str = "months",
+    maturity_unit: str = _MONTHS,
+    units: str | None = None,
     rate_kind: str = "zero",
     compounding: str | None = None,
     weights: Any = None,
@@ -90,6 +92,8 @@ def fit_curve(
 
     Args:
         maturities: Labels, or numbers of `maturity_unit`, in any order and with any repeats.
+        maturity_unit: `days`, `weeks`, `months` or `years`. Without it, numbers that could be years get a warning.
+        units: `percent`, `decimal` or `bp`. Without it, rates are percent, with a warning if they do not look so.
         rate_kind: `zero` or `par`.
         compounding: By default continuous for zero-coupon yields, and semiannual coupons for par yields.
         weights: Of the squared errors.
@@ -98,9 +102,13 @@ def fit_curve(
         raise InputError(f"fit_curve takes atsmjax.NS() or atsmjax.NSS(), with its parentheses, not {model!r}.")
     require_choice("maturity unit", maturity_unit, MATURITY_UNITS)
     require_choice("kind of rate", rate_kind, model.rate_kinds)
-    months = _months(maturities, maturity_unit)
-    values = _numbers("rates", rates, len(months))
-    weights = np.ones(len(months)) if weights is None else _numbers("weights", weights, len(months))
+    require_choice("unit", "percent" if units is None else units, PERCENT_PER_UNIT)
+    maturities = as_items(maturities)
+    values = as_numbers("rates", rates, len(maturities))
+    require_order(maturities, values)
+    months = as_months(maturities, maturity_unit)
+    quoted = values = values * PERCENT_PER_UNIT[units or "percent"]
+    weights = np.ones(len(months)) if weights is None else as_numbers("weights", weights, len(months))
     if not (weights >= 0).all():
         raise InputError("The weights must be zero or positive.")
     if rate_kind == "par":
@@ -112,45 +120,18 @@ def fit_curve(
     seen = np.isfinite(values) & (weights > 0)
     if (count := len(set(months[seen]))) < len(model.beta_names):
         raise InputError(f"{model.name} needs rates at {len(model.beta_names)} maturities, but there are {count}.")
+    for doubt in doubts(maturities, months, np.where(seen, quoted, np.nan), maturity_unit, units):
+        warnings.warn(doubt, stacklevel=3)
 
     scales = np.sqrt(seen * weights / weights[seen].mean())
     date = Date(np.where(seen, values, 0.0)[None], scales[None], np.full(1, float(model.ridge)))
-    region = model.region(months, seen[None])
+    region = model.region(months, (seen & (months > INSTANT))[None])
     decays, betas, converged = search.separately(Instruments.of(months, coupons), date, region)
     if not converged[0]:
         warnings.warn(f"{model.name} did not converge. Check that the rates are in percent.", ConvergenceWarning, 3)
     params = pd.Series([*betas[0], *decays[0]], [*model.beta_names, *model.decay_names])
     fitted, bound = _quotes(betas[0], decays[0], months, coupons), search.on_limit(decays, region)
-    return Curve(params, fitted, values - fitted, bool(converged[0]), bool(bound[0]), maturity_unit)
-
-
-def _months(maturities: MaturityList, unit: str) -> np.ndarray:
-    if isinstance(maturities, str):
-        maturities = maturities.split(",")
-    months = []
-    for item in maturities if isinstance(maturities, Iterable) else [maturities]:
-        if isinstance(item, numbers.Real) and np.isfinite(float(item)):
-            length = in_months(float(item), unit)
-            if length > LONGEST_MONTHS:
-                raise InputError(f"A maturity of {float(item):g} {unit} is too long. Set maturity_unit, as to 'days'.")
-            months.append(checked(length, float(item)))
-        else:
-            months.append(to_months(item))
-    if not months:
-        raise InputError("The list of maturities is empty.")
-    return np.array(months)
-
-
-def _numbers(name: str, given: Any, count: int) -> np.ndarray:
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"The {name} must be numbers.") from None
-    if values.shape != (count,):
-        raise InputError(f"There are {count} maturities, but the {name} have shape {values.shape}.")
-    if np.isinf(values).any():
-        raise InputError(f"The {name} must not be infinite.")
-    return values
+    return Curve(params, fitted, values - fitted, bool(converged[0]), bool(bound[0]), str(maturity_unit))
 
 
 @on_host()

@@ -1,0 +1,150 @@
+"""Output folders, tables, standard output and saved files."""
+
+import csv
+import os
+import shlex
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import atsmjax as aj
+from atsmjax.cli import main
+from atsmjax.data.writer import to_csv
+
+STORED = Path(__file__).parents[1] / "stored/format_1"
+ATSMJAX = shlex.join([sys.executable, "-m", "atsmjax"])
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a POSIX shell")
+
+
+def names(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("has_listing", [True, False])
+def test_a_reused_folder_loses_the_earlier_run_and_nothing_else(tmp_path, has_listing):
+    aj.load(STORED / "jsz.atsm").write(tmp_path)
+    if not has_listing:
+        (tmp_path / "report.html").write_text("<html></html>")
+    own = {"notes.txt", "draws.csv", "expected_rates.csv"}
+    for name in own:
+        (tmp_path / name).write_text("mine")
+        os.utime(tmp_path / name, (time.time() + 60,) * 2)
+    aj.load(STORED / "pca.atsm").write(tmp_path)
+    assert names(tmp_path) == own | {"summary.json", "fitted.csv", "states.csv", "report.html", "fit.atsm"}
+
+
+def test_commands_share_a_folder(tmp_path):
+    out = ["--out", str(tmp_path)]
+    assert main(["simulate", "jsz", "--periods", "84", *out]) == 0
+    aj.load(STORED / "jsz.atsm").write(tmp_path)
+    analyse = ["analyse", str(tmp_path / "fit.atsm"), "--horizon", "3", *out]
+    assert main([*analyse, "--form", "jsz"]) == 0
+    assert {"rotation.csv", "term_premium.csv", "simulated.csv"} <= names(tmp_path)
+    assert main(analyse) == 0
+    assert "rotation.csv" not in names(tmp_path)
+    # The new fit's data are a table of the old one.
+    assert main(["fit", "pca", str(tmp_path / "expected_rates.csv"), *out]) == 0
+    assert {"simulated.csv", "expected_rates.csv"} <= names(tmp_path)
+    assert not {"analysis.html", "term_premium.csv"} & names(tmp_path)
+
+
+def test_a_regression_replaces_an_earlier_one(tmp_path):
+    (tmp_path / "slopes.csv").write_text("mine")
+    for name in ("fama-bliss", "unit-roots"):
+        assert main(["regress", name, "--out", str(tmp_path)]) == 0
+    assert names(tmp_path) == {"statistics.csv", "slopes.csv"}
+
+
+def test_a_listing_cannot_reach_outside_its_folder(tmp_path):
+    fit = aj.load(STORED / "jsz.atsm")
+    fit.write(tmp_path / "out")
+    (tmp_path / "out/term_premium.csv").rename(tmp_path / "term_premium.csv")
+    listing = tmp_path / "out/report.html"
+    listing.write_text(listing.read_text().replace("term_premium", "../term_premium"))
+    fit.write(tmp_path / "out")
+    assert (tmp_path / "term_premium.csv").exists()
+
+
+def formulas_in(text):
+    cells = (cell for row in csv.reader(text.splitlines()) for cell in row)
+    return [cell for cell in cells if cell.startswith(("=", "+", "@")) or cell.startswith("-a")]
+
+
+def test_no_cell_of_a_table_starts_a_formula():
+    index = pd.MultiIndex.from_tuples([("=a", 1), ("@a", 2)], names=["+a", None])
+    text = to_csv(pd.DataFrame({"=SUM(1)": [-1.5, 2.0], "message": ["-a", None]}, index))
+    assert formulas_in(text) == []
+    assert "-1.5" in text
+
+
+def test_a_series_named_like_a_formula(tmp_path, sample):
+    values = np.random.default_rng(0).normal(size=len(sample.dates))
+    pd.DataFrame({"=SUM(1)": values}, sample.dates).to_csv(tmp_path / "macro.txt")
+    series = ["--series", str(tmp_path / "macro.txt"), "--start", "1980"]
+    assert main(["fit", "macro-unspanned", *series, "--maturities", "3m,1y,3y,5y,10y", "--out", str(tmp_path)]) == 0
+    assert (
+        main(["analyse", str(tmp_path / "fit.atsm"), "--of", "states", "--horizon", "2", "--out", str(tmp_path)]) == 0
+    )
+    for name in ("unit-roots", "dynamic-ols"):
+        assert main(["regress", name, *series, "--out", str(tmp_path / name)]) == 0
+    texts = [path.read_text() for path in tmp_path.rglob("*.csv")]
+    assert sum("'=SUM(1)" in text for text in texts) > 5
+    assert [cell for text in texts for cell in formulas_in(text)] == []
+
+
+def shell(line, **environment):
+    return subprocess.run(["sh", "-c", line], capture_output=True, env=os.environ | environment)
+
+
+@linux
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize(
+    "line", ["{} read > /dev/full", "{} --help > /dev/full", "{} read >&-", "ulimit -f 8; {} read > FILE"]
+)
+def test_a_failed_write_to_standard_output_is_an_error(tmp_path, line, unbuffered):
+    done = shell(line.format(ATSMJAX).replace("FILE", shlex.quote(str(tmp_path / "a"))), PYTHONUNBUFFERED=unbuffered)
+    assert done.returncode == 2
+    assert done.stderr.decode().splitlines()[-1].startswith("atsmjax: Cannot write to standard output")
+
+
+@linux
+@pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
+def test_lost_notes_do_not_spoil_the_table(redirection):
+    done = shell(f"{ATSMJAX} read {redirection}")
+    assert (done.returncode, done.stdout[:8]) == (0, b"date,1m,")
+
+
+@linux
+def test_names_survive_a_legacy_encoding(tmp_path, sample):
+    sample.to_frame()[["1m"]].set_axis(["物価"], axis=1).to_csv(tmp_path / "macro.csv")
+    done = shell(f"{ATSMJAX} read --series {shlex.quote(str(tmp_path / 'macro.csv'))}", PYTHONIOENCODING="cp1252")
+    assert done.returncode == 0
+    assert done.stdout.decode().partition("\n")[0].endswith(",物価")
+
+
+@linux
+def test_save_expands_home_and_keeps_a_link_and_a_mode(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    target = tmp_path / "private.atsm"
+    target.touch(0o600)
+    (tmp_path / "latest.atsm").symlink_to(target)
+    fit = aj.load(STORED / "pca.atsm")
+    fit.save("~/latest.atsm")
+    assert (tmp_path / "latest.atsm").is_symlink()
+    assert target.stat().st_mode & 0o777 == 0o600
+    assert aj.load("~/private.atsm").rmse_bp == fit.rmse_bp
+    assert names(tmp_path) == {"private.atsm", "latest.atsm"}
+
+
+def test_threads_can_save_to_one_file(tmp_path):
+    fits = [aj.load(STORED / name) for name in ("pca.atsm", "jsz.atsm")] * 30
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(lambda fit: fit.save(tmp_path / "fit.atsm") or aj.load(tmp_path / "fit.atsm"), fits))
+    assert names(tmp_path) == {"fit.atsm"}

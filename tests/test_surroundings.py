@@ -1,0 +1,88 @@
+"""Limits on what can be asked, the compilation cache, and what the import sets."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import atsmjax as aj
+from atsmjax.cache import CompilationCache
+from atsmjax.cli import main
+from atsmjax.filters import Particles
+
+STORED = Path(__file__).parent / "stored/format_1"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "simulate dns --periods 1000000000",
+        "simulate dns --frequency daily --end 9000",
+        "analyse fit.atsm --horizon 10000000",
+        "sample dns --draws 1000000000",
+        "sample dns --set warmup=1000000000",
+        "bootstrap dns --set replications=1000000000",
+        "fit dns --method particle --set particles=1000000000",
+        "realtime dns --first 1990 --horizon 1000000000",
+        "regress spanning --replications 1000000000",
+    ],
+)
+def test_huge_counts_are_refused(line, capsys):
+    assert main(line.split()) == 2
+    assert "may be at most" in capsys.readouterr().err
+
+
+def test_huge_counts_are_refused_in_python():
+    fit = aj.load(STORED / "jsz.atsm")
+    for call in (fit.forecast, fit.simulate, fit.impulse_responses, Particles, lambda count: aj.bootstrap(fit, count)):
+        with pytest.raises(aj.InputError, match="may be at most"):
+            call(10**9)
+    with pytest.raises(aj.InputError, match="1,000 chains by 1,000,500 draws"):
+        aj.sample(aj.JSZ(), fit.data, chains=1000, draws=10**6)
+
+
+def python(code, **environment):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    command = [sys.executable, "-W", "error", "-c", code]
+    done = subprocess.run(command, env=inherited | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_the_cache_replaces_empty_and_damaged_entries(tmp_path):
+    code = "import atsmjax as aj; print(aj.simulate(aj.DNS(), 12).yields.values.sum())"
+    first = python(code, ATSMJAX_CACHE_DIR=str(tmp_path))
+    largest = max(tmp_path.glob("*-cache"), key=lambda path: path.stat().st_size)
+    size = largest.stat().st_size
+    for kept in (0, size // 2):
+        os.truncate(largest, kept)
+        assert python(code, ATSMJAX_CACHE_DIR=str(tmp_path)) == first
+        assert largest.stat().st_size > 0.9 * size
+    written = largest.stat().st_ino
+    python(code, ATSMJAX_CACHE_DIR=str(tmp_path))
+    assert largest.stat().st_ino == written
+
+
+def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
+    (tmp_path / "mine.txt").write_bytes(bytes(5000))
+    cache = CompilationCache(tmp_path, 3500)
+    for age, key in enumerate("abc"):
+        cache.put(key, bytes(1000))
+        os.utime(tmp_path / f"{key}-cache", (age, age))
+    assert cache.get("a") == bytes(1000)
+    cache.put("d", bytes(1000))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "d-cache", "mine.txt"]
+
+
+@pytest.mark.parametrize(
+    ("before", "environment", "dtype"),
+    [
+        ("import jax", {}, "float64"),
+        ("import jax; jax.config.update('jax_enable_x64', False)", {}, "float32"),
+        ("", {"JAX_ENABLE_X64": "0"}, "float32"),
+    ],
+)
+def test_the_import_yields_to_a_choice_of_float32(before, environment, dtype):
+    assert python(f"{before}\nimport atsmjax.filters, jax\nprint(jax.numpy.ones(1).dtype)", **environment) == dtype
