@@ -3,48 +3,27 @@
 import importlib
 from typing import Any
 
-from atsmjax import runtime
+from atsmjax.models import EXPORTS
+from atsmjax.runtime.settings import configure
 
 __version__ = "0.1.0"
 
 # Imported on first use: JAX takes a second to load, and reading a file does not need it.
 _HOMES = {
-    "ACM": "models.acm",
-    "AFNS": "models.nelson_siegel",
     "Bootstrap": "results.bootstrap",
     "ConvergenceWarning": "errors",
-    "Curve": "models.svensson",
-    "DFM": "models.components",
-    "DNS": "models.nelson_siegel",
-    "DaiSingleton": "models.dai_singleton",
-    "FSZLB": "models.regimes",
-    "FallingStars": "models.falling_stars",
-    "FiscalLimit": "models.fiscal_limit",
     "Fit": "results.fit",
     "GaussianForm": "results.forms",
     "InputError": "errors",
     "InstrumentPanel": "data.instruments",
-    "JSZ": "models.jsz",
-    "MacroSpanned": "models.macro",
-    "MacroUnspanned": "models.macro",
-    "NS": "models.svensson",
-    "NSS": "models.svensson",
-    "PCA": "models.components",
     "Posterior": "results.posterior",
     "RealTime": "results.realtime",
-    "RegimeSwitching": "models.regimes",
-    "RiskyBenchmarks": "models.risky_benchmarks",
-    "ShadowRate": "models.shadow_rate",
     "Simulation": "results.simulation",
-    "TipsDefault": "models.tips_default",
     "YieldPanel": "data.panel",
-    "approximation_error": "results.shadow",
     "bootstrap": "estimation.bootstrap",
     "compare": "results.comparison",
     "fit": "estimation.fit",
-    "fit_curve": "models.svensson",
     "fit_many": "estimation.fit",
-    "lift_off": "results.shadow",
     "load": "results.loading",
     "log_likelihood": "estimation.embedding",
     "particle_likelihood": "results.particles",
@@ -54,12 +33,12 @@ _HOMES = {
     "realtime": "estimation.realtime",
     "sample": "estimation.sample",
     "simulate": "results.simulation",
-    "spread_curve": "results.fiscal",
     "update": "estimation.fit",
+    **{name: f"models.{module}" for name, module in EXPORTS.items()},
 }
-__all__ = list(_HOMES)
+__all__ = sorted(_HOMES)
 
-runtime.configure()
+configure()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,13 @@
 """What a model of your own is made from. See docs/own-model.md."""
 
-from atsmjax.models.base import Example, Model, Output, Stage, States
-from atsmjax.models.constraints import AtLeast, Between, PositiveDefinite, Real, Stable, StableRoots
-from atsmjax.models.factors import stationary_var
-from atsmjax.models.gaussian import CurveData, GaussianCurveModel, shared_priors, var_parameters
-from atsmjax.models.parameters import Parameter
+from atsmjax.analysis.var import stationary_var
+from atsmjax.core.constraints import AtLeast, Between, PositiveDefinite, Real, Stable, StableRoots
+from atsmjax.core.description import Example, Output, Stage, States
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.model import GaussianCurveModel
+from atsmjax.models.gaussian.parameters import shared_priors, var_parameters
 
 __all__ = [
     "AtLeast",

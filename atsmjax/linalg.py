@@ -24,7 +24,8 @@ def stationary_covariance(
 
 def log_spectral_radius(matrix: Float[Array, "n n"]) -> Float[Array, ""]:
     """The log of the largest root's modulus, a hair too high, without `eig`. Exact first derivatives only."""
-    still, count = lax.stop_gradient(matrix), 30 if matrix.dtype == jnp.float64 else 16
+    still = lax.stop_gradient(matrix)
+    count = 30 if matrix.dtype == jnp.float64 else 16
 
     def square(power: Array, weight: Array) -> tuple[Array, Array]:
         norm = jnp.sqrt((power**2).sum())

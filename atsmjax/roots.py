@@ -26,7 +26,8 @@ def increasing_root(function: Callable[[Scalar], Scalar], guess: Scalar, lower: 
         def step(state: tuple) -> tuple:
             point, low, high, last, before_last, _, count = state
             value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
-            low, high = jnp.where(value > 0, low, point), jnp.where(value > 0, point, high)
+            low = jnp.where(value > 0, low, point)
+            high = jnp.where(value > 0, point, high)
             newton = point - value / slope
             is_safe = (low <= newton) & (newton <= high) & (2 * jnp.abs(newton - point) <= before_last)
             found = jnp.abs(newton - point) < tolerance

@@ -16,29 +16,46 @@ __all__ = ["LucasInflation", "TipsPair", "Yields", "default_yields", "hedged_bre
 def hedged_breakeven(
     probability: Any, recovery: Any, tips_recovery: Any, coupon: float, nominal: Any, real: Any
 ) -> np.ndarray:
-    """The value of section 2's position, which is worth nothing without default.
+    """Value the position of section 2, which is worth nothing without default.
 
     It is short a two-period TIPS, long the same value of a nominal bond at par, and hedged with inflation swaps.
 
     Args:
-        probability: Of default in each period, under the pricing measure.
-        recovery, tips_recovery: Paid at the end of that period, on the face value and the indexed face value.
-        coupon: Of each bond, for the two periods together.
+        probability: The probability of default in each period, under the pricing measure.
+        recovery, tips_recovery: The shares of the face value and of the indexed face value that are paid at the end of
+            that period.
+        coupon: Each bond's coupon, for the two periods together.
         nominal, real: The riskless zero-coupon prices for one period and for two.
+
+    Returns:
+        The position's value today.
+
+    Example:
+        >>> from atsmjax.stylised import hedged_breakeven
+        >>> print(hedged_breakeven(0.01, 0.8, 0.4, 0.04, [0.98, 0.96], [0.99, 0.98]).round(4))
+        0.0067
     """
     _require_shares(probability=probability, recovery=recovery, tips_recovery=tips_recovery)
-    alive, payments = 1 - np.asarray(probability), np.array([coupon / 2, 1 + coupon / 2])
-    tips_price, value = payments @ real, np.zeros(())
+    alive = 1 - np.asarray(probability)
+    payments = np.array([coupon / 2, 1 + coupon / 2])
+    tips_price = payments @ real
+    value = np.zeros(())
     # The swaps outlive a default, and are worth nothing today.
     for period, payment in enumerate(payments):
-        long, short = tips_price * nominal[period], real[period]
+        long = tips_price * nominal[period]
+        short = real[period]
         value = value + alive**period * (alive * payment * (long - short))
         value = value + alive**period * probability * (recovery * long - tips_recovery * short)
     return value
 
 
 class Yields(NamedTuple):
-    """Continuously compounded. `nominal` and `real` are riskless."""
+    """Continuously compounded yields per period.
+
+    Attributes:
+        nominal, real: Those of riskless bonds.
+        treasury, tips: Those of the government's nominal and indexed bonds.
+    """
 
     nominal: np.ndarray
     real: np.ndarray
@@ -47,14 +64,17 @@ class Yields(NamedTuple):
 
     @property
     def swap(self) -> np.ndarray:
+        """The inflation swap rate."""
         return self.nominal - self.real
 
     @property
     def breakeven(self) -> np.ndarray:
+        """The Treasury yield less the TIPS yield."""
         return self.treasury - self.tips
 
     @property
     def spread(self) -> np.ndarray:
+        """The inflation swap rate less breakeven inflation."""
         return self.swap - self.breakeven
 
 
@@ -72,28 +92,41 @@ def default_yields(
     absorbing: bool = False,
     premia: bool = True,
 ) -> Yields:
-    """Appendix B. A default takes a share of a bond's market value, and moves marginal utility and prices.
+    """Give the yields of Appendix B, where a default takes a share of a bond's market value, and moves marginal utility
+    and prices.
 
     Args:
-        probability: Of default in each period, lambda.
-        loss, tips_loss: LGD and LGD*.
+        periods: The maturity.
+        probability: The probability of default in each period, lambda.
+        loss, tips_loss: The shares that nominal and indexed bonds lose in a default, LGD and LGD*.
         log_discount, default_price: The real discount factor's log is the first, plus the second in a default.
         inflation, inflation_slope, inflation_jump: Inflation is the first, plus the second times the probability of
             default, plus the third in a default.
         absorbing: After a first default the probability is 1 for ever. Otherwise periods are independent.
         premia: If false, payments are discounted at the real short rate, with the true probabilities.
+
+    Returns:
+        The `Yields` of riskless and of defaultable bonds, nominal and real.
+
+    Example:
+        >>> from atsmjax.stylised import default_yields
+        >>> found = default_yields(10, probability=0.01, loss=0.2, tips_loss=0.6)
+        >>> print(found.spread.round(4))
+        0.004
     """
     _require_shares(probability=probability, loss=loss, tips_loss=tips_loss)
     if (np.asarray(periods) < 1).any():
         raise InputError("periods must be at least 1.")
-    periods, chance = np.asarray(periods), np.asarray(probability)
+    periods = np.asarray(periods)
+    chance = np.asarray(probability)
     stressed = np.exp(log_discount + default_price)
     bill = (1 - chance) * np.exp(log_discount) + chance * stressed
     calm, first_default = (np.exp(log_discount), stressed) if premia else (bill, bill)
 
     def bond(lost: Any, deflated: float) -> np.ndarray:
         """From the values of a period without default, of one with the first default, and of each after that."""
-        trend, kept = inflation + inflation_slope * chance, (1 - lost) * np.exp(-deflated * inflation_jump)
+        trend = inflation + inflation_slope * chance
+        kept = (1 - lost) * np.exp(-deflated * inflation_jump)
         stay = (1 - chance) * calm * np.exp(-deflated * trend)
         leave = chance * first_default * kept * np.exp(-deflated * trend)
         if not absorbing:
@@ -105,7 +138,12 @@ def default_yields(
 
 
 class TipsPair(NamedTuple):
-    """Face values to hold, and what the holdings pay in a default for each unit that the government repays."""
+    """A portfolio of three TIPS whose payments cancel.
+
+    Attributes:
+        old, new, zero_coupon: The face values to hold.
+        default_payment: What the holdings pay in a default, for each unit that the government repays.
+    """
 
     old: np.ndarray
     new: np.ndarray
@@ -114,22 +152,37 @@ class TipsPair(NamedTuple):
 
 
 def tips_pair(old_coupon: Any, new_coupon: Any, accrued: Any, indexation: Any, until_default: Any = 0.0) -> TipsPair:
-    """Appendix C. An old TIPS, a new one and a zero-coupon one with one maturity, held so that all payments cancel.
+    """Give the portfolio of Appendix C: an old, a new and a zero-coupon TIPS of one maturity, whose payments cancel.
 
     The portfolio has a value only if a default would cancel some of the old bond's accrued inflation.
 
     Args:
+        old_coupon, new_coupon: The coupons of the old and the new bond.
         accrued, until_default: Log inflation from the old bond's issue to today, and from today to a default.
         indexation: The share of each bond's log inflation that a default honours, rho*.
+
+    Returns:
+        A `TipsPair`, with the face values to hold and their payment in a default.
+
+    Example:
+        >>> from atsmjax.stylised import tips_pair
+        >>> print(tips_pair(0.03, 0.01, accrued=0.2, indexation=0.5).default_payment.round(5))
+        0.00095
     """
     _require_shares(indexation=indexation)
-    old, new = -np.asarray(new_coupon) * np.exp(-np.asarray(accrued)), np.asarray(old_coupon)
+    old = -np.asarray(new_coupon) * np.exp(-np.asarray(accrued))
+    new = np.asarray(old_coupon)
     payment = np.exp(indexation * until_default) * new_coupon * -np.expm1((indexation - 1) * accrued)
     return TipsPair(old, new, new_coupon - new, payment)
 
 
 class LucasInflation(NamedTuple):
-    """Inflation is `intercept`, plus these loadings on expected growth, on default's intensity and on its size."""
+    """Inflation as an affine function of the state.
+
+    Attributes:
+        intercept: Its constant.
+        growth, intensity, default: Its loadings on expected growth, on default's intensity and on default's size.
+    """
 
     intercept: np.ndarray
     growth: np.ndarray
@@ -154,11 +207,33 @@ def lucas_inflation(
     policy_on_inflation: Any,
     policy_on_growth: Any,
 ) -> LucasInflation:
-    """Appendix D. The inflation at which a Taylor rule's rate is the one that a Lucas tree's owner asks.
+    """Give the inflation of Appendix D, at which a Taylor rule's rate is the one that a Lucas tree's owner asks.
 
-    In the order given, the arguments are beta, gamma; sigma_c, kappa_c; rho_x, sigma_x, phi_delta, phi_lambda; lambda
-    bar, rho_lambda, sigma_lambda; and i bar, b_pi, b_x of (59) to (62). Consumption and its expected growth share a
-    shock. The intensity has its own, and default is gamma-zero with a scale of 1.
+    The symbols are those of (59) to (62). Consumption and its expected growth share a shock. The intensity has its own,
+    and default is gamma-zero with a scale of 1.
+
+    Args:
+        discount, risk_aversion: The owner's beta and gamma.
+        consumption_sd, consumption_jump: Consumption's shock and its move in a default, sigma_c and kappa_c.
+        growth_root, growth_sd: The persistence and the shock of expected growth, rho_x and sigma_x.
+        growth_on_default, growth_on_intensity: Its loadings phi_delta and phi_lambda.
+        intensity_intercept, intensity_root, intensity_sd: The default intensity's lambda bar, rho_lambda and
+            sigma_lambda.
+        policy_intercept, policy_on_inflation, policy_on_growth: The rule's i bar, b_pi and b_x.
+
+    Returns:
+        A `LucasInflation`, with inflation's intercept and loadings.
+
+    Example:
+        >>> from atsmjax.stylised import lucas_inflation
+        >>> found = lucas_inflation(
+        ...     discount=0.99, risk_aversion=2.0, consumption_sd=0.01, consumption_jump=-0.05,
+        ...     growth_root=0.9, growth_sd=0.001, growth_on_default=-0.01, growth_on_intensity=0.0,
+        ...     intensity_intercept=0.001, intensity_root=0.9, intensity_sd=0.001,
+        ...     policy_intercept=0.0, policy_on_inflation=1.5, policy_on_growth=0.5,
+        ... )
+        >>> print(round(found.growth, 2))
+        2.5
     """
     response = np.asarray(policy_on_inflation)
     if any(np.any(response == pole) for pole in (0, 1, growth_root, intensity_root)):
@@ -175,7 +250,8 @@ def lucas_inflation(
 
 def _sum_of_powers(first: Any, second: Any, count: Any) -> np.ndarray:
     """Of `first**k * second**(count - 1 - k)` for `k` below `count`. The two may be equal, or zero."""
-    high, low = np.maximum(first, second), np.minimum(first, second)
+    high = np.maximum(first, second)
+    low = np.minimum(first, second)
     ratio = low / np.where(high > 0, high, 1.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         series = np.where(ratio < 1, np.expm1(count * np.log(ratio)) / (ratio - 1), count)

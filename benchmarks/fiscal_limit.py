@@ -13,9 +13,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from atsmjax.models.fiscal_limit import findings, prices
-from atsmjax.models.fiscal_limit.countries import COUNTRIES
-from atsmjax.models.fiscal_limit.economy import FACTORS, STATE, Economy
+from atsmjax.models.credit.fiscal_limit import findings, prices
+from atsmjax.models.credit.fiscal_limit.countries import COUNTRIES
+from atsmjax.models.credit.fiscal_limit.economy import FACTORS, STATE, Economy
 from benchmarks.configs import FOLDER
 from benchmarks.reference import reference_file
 from benchmarks.timing import run_parts, verdict

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 import atsmjax as aj
-from atsmjax.estimation.lockstep import run_alone
+from atsmjax.core.model import Model
+from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.problem import Setup
-from atsmjax.estimation.search import Search
-from atsmjax.hardware import Hardware
+from atsmjax.estimation.search.multistart import Search
 from atsmjax.models import make_model
-from atsmjax.models.base import Model
+from atsmjax.runtime.hardware import Hardware
 from benchmarks.reference import reference_file
 
 TOLERANCE = 0.01

@@ -17,8 +17,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from atsmjax.data.svensson import nelson_siegel_loadings
 from atsmjax.filters import Observations, Particles, StateSpace, kalman_filter, particle_filter
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.processes import Affine, GaussianVAR
 from benchmarks.shadow_rate import wu_xia
 from benchmarks.timing import print_table, raced, run_parts, seconds

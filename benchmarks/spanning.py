@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import atsmjax as aj
-from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.regressions import spanning_test
 
 LEVEL = 0.05

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.parameters import Params
 from atsmjax.data.instruments import Quote
-from atsmjax.models.parameters import Params
-from atsmjax.models.tips_default.contracts import INSTRUMENTS, Contracts
-from atsmjax.models.tips_default.later import Later
-from atsmjax.models.tips_default.version import Version
+from atsmjax.models.credit.tips_default.contracts import INSTRUMENTS, Contracts
+from atsmjax.models.credit.tips_default.later import Later
+from atsmjax.models.credit.tips_default.version import Version
 
 YEAR, MONTHS = 4, (24, 120)
 CONTRACTS = Contracts(

@@ -17,7 +17,7 @@ import pandas as pd
 
 from atsmjax.cli.reading import simulated
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.problem import Setup, settled
+from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from benchmarks.configs import FOLDER, run
 from benchmarks.reference import reference_file
 from benchmarks.replications import TIPS_TABLE_8
@@ -81,7 +81,7 @@ def cost() -> None:
     rows = []
     for config in (LATER, ORIGINAL):
         model, reading = _read(config)
-        model, panel = settled(model, aj.read_instruments(reference_file(US), **reading))
+        model, panel = resolve_model_and_panel(model, aj.read_instruments(reference_file(US), **reading))
         likelihood = Setup(model, method=model.methods[0]).pose(panel).likelihood
         space, start = likelihood.space, next(iter(model.starts(likelihood.data)))
         arguments = jax.device_put((likelihood, jax.jit(type(space).unconstrain)(space, space.flatten(start))))

@@ -12,16 +12,8 @@ from atsmjax.models import REGISTRY, model_class
 
 MODULES = ("", ".regressions", ".custom", ".processes", ".pricing", ".filters", ".stylised")
 MODELS = {model_class(name) for name in REGISTRY}
-# What only the built-in models and the estimators use of `Model`.
-INTERNAL = (
-    "conditionals",
-    "corrected",
-    "criterion_for",
-    "special_estimators",
-    "special_samplers",
-    "stage",
-    "states_for",
-)
+# The tables of estimators and samplers are made of classes that are not public yet.
+INTERNAL = ("conditionals", "estimators", "samplers")
 
 
 class Shown(str):

@@ -25,8 +25,8 @@ def test_absent_devices_and_unknown_names():
 def test_chunks_go_to_every_local_device():
     script = """
 import threading, atsmjax, jax
-from atsmjax.estimation.batches import Batches
-from atsmjax.hardware import Hardware
+from atsmjax.estimation.batching.batches import Batches
+from atsmjax.runtime.hardware import Hardware
 jax.config.update("jax_num_cpu_devices", 3)
 hardware = Hardware.choose("cpu")
 together = threading.Barrier(len(hardware.lanes()), timeout=60)

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import atsmjax as aj
-from atsmjax.cache import CompilationCache
 from atsmjax.cli import main
 from atsmjax.filters import Particles
+from atsmjax.runtime.cache import CompilationCache
 
 STORED = Path(__file__).parent / "stored/format_1"
 

@@ -14,10 +14,12 @@ def diebold_mariano(
     """
     from scipy.special import stdtr
 
-    loss, count = errors**2 - benchmark_errors**2, len(errors)
+    loss = errors**2 - benchmark_errors**2
+    count = len(errors)
     if count <= 2 * overlap:
         return np.nan, np.nan
-    centred, lags = loss - loss.mean(), np.arange(overlap)
+    centred = loss - loss.mean()
+    lags = np.arange(overlap)
     sums = np.array([centred[lag:] @ centred[: count - lag] for lag in lags]) * np.where(lags, 2, 1)
     variance = (sums.sum() if sums.sum() > 0 else sums @ (1 - lags / overlap)) / count**2
     if not variance > 0:

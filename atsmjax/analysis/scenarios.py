@@ -15,17 +15,23 @@ def conditional_moments(
 
     Where no shocks give all those values, the means are the nearest that some do: the caller must check.
     """
-    horizon, root, start = len(given), covariance_root(dynamics.shock_cov), covariance_root(current.cov)
+    horizon = len(given)
+    root = covariance_root(dynamics.shock_cov)
+    start = covariance_root(current.cov)
     # The state is its mean plus a response to independent standard normals: the present state's, then each period's.
-    mean, response = current.mean, np.hstack([start, np.zeros((len(start), horizon * root.shape[1]))])
-    means, responses = [], []
+    mean = current.mean
+    response = np.hstack([start, np.zeros((len(start), horizon * root.shape[1]))])
+    means = []
+    responses = []
     for period in range(horizon):
-        mean, response = dynamics.intercept + dynamics.transition @ mean, np.matmul(dynamics.transition, response)
+        mean = dynamics.intercept + dynamics.transition @ mean
+        response = np.matmul(dynamics.transition, response)
         first = start.shape[1] + period * root.shape[1]
         response[:, first : first + root.shape[1]] = root
         means.append(mean)
         responses.append(response)
-    by_state, (periods, columns) = np.array(responses), np.nonzero(~np.isnan(given))
+    by_state = np.array(responses)
+    periods, columns = np.nonzero(~np.isnan(given))
     expected = np.asarray(outputs.intercept + np.array(means) @ outputs.loadings.T)
     conditions = np.einsum("ci,cin->cn", outputs.loadings[columns], by_state[periods])
     scale = np.linalg.norm(conditions, axis=1, keepdims=True)

@@ -1,7 +1,6 @@
 """The `analyse` command: what economists publish from a saved result."""
 
 import argparse
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,31 +8,30 @@ import numpy as np
 import pandas as pd
 
 import atsmjax as aj
-from atsmjax.cli.estimate import as_fit, load_fit, require_folder
-from atsmjax.data.writer import to_csv
+from atsmjax.cli.estimate import require_folder
+from atsmjax.cli.saved import as_fit, load_fit
 from atsmjax.errors import InputError
 from atsmjax.files import as_path
-from atsmjax.folders import write_output
 
 _LEVEL = 0.9
 
 
 def analyse(arguments: argparse.Namespace) -> int:
-    from atsmjax.results.charts import shown_curves
-    from atsmjax.results.responses import Responsive
+    from atsmjax.report.maturities import key_maturities
+    from atsmjax.results.responses import ImpulseResponses
 
-    if not isinstance(result := aj.load(arguments.saved), Responsive):
+    if not isinstance(result := aj.load(arguments.saved), ImpulseResponses):
         raise InputError(f"{arguments.saved} holds real-time estimates. Analyse a fit, a posterior or a bootstrap.")
     if arguments.out is not None:
         require_folder(as_path(arguments.out))
     if _needs_fit(arguments):
         as_fit(result, arguments.saved)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
-    has_bands = not isinstance(result, aj.Fit) or result._estimates.covariance is not None
+    has_bands = not isinstance(result, aj.Fit) or result._record.estimates.covariance is not None
     horizon = 5 * result.data.periods_per_year if arguments.horizon is None else arguments.horizon
     options = {
         "of": arguments.of,
-        "maturities": arguments.maturities or list(dict.fromkeys(shown_curves(result.data)[0][1:4])),
+        "maturities": arguments.maturities or list(dict.fromkeys(key_maturities(result.data)[0][1:4])),
         "kind": arguments.shocks,
         "order": arguments.order,
         "level": _LEVEL if has_bands else None,
@@ -53,7 +51,9 @@ def analyse(arguments: argparse.Namespace) -> int:
     }
     print(*(f"{heading}\n{table.to_string()}" for heading, table in tables.items()), sep="\n\n")
     if arguments.out is not None:
-        _write(Path(arguments.out), result, options, dynamic, shown, tables)
+        from atsmjax.report.analysis import write_analysis
+
+        write_analysis(Path(arguments.out), result._view(), options, dynamic, shown, tables)
         print(f"\nReport: {Path(arguments.out, 'analysis.html')}")
     return 0
 
@@ -85,29 +85,3 @@ def _given(settings: list[str]) -> dict[str, list[float]]:
         except ValueError:
             raise InputError(f"--given takes a name and numbers, such as 3m=4,,4.5; not {name}={text}.") from None
     return paths
-
-
-def _write(folder: Path, result: Any, options: dict[str, Any], dynamic: Any, shown: Any, tables: Any) -> None:
-    from atsmjax.report import page, plots
-
-    responses, shares = dynamic.values()
-    subject = options["of"].replace("_", " ")
-    charts = [
-        partial(plots.responses, table=responses.loc[shock], title=f"Response of {subject} to a shock to {shock}")
-        for shock in responses.index.unique("shock")
-    ] + [
-        partial(
-            plots.shares,
-            table=column.unstack("shock", sort=False),
-            title=f"Forecast error variance of {subject}: {name}",
-        )
-        for name, column in shares["estimate"].items()
-    ]
-    bands = f"{_LEVEL:.0%}, for each horizon by itself" if options["level"] else "none for this method; use bootstrap"
-    facts = {"Data": repr(result.data), "Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}
-    files = {f"{name}.csv": to_csv(table) for name, table in shown.items()}
-    for name, table in dynamic.items():
-        for part in table.columns.unique(0):
-            files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = to_csv(table[part])
-    files["analysis.html"] = page.render(result.model.title, facts, (), charts, tables)
-    write_output(folder, files)

@@ -10,12 +10,13 @@ from atsmjax.cli import reading
 from atsmjax.cli.analyse import analyse
 from atsmjax.cli.arguments import ESTIMATORS
 from atsmjax.cli.config import Job
-from atsmjax.cli.estimate import estimate, load_fit, run, update
+from atsmjax.cli.estimate import estimate, run, update
 from atsmjax.cli.regress import regress
-from atsmjax.data.writer import to_csv
+from atsmjax.cli.saved import load_fit
 from atsmjax.errors import InputError
-from atsmjax.folders import write_output
 from atsmjax.models import REGISTRY, as_settings, make_model
+from atsmjax.report.csv import to_csv
+from atsmjax.report.folders import write_output
 
 
 def simulate(arguments: argparse.Namespace) -> int:
@@ -45,7 +46,8 @@ def models(arguments: argparse.Namespace) -> int:
         model = make_model(name, {})
         options = " ".join(as_settings(model.options))
         methods = ", ".join(model.methods)
-        methods += f"; samplers: {', '.join(['nuts', *model.special_samplers()])}" * bool(model.special_samplers())
+        samplers = [name for name, sampler in model.samplers().items() if not sampler.takes_particles]
+        methods += f"; samplers: {', '.join(samplers)}" * (len(samplers) > 1)
         print(f"{name:<17}{model.title}\n      options: {options}\n      methods: {methods}")
     print("\n--set takes these options, parameters, and the estimator's options:")
     print(*(f"  {name:<11}{', '.join(options)}" for name, options in ESTIMATORS.items()), sep="\n")

@@ -34,7 +34,8 @@ class Job:
     def override(self, arguments: argparse.Namespace) -> "Job":
         """Take the options that were given. A `--set` key that is no option names a parameter."""
         given = {name: value for name, value in vars(arguments).items() if value is not None}
-        self.data, self.out = given.get("data", self.data), given.get("out", self.out)
+        self.data = given.get("data", self.data)
+        self.out = given.get("out", self.out)
         self.reading |= reading.given_options(arguments)
         self.estimation |= {name: given[name] for name in ESTIMATION if name in given}
         self.estimator = given.get("estimator", self.estimator)

@@ -13,6 +13,7 @@ from atsmjax.cli import reading
 from atsmjax.cli.arguments import ESTIMATORS
 from atsmjax.cli.config import Job, read_config
 from atsmjax.cli.progress import Progress
+from atsmjax.cli.saved import load_fit
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_limits
 from atsmjax.files import as_path
 from atsmjax.models import make_model
@@ -38,16 +39,6 @@ def update(arguments: argparse.Namespace) -> int:
     options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", "device", "precision")}
     options |= reading.given_options(arguments)
     return _deliver(lambda progress: aj.update(previous, arguments.data, progress=progress, **options), arguments.out)
-
-
-def load_fit(path: str) -> Any:
-    return as_fit(aj.load(path), path)
-
-
-def as_fit(result: Any, path: str) -> Any:
-    if not isinstance(result, aj.Fit):
-        raise InputError(f"{path} holds a {type(result).__name__}, but this needs the result of 'atsmjax fit'.")
-    return result
 
 
 def _run_job(job: Job, arguments: argparse.Namespace) -> int:
@@ -82,7 +73,7 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
 
     status = _deliver(compute, job.out, job.title, is_leader)
     if checkpoint is not None and is_leader and job.estimator in ("realtime", "bootstrap"):
-        from atsmjax.estimation.batches import discard_checkpoint
+        from atsmjax.estimation.batching.batches import discard_checkpoint
 
         discard_checkpoint(checkpoint)
     return status

@@ -23,7 +23,8 @@ def parse_prior(name: str, text: object) -> Any:
         call = ast.parse(str(text).strip(), mode="eval").body
         if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
             raise SyntaxError
-        arguments, keywords = list(map(numbers, call.args)), {str(k.arg): numbers(k.value) for k in call.keywords}
+        arguments = list(map(numbers, call.args))
+        keywords = {str(k.arg): numbers(k.value) for k in call.keywords}
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise InputError(f"Write the prior of {name} like Normal(0, 1), with numbers only, not {text!r}.") from None
     require_choice("distribution", call.func.id, _NAMES)

@@ -25,7 +25,9 @@ class Progress:
         self._thread.join()
 
     def _show(self) -> None:
-        began, terminal, line = time.monotonic(), sys.stderr.isatty(), ""
+        began = time.monotonic()
+        terminal = sys.stderr.isatty()
+        line = ""
         while not self._done.wait(1 if terminal else 10):
             line = f"[{time.monotonic() - began:3.0f} s] {self._message}".ljust(len(line) * terminal)
             print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)

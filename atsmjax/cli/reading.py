@@ -9,8 +9,8 @@ from atsmjax.data.datasets import NAMES, SAMPLE, names_dataset
 from atsmjax.errors import InputError, require_choice
 
 if TYPE_CHECKING:
+    from atsmjax.core.model import Model
     from atsmjax.data.panel import Panel, YieldPanel
-    from atsmjax.models.base import Model
 
 DATA_HELP = (
     f"CSV, Excel, Parquet, MATLAB, Stata or R files, or data sets: {', '.join(NAMES)} (default: the bundled {SAMPLE})"
@@ -20,7 +20,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "start": {"metavar": "DATE", "help": "first year, month or day, such as 1990-01"},
     "end": {"metavar": "DATE", "help": "last year, month or day"},
     "maturities": {"metavar": "LIST", "help": "such as 6m,1y,10y, or 1m:10y for every month"},
-    "frequency": {"metavar": "NAME", "help": "daily, weekly, monthly or quarterly; irregular suits ns and nss"},
+    "frequency": {"metavar": "NAME", "help": "daily, weekly, monthly or quarterly; irregular suits static curves"},
     "resample": {"metavar": "NAME", "help": "finer data give each period's last (default) or average"},
     "units": {"metavar": "NAME", "help": "percent, decimal or bp (default: inferred)"},
     "rate_kind": {
@@ -99,19 +99,11 @@ def load_panel(data: Any, options: dict[str, Any]) -> "YieldPanel":
 
 def panel_for(model: "Model", data: Any, options: dict[str, Any]) -> "Panel":
     """No quotes can be bundled, so without data a model of several instruments gets a simulated panel."""
-    from atsmjax.data.reader import read_curves_by_date
-    from atsmjax.models.base import is_static
-
-    if is_static(model):
-        return read_curves_by_date(data or SAMPLE, **options)
-    if not model.instruments:
-        return load_panel(data, options)
-    if data is None:
+    kind = model._panel_kind
+    if data is None and not kind.has_sample:
         print(f"No data were given, so this is a panel simulated from {model.name}'s calibration.", file=sys.stderr)
         return simulated(model, None, options).yields
-    from atsmjax.data.instruments import read_instruments
-
-    return read_instruments(data, **options)
+    return kind.read(data or SAMPLE, **options)
 
 
 def simulated(model: "Model", periods: int | None, options: dict[str, Any], **keywords: Any) -> Any:
@@ -123,7 +115,8 @@ def simulated(model: "Model", periods: int | None, options: dict[str, Any], **ke
     if (end := options.get("end")) is not None:
         if periods is not None:
             raise InputError("Give --periods or --end, not both.")
-        start, frequency = layout.get("start", "2000"), layout.get("frequency", model.example.frequency)
+        start = layout.get("start", "2000")
+        frequency = layout.get("frequency", model.example.frequency)
         require_choice("frequency", frequency, calendar.FREQUENCIES)
         if not (periods := calendar.count_between(start, end, frequency)):
             raise InputError(f"No {frequency} dates lie between {start} and {end}.")
@@ -132,8 +125,8 @@ def simulated(model: "Model", periods: int | None, options: dict[str, Any], **ke
 
 def read(arguments: argparse.Namespace) -> int:
     from atsmjax.data.options import Options
-    from atsmjax.data.showing import shown
-    from atsmjax.data.writer import to_csv
+    from atsmjax.report.csv import to_csv
+    from atsmjax.report.reading import shown
 
     if arguments.to_compounding and arguments.to not in ("zero", "par"):
         raise InputError("--to-compounding goes with --to zero or --to par.")

@@ -5,6 +5,7 @@ import inspect
 from typing import Any
 
 from atsmjax.cli import reading
+from atsmjax.cli.saved import load_fit
 from atsmjax.errors import InputError, require_choice
 
 _IMPLIED = "implied-campbell-shiller"
@@ -43,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def regress(arguments: argparse.Namespace) -> int:
     from atsmjax import regressions
-    from atsmjax.data.writer import to_csv
-    from atsmjax.regressions.result import write_tables
+    from atsmjax.report.csv import to_csv
+    from atsmjax.report.regression import write_tables
 
     require_choice("regression", arguments.name, _FUNCTIONS)
     function = getattr(regressions, _FUNCTIONS[arguments.name])
@@ -70,8 +71,6 @@ def regress(arguments: argparse.Namespace) -> int:
 
 
 def _saved_fit(arguments: argparse.Namespace) -> Any:
-    from atsmjax.cli.estimate import load_fit
-
     if len(arguments.data or ()) != 1 or not arguments.data[0].endswith(".atsm") or reading.given_options(arguments):
         raise InputError(f"{_IMPLIED} takes one saved fit, such as out/fit.atsm, and no options for reading data.")
     return load_fit(arguments.data[0])

@@ -171,7 +171,7 @@ def require_regular(frequency: str) -> None:
     if frequency == IRREGULAR:
         raise InputError(
             f"This needs many {', '.join(FREQUENCIES)} dates, but the data have one date or irregular ones. "
-            "The models ns and nss fit a curve to each date by itself."
+            "A static curve can be fitted to each date by itself."
         )
 
 
@@ -198,7 +198,8 @@ def dates_from(start: object, count: int, frequency: str) -> pd.DatetimeIndex:
 
 
 def count_between(start: object, end: object, frequency: str) -> int:
-    first, last = dates_from(start, 1, frequency)[0], to_period("end", end).end_time
+    first = dates_from(start, 1, frequency)[0]
+    last = to_period("end", end).end_time
     return len(pd.date_range(first, last.normalize(), freq=FREQUENCIES[frequency].offset))
 
 

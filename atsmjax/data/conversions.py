@@ -27,12 +27,16 @@ def zeros_at(zeros: Rates, months: Months, wanted: Wanted) -> AtWanted:
 def zeros_from_forwards(forwards: Rates, months: Months) -> Rates:
     """The average of instantaneous forward rates, taken to be linear between maturities and flat before the first."""
     zeros = np.full(forwards.shape, np.nan)
-    reached, area, last = np.zeros(len(forwards)), np.zeros(len(forwards)), np.full(len(forwards), np.nan)
+    reached = np.zeros(len(forwards))
+    area = np.zeros(len(forwards))
+    last = np.full(len(forwards), np.nan)
     for column, maturity in enumerate(months):
         rows = np.flatnonzero(~np.isnan(forwards[:, column]))
         rate = forwards[rows, column]
         area[rows] += (maturity - reached[rows]) * (rate + np.where(np.isnan(last[rows]), rate, last[rows])) / 2
-        zeros[rows, column], reached[rows], last[rows] = area[rows] / maturity, maturity, rate
+        zeros[rows, column] = area[rows] / maturity
+        reached[rows] = maturity
+        last[rows] = rate
     return zeros
 
 
@@ -80,7 +84,8 @@ def _interpolated(zeros: Rates, months: Months, wanted: Wanted) -> AtWanted:
     """Across missing cells too; NaN only beyond a date's last maturity."""
     knots = np.r_[0, months, np.inf]
     areas = np.c_[np.zeros(len(zeros)), zeros * months, np.full(len(zeros), np.nan)]
-    present, positions = ~np.isnan(areas), np.arange(len(knots))
+    present = ~np.isnan(areas)
+    positions = np.arange(len(knots))
     above = np.searchsorted(knots, wanted)
     left = np.maximum.accumulate(np.where(present, positions, 0), axis=1)[:, above - 1]
     right = np.minimum.accumulate(np.where(present, positions, positions[-1])[:, ::-1], axis=1)[:, ::-1][:, above]

@@ -16,9 +16,9 @@ from atsmjax.data.options import KINDS, Options
 from atsmjax.data.parameters import taus_in_years
 from atsmjax.data.publishers import Meaning, is_boards_curve_file
 from atsmjax.data.sources import Source
-from atsmjax.data.tables import Column, NoTableError, Table, naming
+from atsmjax.data.tables import Column, NoTableError, Table
 from atsmjax.data.wording import folded, listed, shortened
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, naming
 
 _LONGEST_USUAL_TAU = 15
 _FEWEST_DATES_TO_CHANGE_UNIT = 3
@@ -57,7 +57,8 @@ class _Choice:
 
 def read_curves(source: Source, options: Options, parameter_months: Sequence[float] | None) -> list[Curve]:
     """One curve for each table of the preferred kind and frequency. Svensson curves are evaluated at the months."""
-    choices, absences = [], []
+    choices = []
+    absences = []
     for table in source.tables:
         try:
             with naming(table.title):
@@ -202,7 +203,9 @@ def _require_distinct(chosen: list[tuple[Column, Meaning]]) -> None:
 
 
 def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Sequence[float] | None) -> Curve:
-    table, first, notes = choice.table, choice.first, choice.notes
+    table = choice.table
+    first = choice.first
+    notes = choice.notes
     evidence: str | None
     if first.parameter:
         parameters = table.frame(choice.columns, [meaning.parameter for meaning in choice.meanings])
@@ -213,13 +216,16 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
             )
         months = months or svensson.DEFAULT_MONTHS
         limits.require_cells(len(parameters), len(months))
-        rates, columns = svensson.svensson_yields(parameters, months), [_level(choice)] * len(months)
-        kind, evidence = "zero", "Svensson parameters, with taus in years"
+        rates = svensson.svensson_yields(parameters, months)
+        columns = [_level(choice)] * len(months)
+        kind = "zero"
+        evidence = "Svensson parameters, with taus in years"
     else:
         order = np.argsort([meaning.months or 0 for meaning in choice.meanings])
         columns = [choice.columns[i] for i in order]
         rates = table.frame(columns, [choice.meanings[i].months for i in order])
-        kind, evidence = options.rate_kind or first.kind or "zero", first.publisher if first.kind else None
+        kind = options.rate_kind or first.kind or "zero"
+        evidence = first.publisher if first.kind else None
     if (empty := np.isnan(rates.to_numpy()).all(axis=1)).all():
         raise InputError("There are no rates in the table.")
     rates = rates[~empty] if empty.any() else rates
@@ -228,7 +234,8 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
     stated = next((meaning.compounding for meaning in choice.meanings if meaning.compounding), None)
     compounding = stated if kind == (first.kind or kind) else None
     if known_unit and kind == "zero":
-        compounding, evidence = "continuous", "the data set"
+        compounding = "continuous"
+        evidence = "the data set"
     notes = [*table.notes, *notes, *units.suspicions(rates)]
     unit = column_units[0] if len(set(column_units)) == 1 else None
     return Curve(rates, kind, compounding, evidence, first.real, table.title, notes, unit)
@@ -273,7 +280,8 @@ def _column_units(
 def _unit_of(
     rates: pd.DataFrame, stated: str | None, choice: _Choice, of_others: str | None, earlier: str | None
 ) -> tuple[str, str]:
-    evident, usual = units.evident_unit(rates), choice.first.usual_unit
+    evident = units.evident_unit(rates)
+    usual = choice.first.usual_unit
     if (
         stated == "percent"
         and choice.table.percent_formats

@@ -23,7 +23,9 @@ class DownloadError(Exception):
 
 def download(address: str) -> bytes:
     seconds = _time_out()
-    deadline, chunks, size = time.monotonic() + _TIME_OUTS_IN_ALL * seconds, [], 0
+    deadline = time.monotonic() + _TIME_OUTS_IN_ALL * seconds
+    chunks = []
+    size = 0
     try:
         request = urllib.request.Request(_mirrored(address), headers=_headers(address))
         # A new opener reads the proxy settings as they are now.
@@ -61,7 +63,8 @@ def _headers(address: str) -> dict[str, str]:
 
 def _mirrored(address: str) -> str:
     """With `ATSMJAX_DATA_MIRROR` in place of the publisher's host."""
-    mirror, parts = os.environ.get("ATSMJAX_DATA_MIRROR"), urllib.parse.urlsplit(address)
+    mirror = os.environ.get("ATSMJAX_DATA_MIRROR")
+    parts = urllib.parse.urlsplit(address)
     if not mirror:
         return address
     if not mirror.startswith(("http://", "https://")):

@@ -13,7 +13,9 @@ _FAR_FOR_CELL = 1.0
 _FAR_IN_MOVES = 6
 # Zeros at this many maturities at once are no coincidence, however volatile the rates.
 _CONCLUSIVE_COLUMNS = 3
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+_FRIDAY = 4
+_SATURDAY = 5
+_SUNDAY = 6
 _NEARLY_ALL = 0.8
 _FEW = 0.1
 

@@ -14,15 +14,14 @@ from atsmjax.data.holidays import trading_days
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.data.options import Options
 from atsmjax.data.outliers import Outlier
-from atsmjax.data.panel import Panel, YieldPanel, reading_of
+from atsmjax.data.panel import Panel, QuotedCurve, YieldPanel, reading_of
 from atsmjax.data.reading import Reading
 from atsmjax.data.series import Rows, aligned_series, is_series, observed_in
 from atsmjax.data.sources import Source, Sources, open_sources
-from atsmjax.data.tables import naming
 from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular, screened
 from atsmjax.data.units import PERCENT_PER_UNIT, suspicions
 from atsmjax.data.wording import listed, matches
-from atsmjax.errors import InputError, require_choice
+from atsmjax.errors import InputError, naming, require_choice
 
 _UNITS = {"pct": "percent", "percent": "percent", "bp": "bp", "bps": "bp", "decimal": "decimal"}
 _NAME = re.compile(rf"([a-z][a-z0-9_]*?)_(\d+(?:\.\d+)?(?:[dwm]|y(?:\d+m)?))(?:_({'|'.join(_UNITS)}))?")
@@ -56,11 +55,13 @@ class InstrumentPanel(Panel):
 
     @property
     def instruments(self) -> tuple[str, ...]:
+        """The names of the instruments that have quotes, such as `treasury` and `cds`."""
         return tuple(dict.fromkeys(quote.instrument for quote in self.quotes))
 
     def to_frame(self) -> pd.DataFrame:
         # Fifteen digits undo the rounding of the way to percent and back.
-        table, converted = super().to_frame(), [quote.column for quote in self.quotes if quote.unit != "percent"]
+        table = super().to_frame()
+        converted = [quote.column for quote in self.quotes if quote.unit != "percent"]
         table[converted] = table[converted].map(lambda value: float(f"{value:.15g}"))
         return table
 
@@ -73,6 +74,18 @@ class InstrumentPanel(Panel):
     def _percent_per_unit(self) -> pd.Series:
         return pd.Series({quote.column: float(PERCENT_PER_UNIT[quote.unit]) for quote in self.quotes})
 
+    def _curves(self) -> list[QuotedCurve]:
+        groups: dict[tuple[str, str], list[Quote]] = {}
+        for quote in self.quotes:
+            groups.setdefault((quote.instrument, quote.unit), []).append(quote)
+        return [
+            QuotedCurve(*key, tuple(quote.column for quote in quotes), tuple(quote.months for quote in quotes))
+            for key, quotes in groups.items()
+        ]
+
+    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "InstrumentPanel":
+        return empty_panel(self.labels, dates, self.frequency, source)
+
     def _only(self, kept: np.ndarray) -> Self:
         return replace(super()._only(kept), quotes=tuple(compress(self.quotes, kept)))
 
@@ -81,10 +94,23 @@ class InstrumentPanel(Panel):
 
 
 def read_instruments(source: Sources, **options: Any) -> InstrumentPanel:
-    """Read columns such as `treasury_10y_pct` and `cds_5y_bp`; the others become `series`.
+    """Read quotes of several instruments, from columns such as `treasury_10y_pct` and `cds_5y_bp`.
 
-    It takes the options of `read_yields`, except those that the names settle: `units`, `rate_kind`,
-    `compounding`, `maturity_unit` and `labels`.
+    Args:
+        source: A file or a DataFrame, or a list of them to merge.
+        options: Those of `read_yields`, except the ones that the names settle: `units`, `rate_kind`, `compounding`,
+            `maturity_unit` and `labels`.
+
+    Returns:
+        An `InstrumentPanel`. Columns that name no instrument become its `series`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import atsmjax as aj
+        >>> quotes = {"treasury_10y_pct": [4.1, 4.2, 4.0], "cds_5y_bp": [31.0, 35.0, 33.0]}
+        >>> frame = pd.DataFrame(quotes, pd.date_range("2024-01", periods=3, freq="ME"))
+        >>> aj.read_instruments(frame).instruments
+        ('treasury', 'cds')
     """
     settings = Options(**options)
     return instrument_panel(open_sources(source, settings.hints(rates=True), redownload=settings.redownload), settings)

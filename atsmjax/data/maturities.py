@@ -63,7 +63,8 @@ def find_term(text: str) -> Term | None:
     units = [_UNITS[term[2]] for term in terms]
     if len(terms) != 1 and not (units == ["years", "months"] and text[terms[0].end() : terms[1].start()] in ("", " ")):
         return None
-    before, after = text[: terms[0].start()], text[terms[-1].end() :]
+    before = text[: terms[0].start()]
+    after = text[terms[-1].end() :]
     is_range = re.search(r"(^|[^\w.])\d\d? ?(-|to|/|x) ?$|^-$", before)
     # Series codes have digits and letters by chance, as in DPCERA3M086SBEA or FCMYGBAG10D.
     is_chance = after[:1].isdigit() or (before[-1:].isalpha() and terms[-1][2] in ("a", "d", "j", "w"))
@@ -140,7 +141,8 @@ def parse_maturities(maturities: MaturityList) -> list[float]:
 
 def infer_maturity_unit(counts: Sequence[float]) -> str:
     """The unit of bare numbers that name a table's maturities, where only one is plausible."""
-    longest, whole = max(counts), all(count.is_integer() for count in counts)
+    longest = max(counts)
+    whole = all(count.is_integer() for count in counts)
     by_quarters = all(count <= 2 or count % 3 == 0 for count in counts)
     typical_of_months = longest >= 36 or (2 not in counts and not {6, 9, 12, 18, 24}.isdisjoint(counts))
     could_be_days = len(counts) > 1 and longest >= 180 and any(count in (7, 28, 30, 90, 91) for count in counts)

@@ -4,7 +4,7 @@ import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,21 @@ from atsmjax.data.reading import Reading, reading_in_notes
 from atsmjax.errors import InputError, require_choice
 
 SomePanel = TypeVar("SomePanel", bound="Panel")
+_FEWEST_VALUES = 8
 _CONVERSIONS = {
     "zero": "Converted from {compounding} to continuous compounding.",
     "par": "Converted from par yields to zero-coupon yields, by bootstrapping with {compounding} coupons.",
     "forward": "Converted from instantaneous forward rates to zero-coupon yields, by the trapezoid rule.",
 }
+
+
+class QuotedCurve(NamedTuple):
+    """The columns of one instrument. Its name is empty in a panel of yields."""
+
+    instrument: str
+    unit: str
+    labels: tuple[str, ...]
+    months: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +40,9 @@ class Panel(abc.ABC):
 
     Attributes:
         values: Dates by columns, NaN where missing.
+        dates: Each row's date.
         months: Each column's maturity.
+        frequency: `daily`, `weekly`, `monthly`, `quarterly` or `irregular`.
         source: The name of the file or data set.
         notes: What was inferred or changed while reading.
         series: Macro series, surveys and trends on the same dates, if any were given.
@@ -58,6 +70,7 @@ class Panel(abc.ABC):
         return FREQUENCIES["monthly" if self.frequency == IRREGULAR else self.frequency].per_year
 
     def to_frame(self) -> pd.DataFrame:
+        """Give the rates as a DataFrame, with a row for each date."""
         return self._labelled(self.values, self.dates)
 
     @property
@@ -74,6 +87,26 @@ class Panel(abc.ABC):
     def _labelled(self, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
         """Rates in percent, under the columns' names and in their units."""
         return pd.DataFrame(values / self._percent_per_unit.to_numpy(), index, list(self.labels))
+
+    @abc.abstractmethod
+    def _curves(self) -> list[QuotedCurve]:
+        """Split the columns into curves of one instrument and unit each."""
+
+    @abc.abstractmethod
+    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "Panel":
+        """Give zeros in the same columns on other dates."""
+
+    def _require_zero_curve(self, message: str) -> None:
+        """Raise `InputError` with this message unless the panel is one curve, which has a rate at any maturity."""
+        raise InputError(message)
+
+    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
+        """Count the first rows that a file with only these `observed` cells would not give."""
+        return 0
+
+    @property
+    def _is_par(self) -> bool:
+        return False
 
     def _only(self, kept: np.ndarray) -> Self:
         """The columns where `kept` is true."""
@@ -96,6 +129,7 @@ class YieldPanel(Panel):
 
     @property
     def maturities(self) -> tuple[str, ...]:
+        """The maturities' labels, such as `3m` and `120m`."""
         return tuple(to_label(months) for months in self.months)
 
     @property
@@ -127,7 +161,8 @@ class YieldPanel(Panel):
 
     def forward_rates(self, maturities: MaturityList | None = None, *, horizon: str | float = "1m") -> pd.DataFrame:
         """Continuously compounded rates for loans that begin at each maturity and last for `horizon`."""
-        (zeros, months), length = self._zeros(), to_months(horizon)
+        zeros, months = self._zeros()
+        length = to_months(horizon)
         starts = self._within(months, maturities, length)
         ends = np.round(starts + length, 4)
         near, far = (conversions.zeros_at(zeros, months, times) * times for times in (starts, ends))
@@ -146,7 +181,8 @@ class YieldPanel(Panel):
         periods = 1.0 if horizon is None else to_months(horizon) * self.periods_per_year / 12
         if abs(periods - round(periods)) > 0.01 * periods or periods >= len(self.dates):
             raise InputError(f"The horizon must be a whole number of {self.frequency} periods within the sample.")
-        (zeros, months), steps = self._zeros(), round(periods)
+        zeros, months = self._zeros()
+        steps = round(periods)
         length = round(steps * 12 / self.periods_per_year, 4)
         bought = self._within(months, maturities, -length)
         sold = np.round(bought - length, 4)
@@ -162,10 +198,27 @@ class YieldPanel(Panel):
             returns[steps:] -= conversions.zeros_at(zeros, months, np.array([length]))[:-steps]
         return self._table(returns, bought)
 
+    def _curves(self) -> list[QuotedCurve]:
+        return [QuotedCurve("", "percent", self.labels, self.months)]
+
+    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "YieldPanel":
+        return YieldPanel(np.zeros((len(dates), len(self.months))), dates, self.months, self.frequency, source)
+
+    def _require_zero_curve(self, message: str) -> None:
+        pass
+
+    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
+        return int(observed.any(axis=1).argmax())
+
+    @property
+    def _is_par(self) -> bool:
+        return self.kind == "par"
+
     def _zeros(self) -> tuple[np.ndarray, np.ndarray]:
         """Continuously compounded zero-coupon yields at all quoted maturities, and those maturities."""
         quotes = all_quotes(self)
-        rates, months = quotes.to_numpy(), quotes.columns.to_numpy(dtype=float)
+        rates = quotes.to_numpy()
+        months = quotes.columns.to_numpy(dtype=float)
         if self.kind == "par":
             zeros = conversions.zeros_from_par(rates, months, PAYMENTS_PER_YEAR[self.compounding])
         else:
@@ -243,10 +296,25 @@ def frames_of(panel: Panel) -> dict[str, pd.DataFrame]:
 
 def continued(panel: SomePanel, newer: Panel, table: pd.DataFrame) -> SomePanel:
     """`panel` with `table`, its rates joined with those of `newer`. Their series are joined by period too."""
-    dates, series = table.index.as_unit("s").rename("date"), None
+    dates = table.index.as_unit("s").rename("date")
+    series = None
     for part in (part for part in (newer, panel) if part.series is not None):
         frame = pd.DataFrame(part.series).set_axis(period_numbers(part.dates, panel.frequency))
         frame = frame.reindex(period_numbers(dates, panel.frequency)).set_axis(dates)
         series = frame if series is None else series.combine_first(frame)
     incomplete = (newer if newer.dates[-1] == dates[-1] else panel).last_incomplete
     return replace(panel, values=table.to_numpy(), dates=dates, series=series, last_incomplete=incomplete)
+
+
+def series_values(panel: YieldPanel, name: str) -> np.ndarray:
+    if panel.series is None:
+        raise InputError(f"The model needs the series {name}. Give its file with --series, or series= in read_yields.")
+    require_choice("series", name, panel.series.columns)
+    return panel.series[name].to_numpy(float)
+
+
+def require_varying_series(panel: YieldPanel, names: Sequence[str]) -> None:
+    for name in names:
+        values = series_values(panel, name)
+        if np.isfinite(values).sum() < _FEWEST_VALUES or np.nanmin(values) == np.nanmax(values):
+            raise InputError(f"The series {name} needs {_FEWEST_VALUES} or more values in the sample, not all equal.")

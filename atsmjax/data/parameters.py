@@ -8,10 +8,10 @@ from atsmjax.data.labels import coded
 from atsmjax.data.maturities import find_term, in_months, unit_named
 from atsmjax.data.sources import Source
 from atsmjax.data.svensson import PARAMETER_COLUMNS, missing_parameters
-from atsmjax.data.tables import Column, Table, naming
+from atsmjax.data.tables import Column, Table
 from atsmjax.data.timeline import Part, merged
 from atsmjax.data.wording import folded, listed
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, naming
 
 _NAME = re.compile(
     r"(?:(?:parameter|svensson|nss?)[ _.]?)?(?P<letter>beta|β|b|tau|τ|t|lambda|λ|decay)[ _.-]?(?P<number>[0-4])?"

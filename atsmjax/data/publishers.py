@@ -42,7 +42,8 @@ def _board(match: re.Match[str]) -> Meaning:
 
 
 def _ecb(match: re.Match[str]) -> Meaning:
-    term, kind = find_term(match[2]), _KINDS[match[1]]
+    term = find_term(match[2])
+    kind = _KINDS[match[1]]
     return replace(_ECB, months=term and term.months, kind=kind, compounding=None if kind == "par" else "continuous")
 
 

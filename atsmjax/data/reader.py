@@ -55,16 +55,16 @@ def read_yields(
     """Read a yield curve's history. What is not given is inferred where the data settle it, and told in `notes`.
 
     Args:
-        source: A text, Excel, Parquet, MATLAB, Stata or R file, a DataFrame, a panel or the name of a data set, or
-            a list of these to merge; by default the bundled sample.
+        source: A text, Excel, Parquet, MATLAB, Stata or R file, a DataFrame, a panel or the name of a data set, or a
+            list of these to merge; by default the bundled sample.
         maturities: Labels or numbers of months to keep, or at which to evaluate Svensson curves.
         start, end: The first and last year, month or day to keep, such as `"1990"` or `"2007-12"`.
         frequency: `daily`, `weekly`, `monthly` or `quarterly`; or `irregular`, for curves without dynamics.
         resample: Finer data give each period's `last` date or its `average`.
         units: `percent`, `decimal` or `bp`.
         rate_kind: `zero`, `par` or `forward`. In a file with several kinds, the one to read.
-        compounding: `continuous`, `annual`, `semiannual`, `quarterly`, `monthly`, `simple`, `simple-360` or
-            `discount`. For par yields, how often coupons are paid.
+        compounding: `continuous`, `annual`, `semiannual`, `quarterly`, `monthly`, `simple`, `simple-360` or `discount`.
+            For par yields, how often coupons are paid.
         maturity_unit: `days`, `weeks`, `months` or `years`, for maturities that are bare numbers.
         date_order: `dmy`, `mdy` or `ymd`, for dates such as 01/02/03.
         decimal: `point` or `comma`.
@@ -75,9 +75,21 @@ def read_yields(
         outliers: `keep` cells that are grossly out of line and name them in the notes, or `drop` them.
         series: Files, DataFrames or data sets of other series, to align with the panel as `panel.series`.
         series_columns: Names or patterns of the series to keep.
-        lag: How long after its period a series is published: `"45d"`, `"1m"`, `"1q"`, or a number of its own
-            periods. A mapping gives lags by name or pattern.
+        lag: How long after its period a series is published: `"45d"`, `"1m"`, `"1q"`, or a number of its own periods. A
+            mapping gives lags by name or pattern.
         redownload: Download named data sets again.
+
+    Returns:
+        A `YieldPanel`, in percent per year.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1990", maturities="3m,3y,10y")
+        >>> yields.to_frame().head(2)
+                       3m    36m   120m
+        date
+        1990-01-31  7.901  8.199  8.359
+        1990-02-28  7.977  8.307  8.459
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     return yield_panel(open_yields(source, options), options, options.months)
@@ -99,7 +111,8 @@ def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",), *, static: b
     Unless the use is `static`, the dates must have a frequency.
     """
     if isinstance(source, InstrumentPanel):
-        raise InputError(f"This takes one curve of yields. {_choose_one(source.instruments)}")
+        choice = _choose_one(source.instruments, "read_yields(..., columns='{}_*')")
+        raise InputError(f"This takes one curve of yields. {choice}")
     read = read_curves_by_date if static else read_yields
     panel = source if isinstance(source, YieldPanel) else read(cast(YieldSource, source))
     if not static:
@@ -107,9 +120,9 @@ def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",), *, static: b
     return panel if panel.kind in kinds and panel.kind != "zero" else panel.to_zero()
 
 
-def _choose_one(instruments: Sequence[str]) -> str:
+def _choose_one(instruments: Sequence[str], example: str = "--columns '{}_*'") -> str:
     curves = [name for name in instruments if not is_no_yield(name)]
-    return f"Choose one, as in --columns '{curves[0]}_*'." if curves else "None of these is one."
+    return f"Choose one, as in {example.format(curves[0])}." if curves else "None of these is one."
 
 
 def read_like(source: Any, like: Any, *, any_frequency: bool = False, static: bool = False) -> Panel:
@@ -228,7 +241,8 @@ def _read_again(first: Reading, second: Reading) -> Reading:
 def _curve_of(panel: YieldPanel, options: Options) -> Curve:
     if options.units not in (None, "percent"):
         raise InputError(f"{panel.source} is in percent, not {options.units}.")
-    rates, kind = all_quotes(panel).dropna(how="all"), options.rate_kind or panel.kind
+    rates = all_quotes(panel).dropna(how="all")
+    kind = options.rate_kind or panel.kind
     if rates.empty:
         raise InputError(f"{panel.source} has no rates.")
     return Curve(rates, kind, panel.compounding if kind == panel.kind else None, "the panel", False, panel.source, [])

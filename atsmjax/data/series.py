@@ -10,9 +10,9 @@ import pandas as pd
 from atsmjax.data import calendar
 from atsmjax.data.options import Options, lag_settings
 from atsmjax.data.sources import Source, open_sources
-from atsmjax.data.tables import Column, Table, naming
+from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import listed, matches
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, naming
 
 # The frequencies of series that measure a period, and are known no earlier than its end.
 _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
@@ -163,7 +163,8 @@ def _aligned(series: Observed, rows: Rows, lag: _Lag, resample: str) -> tuple[np
     result = np.full(len(rows.dates), np.nan)
     if series.values.empty:
         return result, False
-    known, days = _known_on(series.values.index, series.frequency, lag), rows.dates.to_numpy().astype("datetime64[D]")
+    known = _known_on(series.values.index, series.frequency, lag)
+    days = rows.dates.to_numpy().astype("datetime64[D]")
     known_dates = pd.DatetimeIndex(known.astype("datetime64[s]"))
     if rows.frequency in _MONTHS or rows.frequency == series.frequency == "weekly":
         periods, own = (calendar.period_numbers(dates, rows.frequency) for dates in (rows.dates, known_dates))

@@ -14,7 +14,7 @@ from atsmjax.data.datasets import NAMES, Dataset, datasets_named, names_dataset
 from atsmjax.data.tables import Hints, Table, read_tables
 from atsmjax.errors import InputError
 from atsmjax.files import write_whole
-from atsmjax.runtime import cache_folder
+from atsmjax.runtime.settings import cache_folder
 
 OneSource: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 Sources: TypeAlias = OneSource | Sequence[OneSource]
@@ -68,7 +68,8 @@ def _content(path: Path) -> bytes:
 
 def _dataset(name: str, dataset: Dataset, hints: Hints, redownload: bool) -> Source:
     # What the user says of the form of their own files does not apply.
-    hints, credit = Hints(hints.rates, sheet=hints.sheet), f"Source: {dataset.credit}."
+    hints = Hints(hints.rates, sheet=hints.sheet)
+    credit = f"Source: {dataset.credit}."
     if isinstance(dataset.location, Path):
         return Source(name, read_tables(_content(dataset.location), name, hints), [credit], "percent")
     kept = folder / "data" / dataset.file if (folder := cache_folder()) else None

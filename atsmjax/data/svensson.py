@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.errors import InputError
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 
 PARAMETER_COLUMNS = ("BETA0", "BETA1", "BETA2", "BETA3", "TAU1", "TAU2")
 DEFAULT_MONTHS = (3.0, 6.0, 12.0, 24.0, 36.0, 60.0, 84.0, 120.0)
-
-
-def nelson_siegel_loadings(decay_times_maturity: np.ndarray) -> np.ndarray:
-    """Level, slope and curvature loadings, along a new last axis."""
-    slope = -np.expm1(-decay_times_maturity) / decay_times_maturity
-    return np.stack([np.ones_like(slope), slope, slope - np.exp(-decay_times_maturity)], axis=-1)
 
 
 def svensson_yields(parameters: pd.DataFrame, months: Sequence[float]) -> pd.DataFrame:
@@ -30,7 +25,8 @@ def svensson_yields(parameters: pd.DataFrame, months: Sequence[float]) -> pd.Dat
     for name in ("TAU1", "TAU2"):
         for date in table.index[table[name] <= 0]:
             raise InputError(f"{name} must be positive, but is {table.at[date, name]:g} on {date:%Y-%m-%d}.")
-    values, years = table.to_numpy(), np.asarray(months) / 12
+    values = table.to_numpy()
+    years = np.asarray(months) / 12
     first, second = (nelson_siegel_loadings(years / values[:, [column]]) for column in (4, 5))
     yields = np.einsum("tmk,tk->tm", first, values[:, :3]) + second[..., 2] * values[:, [3]]
     return pd.DataFrame(yields, index=table.index, columns=list(months))

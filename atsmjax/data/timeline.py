@@ -125,10 +125,13 @@ def merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]
     dates = dates.groupby(np.concatenate(keys)).max()
     columns = pd.Index(list(dict.fromkeys(column for _, frame in parts for column in frame.columns)))
     limits.require_shape(len(dates), len(columns))
-    values, origins = np.full((len(dates), len(columns)), np.nan), np.zeros((len(dates), len(columns)), dtype=int)
+    values = np.full((len(dates), len(columns)), np.nan)
+    origins = np.zeros((len(dates), len(columns)), dtype=int)
     for number, ((title, frame), key) in enumerate(zip(parts, keys, strict=True)):
-        rows, positions = dates.index.get_indexer(key), columns.get_indexer(frame.columns)
-        cells, new = np.ix_(rows, positions), frame.to_numpy()
+        rows = dates.index.get_indexer(key)
+        positions = columns.get_indexer(frame.columns)
+        cells = np.ix_(rows, positions)
+        new = frame.to_numpy()
         old = values[cells]
         for row, column in np.argwhere(np.abs(old - new) > 0.0051):
             raise InputError(
@@ -136,9 +139,7 @@ def merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]
                 f"{label(frame.columns[column])} for {frame.index[row]:%Y-%m-%d}: {old[row, column]:g} and "
                 f"{new[row, column]:g}. Pass one of them, or choose with --sheet or --columns."
             )
-        values[cells], origins[cells] = (
-            np.where(np.isnan(old), new, old),
-            np.where(np.isnan(old), number, origins[cells]),
-        )
+        values[cells] = np.where(np.isnan(old), new, old)
+        origins[cells] = np.where(np.isnan(old), number, origins[cells])
     frame = pd.DataFrame(values, index=pd.DatetimeIndex(dates, name="date"), columns=columns)
     return Part(" + ".join(dict.fromkeys(title for title, _ in parts)), frame)

@@ -89,8 +89,10 @@ def unknown_unit(rates: pd.DataFrame) -> InputError:
 
 def suspicions(rates: pd.DataFrame) -> list[str]:
     """Signs that a part of a table in percent is in another unit. Real curves near zero can show them too."""
-    values, found = rates.to_numpy(), []
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    values = rates.to_numpy()
+    found = []
+    low = np.fmin.reduce(values, axis=None)
+    high = np.fmax.reduce(values, axis=None)
     if low < 4 * _LEVELS[0] or high > _LEVELS[1]:
         found.append(f"Check the data: rates run from {low:g}% to {high:g}%.")
     sizes = np.abs(values[:, :: max(1, values.shape[1] // 8)])

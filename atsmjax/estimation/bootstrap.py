@@ -13,19 +13,22 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core.estimators import Steps
+from atsmjax.core.fitted import require_fit
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.data.panel import columns, with_columns
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count
-from atsmjax.estimation.batches import Batches, Content
-from atsmjax.estimation.lockstep import Lockstep, Steps, run_alone
-from atsmjax.estimation.point import FAILURES, locate
+from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
 from atsmjax.estimation.problem import Problem, Setup
-from atsmjax.estimation.search import Guide, Search
-from atsmjax.hardware import Hardware, on_host
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import Params
+from atsmjax.estimation.search.multistart import Search, WarmStart
+from atsmjax.estimation.solvers import FAILURES, PointSolver
 from atsmjax.results.bootstrap import Bootstrap
-from atsmjax.results.draws import DrawSet
-from atsmjax.results.fit import Fit, require_fit
+from atsmjax.results.draws import draw_set
+from atsmjax.results.fit import Fit
+from atsmjax.results.records import BootstrapRecord
+from atsmjax.runtime.hardware import Hardware, on_host
 
 KINDS = ("block", "residual", "wild", "parametric")
 
@@ -42,13 +45,26 @@ def bootstrap(
     device: str | None = None,
     precision: str | None = None,
 ) -> Bootstrap:
-    """Repeat `fit` on samples built from its estimates, with its gaps and its portfolio weights.
+    """Repeat a fit on samples built from its estimates, with its gaps and its portfolio weights.
 
     Args:
-        kind: Take the shocks and errors from random runs of dates (`block`), from random dates (`residual`),
-            from their own date with a random sign (`wild`), or from the model's distributions (`parametric`).
-        block_length: In dates; by default the square root of their number.
+        fit: The fit to repeat.
+        replications: The number of samples.
+        kind: Take the shocks and errors from random runs of dates (`block`), from random dates (`residual`), from their
+            own date with a random sign (`wild`), or from the model's distributions (`parametric`).
+        block_length: The dates in a block; by default the square root of their number.
+        seed: The seed of the random numbers. The same seed gives the same result.
         checkpoint, progress, device, precision: As for `realtime`.
+
+    Returns:
+        A `Bootstrap`, with the draws of the parameters and bands for rates and premia.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> fit = aj.fit(aj.DNS(), yields, method="two-step")
+        >>> aj.bootstrap(fit, 20).fitted_bands("10y").columns.tolist()
+        [('lower', '120m'), ('upper', '120m')]
     """
     began = time.perf_counter()
     require_fit(fit)
@@ -58,34 +74,35 @@ def bootstrap(
     if not fit.converged:
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")
     hardware = Hardware.choose(device, precision)
-    batches, setup = Batches(hardware, checkpoint, progress), Setup.of(fit, hardware.precision)
+    batches = Batches(hardware, checkpoint, progress)
+    setup = Setup.of(fit, hardware.precision)
     if progress is not None:
         progress("Compiling")
     with on_host():
-        original = setup.pose(fit.data, fit._length, fit._constants)
-        guide = _guide(setup, original, fit.arrays, hardware)
+        original = setup.pose(fit.data, fit._record.length, fit._record.constants)
+        warm_start = _warm_start(setup, original, fit.arrays, hardware)
     width = batches.width(original.length * len(fit.data.months))
     chunks = [range(replications)[i : i + width] for i in range(0, replications, width)]
 
     def work(index: int, lane: Hardware) -> Content:
         samples = scheme.samples(original, fit.arrays, [[seed, chunks[index][0] + i] for i in range(width)])
-        return {"entries": _estimate(setup, original, samples[: len(chunks[index])], guide, lane, width)}
+        return {"entries": _estimate(setup, original, samples[: len(chunks[index])], warm_start, lane, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
         layout = fit.data.labels, fit.data.frequency, scheme, seed, list(chunks[index])
         values = columns(fit.data, fit.model.series_names)
-        return setup.identity(), layout, fit.params.to_numpy(), values, *fit._constants.values()
+        return setup.identity(), layout, fit.params.to_numpy(), values, *fit._record.constants.values()
 
     entries = np.concatenate([chunk["entries"] for chunk in batches.run(work, len(chunks), "Replications", inputs)])
     entries = entries[np.isfinite(entries).all(axis=1)]
     if len(entries) < 2:
         raise InputError(f"Only {len(entries)} of the {replications} bootstrap samples could be estimated.")
     with on_host():
-        found = DrawSet.of(
-            fit.model, original.likelihood.data, original.likelihood.space, fit._constants, entries, seed
+        found = draw_set(
+            fit.model, original.likelihood.data, original.likelihood.space, fit._record.constants, entries, seed
         )
-    options = {"method": fit.method, "replications": int(replications), **vars(scheme)}
-    result = Bootstrap(fit.model, fit.data, (), time.perf_counter() - began, found, options)
+    record = BootstrapRecord(found, fit.method, int(replications), scheme.kind, scheme.block_length)
+    result = Bootstrap(fit.model, fit.data, (), time.perf_counter() - began, record)
     if not result.converged:
         warnings.warn(f"In the bootstrap of {fit.model.name}, {result.message}.", ConvergenceWarning, stacklevel=2)
     return result
@@ -119,7 +136,8 @@ class _Scheme:
 
     def _plan(self, rng: np.random.Generator, pool: np.ndarray, length: int) -> tuple[int, np.ndarray, np.ndarray]:
         """A seed, and for each date the one whose residuals it takes and their sign. Blocks wrap around."""
-        seed, run = int(rng.integers(2**63)), self.block_length or 1
+        seed = int(rng.integers(2**63))
+        run = self.block_length or 1
         if self.kind == "wild":
             return seed, np.arange(length), rng.choice([-1.0, 1.0], length)
         positions = rng.integers(len(pool), size=(-(-length // run), 1)) + np.arange(run)
@@ -129,7 +147,9 @@ class _Scheme:
 @partial(jax.jit, static_argnums=(0, 1))
 def _rebuild(model: Model, parametric: bool, params: Params, data: Any, plans: tuple[Array, ...]) -> Array:
     def one(plan: tuple[Array, ...]) -> Array:
-        key, dates, signs = jax.random.key(plan[0]), plan[1], plan[2]
+        key = jax.random.key(plan[0])
+        dates = plan[1]
+        signs = plan[2]
         return (
             model.simulate(params, data, key, len(dates))[1]
             if parametric
@@ -139,17 +159,17 @@ def _rebuild(model: Model, parametric: bool, params: Params, data: Any, plans: t
     return lax.map(one, plans)
 
 
-def _guide(setup: Setup, original: Problem, params: Params, hardware: Hardware) -> Guide | None:
+def _warm_start(setup: Setup, original: Problem, params: Params, hardware: Hardware) -> WarmStart | None:
     if setup.method != setup.criterion:
         return None
     if len(original.likelihood.space.free) == 0:
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     search = Search(original.likelihood, setup.max_evaluations, hardware.precision)
-    return run_alone(original.likelihood, hardware, search.guide_at(params))
+    return run_alone(original.likelihood, hardware, search.warm_start_at(params))
 
 
 def _estimate(
-    setup: Setup, original: Problem, samples: np.ndarray, guide: Guide | None, lane: Hardware, width: int
+    setup: Setup, original: Problem, samples: np.ndarray, warm_start: WarmStart | None, lane: Hardware, width: int
 ) -> np.ndarray:
     """Samples by entries, NaN where the estimation failed or did not converge."""
     entries = np.full((len(samples), len(original.likelihood.space.is_free)), np.nan)
@@ -159,7 +179,7 @@ def _estimate(
 
     def search(i: int) -> Steps[None]:
         try:
-            point = yield from locate(setup, likelihoods[i], guide)
+            point = yield from PointSolver(setup, likelihoods[i], warm_start).solve()
         except FAILURES:
             return
         if point.converged:

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.core.model import Model
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.problem import Setup, settled
-from atsmjax.models.base import Model
+from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +40,23 @@ class LogLikelihood:
 
 
 def log_likelihood(model: Model, data: PanelSource) -> LogLikelihood:
-    """The log likelihood of `data` as a function of the parameters, with the states integrated out."""
-    model, panel = settled(model, data)
+    """Give the log likelihood of the data as a JAX function of the parameters, with the states integrated out.
+
+    Args:
+        model: The model, such as `JSZ()`.
+        data: A panel from `read_yields` or `read_instruments`, or anything that they read.
+
+    Returns:
+        A function that takes parameters in the form of `Fit.arrays`, and can be jitted and differentiated. Its `shapes`
+        are those of the blocks.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> fit = aj.fit(aj.JSZ(), yields)
+        >>> loglik = aj.log_likelihood(aj.JSZ(), yields)
+        >>> round(float(loglik(fit.arrays)), 1), round(fit.loglik, 1)
+        (56.2, 56.2)
+    """
+    model, panel = resolve_model_and_panel(model, data)
     return LogLikelihood(Setup(model).pose(panel).likelihood)

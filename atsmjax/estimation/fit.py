@@ -8,20 +8,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from atsmjax.core.estimators import Steps
+from atsmjax.core.fitted import require_fit
+from atsmjax.core.model import Model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import Params
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
-from atsmjax.estimation.batches import Batches, Content
-from atsmjax.estimation.lockstep import Lockstep, Steps, run_alone
-from atsmjax.estimation.point import estimate
-from atsmjax.estimation.problem import Problem, Setup, settled
-from atsmjax.hardware import Hardware, on_host
-from atsmjax.models.base import Model, padded_length
-from atsmjax.models.parameters import Params
-from atsmjax.results.estimates import Estimates
-from atsmjax.results.fit import ORIGIN, Fit, evaluate, require_fit
-from atsmjax.runtime import one_blas_thread
+from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
+from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
+from atsmjax.estimation.solvers import FitSolver
+from atsmjax.results import saved_format
+from atsmjax.results.fit import ORIGIN, Fit, evaluate
+from atsmjax.results.records import Estimates
+from atsmjax.runtime.hardware import Hardware, on_host
+from atsmjax.runtime.settings import one_blas_thread
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -41,21 +45,39 @@ def fit(
     device: str | None = None,
     precision: str | None = None,
 ) -> Fit:
-    """Estimate `model` on `data`. A fit that does not converge is returned with a `ConvergenceWarning`.
+    """Estimate a model on data.
 
     Args:
+        model: The model, such as `JSZ()`.
         data: A panel from `read_yields` or, for a credit model, `read_instruments`; or anything that they read.
         method: By default `mle` where the model has it; or one of its own, such as `two-step` for `DNS`.
         fixed: Values by name, for a block (`"decay"`) or one entry (`"transition[level,slope]"`).
-        std_errors: From the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
-        starts: Random starts, drawn with `seed`, to try as well as the model's own.
+        std_errors: Take them from the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
+        starts: The number of random starts to try as well as the model's own.
+        seed: The seed of the random starts, and of any simulation that the method makes.
         max_evaluations: The most likelihood evaluations to spend on one start.
-        particles: For the `particle` method, in place of the model's own numbers.
-        progress: Called with a line of text at each stage, such as `print`.
+        particles: Their number for the `particle` method, in place of the model's own.
+        progress: A function, such as `print`, that is called with a line of text at each stage.
         device: `cpu`, `gpu` or `tpu`; by default JAX's choice.
         precision: `float64`, or `float32`, which is the default on a TPU.
+
+    Returns:
+        A `Fit`. One that did not converge has `converged` false, and comes with a `ConvergenceWarning`.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> fit = aj.fit(aj.JSZ(), yields)
+        >>> fit.converged
+        True
+        >>> fit.term_premium("10y").tail(2).round(1)
+                    120m
+        date
+        1991-01-31   0.3
+        1991-02-28   0.4
     """
-    hardware, (model, panel) = Hardware.choose(device, precision), settled(model, data)
+    hardware = Hardware.choose(device, precision)
+    model, panel = resolve_model_and_panel(model, data)
     setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles)
     return _fit(setup, panel, hardware, progress)
 
@@ -76,9 +98,23 @@ def update(
     Values for periods that the sample already has replace the old ones, and the notes say how many changed.
 
     Args:
+        previous: The fit to extend.
+        data: The new dates, in any form that the readers take.
         refit: Estimate again, from the last optimum and from fresh starts. By default only the filter runs.
         accept_changes: Take data that differ so much from the old that they look like another curve.
+        progress, device, precision: As for `fit`.
         options: Those of `read_yields`, such as `series`. They override the ones that the fit remembers.
+
+    Returns:
+        A new `Fit` on the longer sample. The previous one is unchanged.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> fit = aj.fit(aj.PCA(), aj.read_yields(yields, end="1989"))
+        >>> longer = aj.update(fit, aj.read_yields(yields, start="1990"))
+        >>> len(fit.data.dates), len(longer.data.dates)
+        (180, 194)
     """
     require_fit(previous)
     require_flag("refit", refit)
@@ -108,7 +144,24 @@ def fit_many(
     device: str | None = None,
     precision: str | None = None,
 ) -> dict[Name, Fit]:
-    """`fit` on each of the named panels, in batches. Those with the same maturities share compiled code."""
+    """Fit one model to several panels, in batches. Those with the same maturities share compiled code.
+
+    Args:
+        model: The model, such as `JSZ()`.
+        panels: Panels, or anything that the readers read, by name.
+        method, fixed, std_errors, starts, seed, max_evaluations, progress, device, precision: As for `fit`.
+
+    Returns:
+        A `Fit` under each panel's name.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> panels = {"early": aj.read_yields(yields, end="1982"), "late": aj.read_yields(yields, start="1983")}
+        >>> fits = aj.fit_many(aj.DNS(), panels, method="two-step")
+        >>> {name: len(fit.data.dates) for name, fit in fits.items()}
+        {'early': 96, 'late': 98}
+    """
     batches = Batches(Hardware.choose(device, precision), progress=progress)
     setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, batches.hardware.precision)
     if not isinstance(panels, Mapping) or not panels:
@@ -117,7 +170,7 @@ def fit_many(
     setups: dict[Name, Setup] = {}
     for name, source in panels.items():
         with naming(f"Panel {name!r}"):
-            own_model, read[name] = settled(model, source)
+            own_model, read[name] = resolve_model_and_panel(model, source)
             own_model.check(read[name])
             setups[name] = dataclasses.replace(setup, model=own_model)
     alike: dict[Any, list[Name]] = {}
@@ -130,13 +183,14 @@ def fit_many(
         chunks += [(names[i : i + width], length, width) for i in range(0, len(names), width)]
 
     def work(index: int, lane: Hardware) -> Content:
-        began, (names, length, width) = time.perf_counter(), chunks[index]
+        began = time.perf_counter()
+        names, length, width = chunks[index]
         problems = [setups[name].pose(read[name], length) for name in names]
 
         def search(name: Name, problem: Problem) -> Steps[Content]:
             with naming(f"Panel {name!r}"):
-                estimates = yield from estimate(setups[name], problem.likelihood)
-                return _evaluate(problem, estimates, began)._to_saved()
+                estimates = yield from FitSolver(setups[name], problem.likelihood).solve()
+                return saved_format.encode(_evaluate(problem, estimates, began)._parts())
 
         lockstep = Lockstep([problem.likelihood for problem in problems], lane, width)
         found = lockstep.run(dict(enumerate(map(search, names, problems))))
@@ -152,7 +206,7 @@ def fit_many(
         for chunk, result in zip(chunks, results, strict=True)
         for n, f in zip(chunk[0], result["fits"], strict=True)
     }
-    fits = {name: Fit._from_saved(setups[name].model, saved[name]) for name in panels}
+    fits = {name: Fit._of(saved_format.decode("fit", setups[name].model, saved[name])) for name in panels}
     if failed := [repr(name) for name, result in fits.items() if not result.converged]:
         warnings.warn(f"{model.name} did not converge on {', '.join(failed)}.", ConvergenceWarning, stacklevel=2)
     return fits
@@ -168,10 +222,11 @@ def _fit(
     warm: Params | None = None,
 ) -> Fit:
     with one_blas_thread():
-        began, problem = time.perf_counter(), setup.pose(panel, length)
+        began = time.perf_counter()
+        problem = setup.pose(panel, length)
         if progress is not None:
             progress("Compiling and finding starting values")
-        search = estimate(setup, problem.likelihood, progress, warm)
+        search = FitSolver(setup, problem.likelihood, progress, warm).solve()
         result = _evaluate(problem, run_alone(problem.likelihood, hardware, search), began)
     if not result.converged:
         warnings.warn(f"{setup.model.name} did not converge: {result.message}.", ConvergenceWarning, stacklevel=4)
@@ -179,5 +234,6 @@ def _fit(
 
 
 def _evaluate(problem: Problem, estimates: Estimates, began: float) -> Fit:
-    model, data = problem.likelihood.model, problem.likelihood.data
+    model = problem.likelihood.model
+    data = problem.likelihood.data
     return evaluate(model, problem.panel, problem.constants, data, problem.length, estimates, began)

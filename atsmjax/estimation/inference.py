@@ -8,43 +8,51 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from atsmjax.compiling import seldom_run
+from atsmjax.core.estimators import PointEstimate
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.search import Search
-from atsmjax.estimation.surface import Surface
-from atsmjax.models.base import Model, SpecialEstimate
-from atsmjax.models.parameters import ParameterSpace
-from atsmjax.results.estimates import Estimates
+from atsmjax.estimation.search.multistart import Search
+from atsmjax.estimation.search.quadratic import QuadraticApproximation
+from atsmjax.results.records import Estimates
+from atsmjax.runtime.compiling import seldom_run
 
 
 def at_optimum(search: Search, method: str, kind: str, message: str) -> Estimates:
     """From the Hessian at the search's best point, whose `{verdict}` goes into the message."""
-    if search.best is None or search.best.surface is None:
+    if search.best is None or search.best.quadratic is None:
         raise search.failure()
-    best, surface, space = search.best, search.best.surface, search.objective.space
+    best = search.best
+    quadratic = search.best.quadratic
+    space = search.objective.space
     entries, names, values, jacobian = _with_derived(search.objective, best.point, True)
-    on_bound = surface.on_bound(space.nearest_folds(best.point))
+    on_bound = quadratic.on_bound(space.nearest_folds(best.point))
     status = _status(space, names)
-    status[surface.unidentified(jacobian)] = "not identified"
+    status[quadratic.unidentified(jacobian)] = "not identified"
     status[space.free[on_bound]] = "on bound"
-    covariance = jacobian @ surface.covariance(kind, on_bound) @ jacobian.T
+    covariance = jacobian @ quadratic.covariance(kind, on_bound) @ jacobian.T
     without = ~np.isin(status, ["estimated", "derived"])
     covariance[without] = covariance[:, without] = np.nan
 
     table = pd.DataFrame({"estimate": values, "std_error": np.sqrt(abs(np.diag(covariance))), "status": status}, names)
-    message, notes = message.replace("{verdict}", best.reason), _notes(table, surface, best.converged)
+    message = message.replace("{verdict}", best.reason)
+    notes = _notes(table, quadratic, best.converged)
     covariance = covariance[: len(entries), : len(entries)]
+    is_likelihood = search.objective.method == "mle" and search.objective.stage is None
     found = space.assemble(entries), table, covariance, notes
-    return Estimates(method, best.converged, message, kind, *found, is_maximum=search.objective.method == "mle")
+    return Estimates(method, best.converged, message, kind, *found, is_maximum=is_likelihood)
 
 
-def as_given(likelihood: Likelihood, method: str, found: SpecialEstimate) -> Estimates:
+def as_given(likelihood: Likelihood, method: str, found: PointEstimate) -> Estimates:
     space = likelihood.space
     values = entries = space.flatten(found.params)
-    names, jacobian, covariance = space.names, np.eye(len(entries)), found.covariance
+    names = space.names
+    jacobian = np.eye(len(entries))
+    covariance = found.covariance
     if type(likelihood.model).derived is not Model.derived and any(space.is_free):
         _, names, values, jacobian = _with_derived(likelihood, entries, False)
-    status, errors = _status(space, names), np.full(len(names), np.nan)
+    status = _status(space, names)
+    errors = np.full(len(names), np.nan)
     if covariance is not None:
         errors = np.sqrt(abs((jacobian @ np.nan_to_num(covariance) * jacobian).sum(axis=1)))
         errors[: len(entries)] = np.sqrt(np.diag(covariance))
@@ -53,7 +61,8 @@ def as_given(likelihood: Likelihood, method: str, found: SpecialEstimate) -> Est
         errors[: len(entries)] = space.flatten(unknown | found.std_errors)
     errors[status == "fixed"] = np.nan
     table = pd.DataFrame({"estimate": values, "std_error": errors, "status": status}, names)
-    verdict, blocks = (found.converged, found.message, found.std_error_kind), space.assemble(entries)
+    verdict = (found.converged, found.message, found.std_error_kind)
+    blocks = space.assemble(entries)
     return Estimates(method, *verdict, blocks, table, covariance, found.notes, found.tables, method == "mle")
 
 
@@ -76,7 +85,8 @@ def _with_derived(
     """The entries; then the names, values and Jacobian of the entries and the derived quantities that apply."""
     (entries, derived), (jacobian, rows) = jax.device_get(_reported(likelihood, at, in_coordinates))
     derived = {name: value for name, value in derived.items() if np.isfinite(value)}
-    values, jacobian = np.hstack([entries, *derived.values()]), np.vstack([jacobian, *(rows[name] for name in derived)])
+    values = np.hstack([entries, *derived.values()])
+    jacobian = np.vstack([jacobian, *(rows[name] for name in derived)])
     return entries, [*likelihood.space.names, *derived], values, jacobian
 
 
@@ -102,9 +112,9 @@ def status_notes(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _notes(table: pd.DataFrame, surface: Surface, converged: bool) -> tuple[str, ...]:
+def _notes(table: pd.DataFrame, quadratic: QuadraticApproximation, converged: bool) -> tuple[str, ...]:
     notes = status_notes(table)
-    if surface.finite and table.std_error[table.status == "estimated"].isna().any():
+    if quadratic.finite and table.std_error[table.status == "estimated"].isna().any():
         notes.append("The outer product of the scores is singular, so there are no standard errors. Use hessian.")
     if not converged:
         notes.append(

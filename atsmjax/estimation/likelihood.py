@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.hardware import map_members
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import ParameterSpace, Params
+from atsmjax.core.defaults import stage_named
+from atsmjax.core.model import Model, estimator_of
+from atsmjax.core.parameters import ParameterSpace, Params
+from atsmjax.runtime.hardware import map_members
 
 Point = Float[Array, " free"]
 
@@ -18,18 +19,24 @@ Point = Float[Array, " free"]
 class Likelihood(eqx.Module):
     """Data and fixed values are leaves, so one compiled program serves every sample of a shape.
 
-    With a `method` that has a criterion of its own, that stands in for the log likelihood.
+    With a `method` that has a criterion of its own, that stands in for the log likelihood. With a `stage`, that
+    stage's criterion does.
     """
 
     model: Model = eqx.field(static=True)
     data: Any
     space: ParameterSpace
     method: str = eqx.field(static=True, default="mle")
+    stage: str | None = eqx.field(static=True, default=None)
 
     # Jitted so that the optimiser and the Hessian share one trace of the model.
     @jax.jit
     def terms(self, point: Point) -> Float[Array, " time"]:
-        return self.model.criterion_for(self.method)(self.params(point), self.data)
+        model = self.model
+        if self.stage is not None:
+            return stage_named(model, self.stage).criterion(model.loglik_terms, self.params(point), self.data)
+        criterion = estimator_of(model, self.method).criterion or model.loglik_terms
+        return criterion(self.params(point), self.data)
 
     def params(self, point: Point) -> Params:
         return self.space.assemble_for_gradient(self.space.constrain(point))

@@ -6,35 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from atsmjax.data.instruments import as_instruments
+from atsmjax.core.description import Constants
+from atsmjax.core.estimators import Estimator
+from atsmjax.core.model import Model, estimator_of, require_model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import FREE, ParameterSpace
 from atsmjax.data.panel import Panel
-from atsmjax.data.reader import PanelSource, as_panel
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.surface import STD_ERRORS
-from atsmjax.models.base import PARTICLE, Constants, Model, is_static, padded_length, require_model
-from atsmjax.models.parameters import FREE, ParameterSpace
+from atsmjax.estimation.search.quadratic import STD_ERRORS
 from atsmjax.results.fit import Fit
 
 
 def panel_for(model: Model, data: PanelSource) -> Panel:
     require_model(model)
-    if model.instruments:
-        return as_instruments(data, model.instruments)
-    return as_panel(data, model.rate_kinds, static=is_static(model))
+    return model._panel_kind.accept(data)
 
 
-def settled(model: Model, data: PanelSource) -> tuple[Model, Panel]:
-    """The data as the model takes them, and the model with the options that depend on them."""
+def resolve_model_and_panel(model: Model, data: PanelSource) -> tuple[Model, Panel]:
+    """Give the model with the options that depend on the data, and the panel as the model takes it."""
     panel = panel_for(model, data)
     return model.for_data(panel), panel
 
 
-def require_particles(particles: int | None, method: str) -> None:
+def require_particles(particles: int | None, method: str, takes_particles: bool) -> None:
     if particles is not None:
         require_count("particles", particles, 2)
-        if method != PARTICLE:
-            raise InputError(f"The {method} method has no particles. Use the method {PARTICLE}.")
+        if not takes_particles:
+            raise InputError(f"The {method} method has no particles. Use the method particle.")
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Setup:
     fixed: Mapping[str, Any] | None = None
     method: str = "mle"
     std_errors: str = "hessian"
-    starts: int = 0
+    random_starts: int = 0
     seed: int = 0
     max_evaluations: int = 5000
     precision: str = "float64"
@@ -72,21 +72,25 @@ class Setup:
         require_choice("kind of standard error", self.std_errors, STD_ERRORS)
         if self.std_errors != "hessian" and self.criterion != "mle":
             raise InputError(f"The {self.method} method has no scores, so no {self.std_errors} standard errors.")
-        require_count("starts", self.starts, 0)
+        require_count("starts", self.random_starts, 0)
         require_count("seed", self.seed, 0)
         require_count("max_evaluations", self.max_evaluations)
-        require_particles(self.particles, self.method)
+        require_particles(self.particles, self.method, self.estimator.takes_particles)
+
+    @property
+    def estimator(self) -> Estimator:
+        return estimator_of(self.model, self.method)
 
     @property
     def criterion(self) -> str:
         """The method whose criterion a search would maximise."""
-        special = self.model.special_estimators().get(self.method)
-        return self.method if special and special.criterion else "mle"
+        return self.method if self.estimator.criterion else "mle"
 
     @staticmethod
     def of(fit: Fit, precision: str) -> "Setup":
         """The set-up that would estimate `fit` again."""
-        table, kind = fit.table, fit._estimates.std_error_kind
+        table = fit.table
+        kind = fit._record.estimates.std_error_kind
         fixed = dict.fromkeys(fit.model.default_fixed(fit._prepared), FREE)
         fixed |= table.estimate[table.status == "fixed"].to_dict()
         return Setup(fit.model, fixed, fit.method, kind if kind in STD_ERRORS else "hessian", precision=precision)

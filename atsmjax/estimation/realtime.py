@@ -13,21 +13,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from atsmjax.core.estimators import Steps
+from atsmjax.core.model import Model, states_by
 from atsmjax.data import calendar
-from atsmjax.data.panel import Panel, YieldPanel, rows
+from atsmjax.data.panel import Panel, rows
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag, require_room
-from atsmjax.estimation.batches import Batches, Content
+from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.lockstep import Lockstep, ask
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.lockstep import Lockstep, Steps, ask
-from atsmjax.estimation.point import FAILURES, Point, locate
 from atsmjax.estimation.problem import Problem, Setup, panel_for
-from atsmjax.estimation.search import Guide
-from atsmjax.hardware import Hardware, on_host
-from atsmjax.models.base import Model
+from atsmjax.estimation.search.multistart import WarmStart
+from atsmjax.estimation.solvers import FAILURES, Point, PointSolver
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results.kernels import PREMIUM_CURVES
-from atsmjax.results.realtime import RealTime
+from atsmjax.results.realtime import RealTime, stacked_windows, window_notes
+from atsmjax.results.records import RealTimeRecord
+from atsmjax.runtime.hardware import Hardware, on_host
 
 # Tighter than a single fit's, as every window pays for it.
 _PADDING = 32
@@ -55,22 +57,37 @@ def realtime(
     device: str | None = None,
     precision: str | None = None,
 ) -> RealTime:
-    """Estimate `model` on each window of `data`, from that window's data alone. Other options as for `fit`.
+    """Estimate a model on each window of the data, from that window's data alone.
 
     Args:
+        model: The model, such as `JSZ()`.
+        data: A panel from `read_yields` or `read_instruments`, or anything that they read.
         first: The year, month or day in which the first window ends. With `window`, by default the earliest.
         window: The number of dates in a rolling window. By default windows expand from the first date.
         every: The number of dates from the end of one window to the end of the next.
         horizon: Forecast up to this many periods from the end of each window.
         thorough: Give every window the full search of `fit`, as rolling windows always get. Otherwise an expanding
             window is spared it when a warm start and the most promising fresh ones lead to one optimum.
+        method, fixed, max_evaluations, progress, device, precision: As for `fit`.
         checkpoint: A folder that keeps finished windows, so that the same call resumes an interrupted run.
+
+    Returns:
+        A `RealTime`, with each window's estimates, premia and forecasts.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> history = aj.realtime(aj.DNS(), yields, first="1990-09", method="two-step")
+        >>> history.forecast(12).shape
+        (6, 5)
     """
-    began, hardware = time.perf_counter(), Hardware.choose(device, precision)
+    began = time.perf_counter()
+    hardware = Hardware.choose(device, precision)
     for name, count in {"every": every, "horizon": horizon}.items():
         require_count(name, count)
     require_flag("thorough", thorough)
-    batches, panel = Batches(hardware, checkpoint, progress), panel_for(model, data)
+    batches = Batches(hardware, checkpoint, progress)
+    panel = panel_for(model, data)
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
     require_room(windows=len(ends), periods=horizon, columns=len(panel.months))
     # Options that depend on the data, such as a number of factors, must not look ahead either.
@@ -81,19 +98,20 @@ def realtime(
     with on_host():
         whole = setup.pose(panel).likelihood
 
-    length, thorough = -(-(window or len(panel.dates)) // _PADDING) * _PADDING, thorough or window is not None
+    length = -(-(window or len(panel.dates)) // _PADDING) * _PADDING
+    thorough = thorough or window is not None
     most = batches.width(length * len(panel.months))
     size = _FAMILY * max(min(most, len(ends) // batches.spread) // _FAMILY, 1)
     # A single window runs the programs that `fit` compiles.
     width = min(size, most) if len(ends) > 1 else 1
     chunks = [ends[i : i + size] for i in range(0, len(ends), size)]
-    outlook = _Outlook(setup.method, MaturityGrid(panel.months, panel.periods_per_year), int(horizon))
+    window_end = _WindowEnd(setup.method, MaturityGrid(panel.months, panel.periods_per_year), int(horizon))
     outputs = model.output_layout(whole.data)
     labels = {"quotes": panel.labels} | {name: layout.columns for name, layout in outputs.items()}
 
     def work(index: int, lane: Hardware) -> Content:
         windows = [_window(panel, end, window) for end in chunks[index]]
-        return {"windows": _estimate(setup, windows, length, thorough, outlook, labels, lane, width)}
+        return {"windows": _estimate(setup, windows, length, thorough, window_end, labels, lane, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)
@@ -106,10 +124,13 @@ def realtime(
     found = [one for chunk in batches.run(work, len(chunks), "Windows", inputs) for one in chunk["windows"]]
     if not any("values" in one for one in found):
         raise InputError(f"No window could be estimated. In the last: {found[-1]['message']}")
-    options = {"method": setup.method, "window": window and int(window), "every": int(every)}
-    result = RealTime._of_windows(
-        model, panel, time.perf_counter() - began, options, np.array(ends), whole.space.names, found, outputs
+    names = whole.space.names
+    by_window = stacked_windows(names, found)
+    messages = [one["message"] for one in found]
+    record = RealTimeRecord(
+        setup.method, window and int(window), int(every), np.array(ends), names, messages, by_window, outputs
     )
+    result = RealTime(model, panel, window_notes(by_window), time.perf_counter() - began, record)
     if not result.converged:
         warnings.warn(f"{model.name} in real time: {result.message}.", ConvergenceWarning, stacklevel=2)
     return result
@@ -139,12 +160,12 @@ def _window(panel: Panel, end: int, window: int | None) -> Panel:
     """As if it had been read from a file of its own: without empty columns, or for yields empty dates at the start."""
     first = 0 if window is None else end + 1 - window
     observed = ~np.isnan(panel.values[first : end + 1])
-    first += int(observed.any(axis=1).argmax()) if isinstance(panel, YieldPanel) else 0
+    first += panel._leading_dates_to_drop(observed)
     return rows(panel, first, end + 1)._only(observed.any(axis=0))
 
 
 @dataclasses.dataclass(frozen=True)
-class _Outlook:
+class _WindowEnd:
     """The kernel for what is known at the end of a window."""
 
     method: str
@@ -153,8 +174,10 @@ class _Outlook:
 
     @partial(jax.jit, static_argnums=0)
     def __call__(self, likelihood: Likelihood, entries: Array, last: int) -> dict[str, Array]:
-        model, data, params = likelihood.model, likelihood.data, likelihood.space.assemble(entries)
-        filtered = model.states_for(self.method)(params, data).filtered
+        model = likelihood.model
+        data = likelihood.data
+        params = likelihood.space.assemble(entries)
+        filtered = states_by(model, self.method, params, data).filtered
         state = jax.tree.map(lambda moment: moment[last], filtered)
         curves = model.curves(params, data, state.mean[None], self.grid)
         return {
@@ -172,7 +195,7 @@ def _estimate(
     windows: list[Panel],
     length: int,
     thorough: bool,
-    outlook: _Outlook,
+    window_end: _WindowEnd,
     labels: dict[str, tuple[str, ...]],
     lane: Hardware,
     width: int,
@@ -180,7 +203,7 @@ def _estimate(
     """For each window a `message`, `converged` and, unless it failed, `values` in the whole sample's `labels`."""
     results: dict[int, Content] = {}
     problems: dict[int, Problem] = {}
-    guides: dict[tuple[int, tuple[str, ...]], Guide | None] = {}
+    warm_starts: dict[tuple[int, tuple[str, ...]], WarmStart | None] = {}
     for i, window in enumerate(windows):
         try:
             problems[i] = setup.pose(window, length)
@@ -188,21 +211,30 @@ def _estimate(
             results[i] = {"converged": False, "message": str(error)}
 
     def search(i: int) -> Steps[None]:
-        panel, likelihood, family = problems[i].panel, problems[i].likelihood, (i // _FAMILY, windows[i].labels)
-        guide = guides.get(family)
-        if guide is not None and (thorough or len(panel.dates) > _MOST_GROWTH * len(windows[i - i % _FAMILY].dates)):
-            guide = guide._replace(contested=True)
+        panel = problems[i].panel
+        likelihood = problems[i].likelihood
+        family = (i // _FAMILY, windows[i].labels)
+        warm_start = warm_starts.get(family)
+        if warm_start is not None and (
+            thorough or len(panel.dates) > _MOST_GROWTH * len(windows[i - i % _FAMILY].dates)
+        ):
+            warm_start = warm_start._replace(has_rival_optimum=True)
         try:
-            point: Point = yield from locate(setup, likelihood, guide)
-            values = yield from ask(outlook, point.entries, len(panel.dates) - 1)
+            point: Point = yield from PointSolver(setup, likelihood, warm_start).solve()
+            values = yield from ask(window_end, point.entries, len(panel.dates) - 1)
             if not np.isfinite(values["loglik" if setup.model.has_likelihood else "fitted"]).all():
                 raise InputError("The likelihood or the yields are not finite at the estimates.")
         except FAILURES as error:
             results[i] = {"converged": False, "message": str(error)}
             return
         if i % _FAMILY == 0:
-            guides[family] = point.guide
-        by_quote = ["forecasts", *(name for name in PREMIUM_CURVES if name in values and setup.model.instruments)]
+            warm_starts[family] = point.warm_start
+        # A curve of yields is priced at every maturity, but forecasts and quotes have only the window's columns.
+        by_quote = [
+            name
+            for name in ("forecasts", *PREMIUM_CURVES)
+            if name in values and values[name].shape[-1] == len(panel.labels)
+        ]
         values |= {name: _among(labels["quotes"], panel.labels, values[name]) for name in by_quote}
         for name, layout in setup.model.output_layout(likelihood.data).items():
             values[name] = _among(labels[name], layout.columns, values[name])

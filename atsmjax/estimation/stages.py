@@ -5,40 +5,56 @@ from collections.abc import Callable
 
 import numpy as np
 
+from atsmjax.core.description import Stage
+from atsmjax.core.estimators import PointEstimate, Steps
+from atsmjax.core.parameters import Params
 from atsmjax.estimation import inference
+from atsmjax.estimation.batching.lockstep import on_member
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.lockstep import Steps, on_member
 from atsmjax.estimation.problem import Setup
-from atsmjax.estimation.search import Search
-from atsmjax.estimation.stochastic import NoisyLikelihood, ascend_noisy
-from atsmjax.models.base import PARTICLE, SpecialEstimate, Stage
-from atsmjax.models.parameters import Params
-from atsmjax.results.estimates import Estimates
+from atsmjax.estimation.search.multistart import Search
+from atsmjax.estimation.search.stochastic import NoisyLikelihood, ascend_noisy
 from atsmjax.results.particles import check_stage, problems, table_of
+from atsmjax.results.records import Estimates
 
-_CHECKING_RUNS, _FEWEST = 20, 64
+_CHECKING_RUNS = 20
+_FEWEST = 64
 
 
 def in_stages(
-    setup: Setup, likelihood: Likelihood, progress: Callable[[str], None] | None = None, warm: Params | None = None
+    setup: Setup,
+    likelihood: Likelihood,
+    with_particles: bool,
+    progress: Callable[[str], None] | None = None,
+    warm: Params | None = None,
 ) -> Steps[Estimates]:
-    model, data, space, rng = setup.model, likelihood.data, likelihood.space, np.random.default_rng(setup.seed)
-    starts = [*model.starts(data), *(model.random_start(data, rng) for _ in range(setup.starts)), *filter(None, [warm])]
-    entries, found, checks = space.flatten(starts[0]), dict[str, Estimates](), {}
-    covariance, status = np.zeros((len(entries),) * 2), np.full(len(entries), "fixed", dtype=object)
+    model = setup.model
+    data = likelihood.data
+    space = likelihood.space
+    rng = np.random.default_rng(setup.seed)
+    starts = [
+        *model.starts(data),
+        *(model.random_start(data, rng) for _ in range(setup.random_starts)),
+        *filter(None, [warm]),
+    ]
+    entries = space.flatten(starts[0])
+    found = dict[str, Estimates]()
+    checks = {}
+    covariance = np.zeros((len(entries),) * 2)
+    status = np.full(len(entries), "fixed", dtype=object)
     for stage in model.stages:
         blocks = stage.blocks or space.block_names
         own = space.holding(set(space.block_names) - set(blocks), entries)
         if len(free := own.free) == 0:
             continue
-        objective = Likelihood(model, data, own, stage.name if stage.approximate or stage.rest else "mle")
-        found[stage.name] = one = yield from _one(setup, stage, objective, starts, rng, _titled(progress, stage.name))
-        entries, starts = (
-            own.flatten(one.blocks),
-            [start | {name: one.blocks[name] for name in blocks} for start in starts],
-        )
-        if setup.method == PARTICLE:
-            _titled(progress, stage.name)("checking the particle filter")
+        objective = Likelihood(model, data, own, stage=stage.name if stage.approximate or stage.rest else None)
+        report = _titled(progress, stage.name)
+        one = yield from _one_stage(setup, stage, objective, with_particles, starts, rng, report)
+        found[stage.name] = one
+        entries = own.flatten(one.blocks)
+        starts = [start | {name: one.blocks[name] for name in blocks} for start in starts]
+        if with_particles:
+            report("checking the particle filter")
             checks[stage.name] = check_stage(
                 model, stage, one.blocks, data, setup.particles, _CHECKING_RUNS, setup.seed
             )
@@ -48,39 +64,45 @@ def in_stages(
 
     notes = [note for one in found.values() for note in one.notes]
     notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
-    if setup.method == PARTICLE:
+    if with_particles:
         notes.append(
             "The log likelihood and standard errors are the deterministic filter's, which has none on a bound."
         )
     converged = all(one.converged for one in found.values()) and not problems(checks)
     message = "; ".join([*(f"for {name}, {one.message}" for name, one in found.items()), *problems(checks)])
     tables = {"Log likelihood by particle filter": table_of(checks)} if checks else {}
-    result = SpecialEstimate(
-        space.assemble(entries), None, covariance, converged, message, setup.std_errors, (), tables
-    )
+    result = PointEstimate(space.assemble(entries), None, covariance, converged, message, setup.std_errors, (), tables)
     estimates = inference.as_given(likelihood, setup.method, result)
     estimates.table.loc[space.names, "status"] = status
     return dataclasses.replace(estimates, notes=(*inference.status_notes(estimates.table), *dict.fromkeys(notes)))
 
 
-def _one(
-    setup: Setup, stage: Stage, objective: Likelihood, starts: list[Params], rng: np.random.Generator, report: Callable
+def _one_stage(
+    setup: Setup,
+    stage: Stage,
+    objective: Likelihood,
+    with_particles: bool,
+    starts: list[Params],
+    rng: np.random.Generator,
+    report: Callable,
 ) -> Steps[Estimates]:
-    search, space = Search(objective, setup.max_evaluations, setup.precision, report), objective.space
+    search = Search(objective, setup.max_evaluations, setup.precision, report)
+    space = objective.space
     distinct = {space.flatten(start).tobytes(): start for start in starts}
     yield from on_member(objective, search.run(distinct.values()))
     found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}")
     # One note lists the parameters of all stages that have a status.
     by_status = inference.status_notes(found.table)
     found = dataclasses.replace(found, notes=tuple(note for note in found.notes if note not in by_status))
-    if setup.method != PARTICLE or not found.converged or search.best is None or search.best.surface is None:
+    if not with_particles or not found.converged or search.best is None or search.best.quadratic is None:
         return found
     count = stage.with_count(setup.particles).count
     noisy = NoisyLikelihood(
         objective, stage.name, stage.with_count(max(int(count * stage.climbing), min(count, _FEWEST)))
     )
-    entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.surface, rng, report))
-    table, left = found.table.copy(), ~np.isclose(entries, search.best.entries, rtol=0.01, atol=0.0)
+    entries, converged, message = yield from on_member(noisy, ascend_noisy(search.best.quadratic, rng, report))
+    table = found.table.copy()
+    left = ~np.isclose(entries, search.best.entries, rtol=0.01, atol=0.0)
     table.loc[table.index.isin(np.array(space.names)[left]) & (table.status == "on bound"), "status"] = "estimated"
     return dataclasses.replace(found, table=table, blocks=space.assemble(entries), converged=converged, message=message)
 

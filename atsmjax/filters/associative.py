@@ -55,7 +55,8 @@ def _one_date(prior: Gaussian, response: Array, design: Array, values: Array, no
 
 def _join(early: _Span, late: _Span) -> _Span:
     shrink = jnp.linalg.inv(jnp.eye(len(early.mean)) + early.cov @ late.information)
-    forward, backward = late.response @ shrink, (shrink @ early.response).T
+    forward = late.response @ shrink
+    backward = (shrink @ early.response).T
     return _Span(
         forward @ early.response,
         forward @ (early.mean + early.cov @ late.score) + late.mean,

@@ -70,7 +70,8 @@ def _orthogonalise(design: Array, values: Array, ridge: Array) -> tuple[Array, A
     """Modified Gram-Schmidt on `[design, values]`: R, Q'values and the residual sum of squares."""
     count, size = design.shape
     columns = jnp.concatenate([design, ridge * jnp.eye(size)]).T
-    directions, triangle = [], []
+    directions = []
+    triangle = []
     for j in range(size):
         directions.append(columns[j] / jnp.sqrt(columns[j] @ columns[j]))
         triangle.append(columns @ directions[j] * (np.arange(size) >= j))
@@ -80,5 +81,6 @@ def _orthogonalise(design: Array, values: Array, ridge: Array) -> tuple[Array, A
     # multiply standardised values in the millions.
     projection = (jnp.eye(size) - jnp.tril(basis @ basis.T, -1)) @ basis[:, :count]
     rotated = projection @ values
-    residual, pseudo_residual = values - rotated @ basis[:, :count], rotated @ basis[:, count:]
+    residual = values - rotated @ basis[:, :count]
+    pseudo_residual = rotated @ basis[:, count:]
     return jnp.stack(triangle), rotated, residual @ residual + pseudo_residual @ pseudo_residual

@@ -23,6 +23,7 @@ class HiddenRegimes(eqx.Module):
 
     @property
     def log_weights(self) -> Float[Array, "time regime regime"]:
+        """The log of each transition's probability times the density of that date's data."""
         return self.log_transitions + self.log_densities
 
 
@@ -34,7 +35,24 @@ class RegimeFilterResult(eqx.Module):
 
 
 def hamilton_filter(chain: HiddenRegimes) -> RegimeFilterResult:
-    """Per-date log likelihood terms, and the regimes' log probabilities given the dates so far."""
+    """Run the Hamilton filter over a chain of hidden regimes.
+
+    Args:
+        chain: The regimes' transition probabilities and each date's densities.
+
+    Returns:
+        Each date's term in `loglik_terms`, and in `log_filtered` the regimes' log probabilities given the dates up
+        to it.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import HiddenRegimes, hamilton_filter
+        >>> transitions = jnp.array([[[0.9, 0.1], [0.1, 0.9]]])
+        >>> densities = jnp.array([[[0.8, 0.2]], [[0.01, 0.99]]])
+        >>> chain = HiddenRegimes(jnp.log(jnp.full(2, 0.5)), jnp.log(transitions), jnp.log(densities))
+        >>> print(jnp.exp(hamilton_filter(chain).log_filtered[0]).round(2))
+        [0.8 0.2]
+    """
 
     def step(before: Array, weights: Array) -> tuple[Array, tuple[Array, Array]]:
         joint = logsumexp(before[:, None] + weights, axis=0)
@@ -45,7 +63,23 @@ def hamilton_filter(chain: HiddenRegimes) -> RegimeFilterResult:
 
 
 def hamilton_smoother(chain: HiddenRegimes) -> Float[Array, "time regime regime"]:
-    """Given all dates, the probability of each pair of previous and current regime. Sum over axis 1 for the latter."""
+    """Give the regimes' probabilities given all dates.
+
+    Args:
+        chain: The regimes' transition probabilities and each date's densities.
+
+    Returns:
+        For each date, the probability of each pair of previous and current regime. Sum over axis 1 for the latter.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import HiddenRegimes, hamilton_smoother
+        >>> transitions = jnp.array([[[0.9, 0.1], [0.1, 0.9]]])
+        >>> densities = jnp.array([[[0.8, 0.2]], [[0.01, 0.99]]])
+        >>> chain = HiddenRegimes(jnp.log(jnp.full(2, 0.5)), jnp.log(transitions), jnp.log(densities))
+        >>> print(hamilton_smoother(chain).sum(axis=1)[0].round(2))
+        [0.33 0.67]
+    """
     log_previous, last = _backward(chain)
 
     def step(current: Array, previous: Array) -> tuple[Array, Array]:
@@ -55,8 +89,27 @@ def hamilton_smoother(chain: HiddenRegimes) -> Float[Array, "time regime regime"
 
 
 def sample_regimes(key: PRNGKeyArray, chain: HiddenRegimes) -> Int[Array, " time"]:
-    """A draw of the whole path given all dates."""
-    (log_previous, last), (last_key, path_key) = _backward(chain), jax.random.split(key)
+    """Draw the whole path of regimes given all dates.
+
+    Args:
+        key: A JAX random key.
+        chain: The regimes' transition probabilities and each date's densities.
+
+    Returns:
+        The number of each date's regime, from 0.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import HiddenRegimes, sample_regimes
+        >>> transitions = jnp.array([[[0.9, 0.1], [0.1, 0.9]]])
+        >>> densities = jnp.array([[[0.8, 0.2]], [[0.01, 0.99]]])
+        >>> chain = HiddenRegimes(jnp.log(jnp.full(2, 0.5)), jnp.log(transitions), jnp.log(densities))
+        >>> sample_regimes(jax.random.key(0), chain).shape
+        (2,)
+    """
+    log_previous, last = _backward(chain)
+    last_key, path_key = jax.random.split(key)
     # Drawing for every possible successor at once leaves only a look-up in the loop.
     choices = jax.random.categorical(path_key, log_previous, axis=1)
     return lax.scan(lambda now, row: (row[now], now), jax.random.categorical(last_key, last), choices, reverse=True)[1]

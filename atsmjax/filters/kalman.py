@@ -16,9 +16,9 @@ from atsmjax.filters import associative
 from atsmjax.filters.collapse import Rows
 from atsmjax.filters.state_space import FilterResult
 from atsmjax.filters.update import Innovations, update
-from atsmjax.hardware import is_accelerated
 from atsmjax.linalg import symmetrise
 from atsmjax.processes import Gaussian, GaussianVAR, LinearProcess
+from atsmjax.runtime.hardware import is_accelerated
 
 
 def forward(dynamics: LinearProcess, initial: Gaussian, rows: Rows) -> tuple[FilterResult, Innovations]:

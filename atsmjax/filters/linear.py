@@ -12,7 +12,25 @@ from atsmjax.processes import Gaussian, GaussianVAR
 
 
 def kalman_filter(system: StateSpace, observations: Observations) -> FilterResult:
-    """Per-date log likelihood terms and filtered states. An invalid system gives NaN."""
+    """Run the Kalman filter. An invalid system gives NaN.
+
+    Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
+
+    Returns:
+        A `FilterResult`, with each date's log likelihood term and its state given the dates up to it.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, StateSpace, kalman_filter
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> print(kalman_filter(system, observations).loglik_terms.sum().round(2))
+        -3.7
+    """
     rows = collapse(system.measurement, system.error_var, observations)
     if system.diffuse is None:
         return kalman.forward(system.dynamics, system.initial, rows)[0]
@@ -20,7 +38,25 @@ def kalman_filter(system: StateSpace, observations: Observations) -> FilterResul
 
 
 def kalman_smoother(system: StateSpace, observations: Observations) -> Gaussian:
-    """Each date's state given all dates. Covariances of the state may be singular."""
+    """Give each date's state given all dates. Covariances of the state may be singular.
+
+    Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
+
+    Returns:
+        A `Gaussian` with each date's mean and covariance.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, StateSpace, kalman_smoother
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> print(kalman_smoother(system, observations).mean[:, 0].round(2))
+        [1.11 1.35 1.61]
+    """
     rows = collapse(system.measurement, system.error_var, observations)
     if system.diffuse is None:
         return kalman.smooth(system.dynamics, system.initial, rows)
@@ -30,7 +66,27 @@ def kalman_smoother(system: StateSpace, observations: Observations) -> Gaussian:
 def simulation_smoother(
     key: PRNGKeyArray, system: StateSpace, observations: Observations
 ) -> Float[Array, "time state"]:
-    """A draw of the whole path given all dates: the smoothed mean plus a simulated smoothing error."""
+    """Draw the whole path of states given all dates, as the smoothed mean plus a simulated smoothing error.
+
+    Args:
+        key: A JAX random key.
+        system: A state space whose dynamics are a `GaussianVAR`.
+        observations: The data, from `Observations.of`.
+
+    Returns:
+        The states, as dates by factors.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, StateSpace, simulation_smoother
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> simulation_smoother(jax.random.key(0), system, observations).shape
+        (3, 1)
+    """
     _gaussian(system, "The simulation smoother")
     states, values = system.simulate(key, len(observations.values))
     simulated = eqx.tree_at(lambda panel: panel.values, observations, values * observations.mask)

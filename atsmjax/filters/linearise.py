@@ -25,11 +25,14 @@ def through_sigma_points(measure: Measure, around: Gaussian) -> Affine:
     The extra terms carry the variance that curvature adds, so the measurement errors stay independent. The points
     lie `sqrt(max(3, size))` deviations out, which matches the normal's kurtosis where no weight turns negative.
     """
-    size, root = len(around.mean), psd_sqrt(around.cov)
+    size = len(around.mean)
+    root = psd_sqrt(around.cov)
     reach = max(3, size) ** 0.5
     offsets = reach * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
     values = jax.vmap(measure)(around.mean + offsets @ root.T)
-    centre, up, down = values[0], values[1 : size + 1], values[size + 1 :]
+    centre = values[0]
+    up = values[1 : size + 1]
+    down = values[size + 1 :]
     bends = ((up + down) / 2 - centre) / reach
     centring = np.eye(size) - (1 - (1 - size / max(3, size)) ** 0.5) / size
     slopes = _divided((up - down) / (2 * reach), root)

@@ -34,27 +34,97 @@ class _Update(NamedTuple):
 
 
 def extended_filter(system: System, observations: Observations, *, iterations: int = 1) -> FilterResult:
-    """Per-date quasi-likelihood terms and filtered states, from the measurement's tangent at each prediction.
+    """Run the extended Kalman filter, which takes the measurement's tangent at each prediction.
 
     Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
         iterations: Above 1, repeat each update with the tangent at its result. These are Gauss-Newton steps to the
             date's posterior mode; their number is fixed, so that the terms are smooth in the parameters.
+
+    Returns:
+        A `FilterResult`, with each date's quasi-likelihood term and its state given the dates up to it.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import NonlinearStateSpace, Observations, extended_filter
+        >>> from atsmjax.processes import GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), 0.01 * jnp.eye(1))
+        >>> system = NonlinearStateSpace(dynamics, jnp.exp, jnp.full(1, 0.01), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [1.2]]))
+        >>> print(extended_filter(system, observations).filtered.mean[:, 0].round(2))
+        [0.   0.   0.14]
     """
     return Forward.extended(system, observations, iterations).result()
 
 
 def extended_smoother(system: System, observations: Observations, *, iterations: int = 1) -> Gaussian:
-    """Each date's state given all dates, with the tangents that `extended_filter` took."""
+    """Give each date's state given all dates, with the tangents that `extended_filter` took.
+
+    Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
+        iterations: As for `extended_filter`.
+
+    Returns:
+        A `Gaussian` with each date's mean and covariance.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import NonlinearStateSpace, Observations, extended_smoother
+        >>> from atsmjax.processes import GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), 0.01 * jnp.eye(1))
+        >>> system = NonlinearStateSpace(dynamics, jnp.exp, jnp.full(1, 0.01), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [1.2]]))
+        >>> print(extended_smoother(system, observations).mean[:, 0].round(2))
+        [0.04 0.09 0.14]
+    """
     return Forward.extended(system, observations, iterations).smoothed()
 
 
 def unscented_filter(system: System, observations: Observations) -> FilterResult:
-    """Per-date quasi-likelihood terms and filtered states, from sigma points around each prediction."""
+    """Run the unscented Kalman filter, which takes sigma points around each prediction.
+
+    Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
+
+    Returns:
+        A `FilterResult`, with each date's quasi-likelihood term and its state given the dates up to it.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import NonlinearStateSpace, Observations, unscented_filter
+        >>> from atsmjax.processes import GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), 0.01 * jnp.eye(1))
+        >>> system = NonlinearStateSpace(dynamics, jnp.exp, jnp.full(1, 0.01), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [1.2]]))
+        >>> print(unscented_filter(system, observations).filtered.mean[:, 0].round(2))
+        [-0.02 -0.02  0.13]
+    """
     return Forward.unscented(system, observations).result()
 
 
 def unscented_smoother(system: System, observations: Observations) -> Gaussian:
-    """Each date's state given all dates, with the sigma points that `unscented_filter` took."""
+    """Give each date's state given all dates, with the sigma points that `unscented_filter` took.
+
+    Args:
+        system: The state space.
+        observations: The data, from `Observations.of`.
+
+    Returns:
+        A `Gaussian` with each date's mean and covariance.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import NonlinearStateSpace, Observations, unscented_smoother
+        >>> from atsmjax.processes import GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), 0.01 * jnp.eye(1))
+        >>> system = NonlinearStateSpace(dynamics, jnp.exp, jnp.full(1, 0.01), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [1.2]]))
+        >>> print(unscented_smoother(system, observations).mean[:, 0].round(2))
+        [0.02 0.07 0.13]
+    """
     return Forward.unscented(system, observations).smoothed()
 
 
@@ -81,7 +151,8 @@ class Forward(NamedTuple):
         return _first(self.updates.filtered, len(self.system.initial.mean))
 
     def smoothed(self) -> Gaussian:
-        size, (filtered, design, innovations, _) = len(self.system.initial.mean), self.updates
+        size = len(self.system.initial.mean)
+        filtered, design, innovations, _ = self.updates
         transition = jnp.pad(self.system.dynamics.transition, (0, design.shape[-1] - size))
         # Dates after the last with data, such as padding, must not inform the earlier ones through their cuts at zero.
         informative = jnp.cumsum(self.observations.dates[::-1])[::-1] > 0
@@ -109,7 +180,8 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
 
         def attempt(around: Gaussian, _: None = None) -> tuple[Gaussian, _Update]:
             linear = linearise(measure, around)
-            design, rows = linear.loadings * cells[:, None], (values - linear.intercept) * cells
+            design = linear.loadings * cells[:, None]
+            rows = (values - linear.intercept) * cells
             noise_var = jnp.where(cells, system.error_var if own_var is None else own_var, 1.0)
             filtered, innovations = update_in_loop(_with_noise(predicted, design.shape[1]), design, rows, noise_var)
             update = _Update(filtered, design, innovations, innovations.log_density())

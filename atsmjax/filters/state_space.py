@@ -53,6 +53,7 @@ class Observations(eqx.Module):
 
     @property
     def mask(self) -> Bool[HostOrDevice, "time series"]:
+        """Whether each cell is observed."""
         return self.cells & self.dates[:, None]
 
     def to_numpy(self) -> Float[np.ndarray, "_ series"]:
@@ -66,8 +67,10 @@ class StateSpace(eqx.Module, Generic[Dynamics]):
     """`y_t = measurement(x_t) + e_t` with independent normal errors, and `dynamics` for `x_t`.
 
     Attributes:
-        dynamics: Unless it is a `GaussianVAR`, the filter gives a quasi-likelihood, and there is no diffuse start
-            and no simulation smoother.
+        dynamics: Unless it is a `GaussianVAR`, the filter gives a quasi-likelihood, and there is no diffuse start and
+            no simulation smoother.
+        measurement: The means of the observed series, as functions of the state.
+        error_var: The variances of their errors.
         initial: The distribution of the first date's state, such as `dynamics.stationary()`.
         diffuse: Columns that span the directions in which nothing is known about that state.
     """
@@ -89,12 +92,14 @@ class StateSpace(eqx.Module, Generic[Dynamics]):
 
 
 class NonlinearStateSpace(eqx.Module):
-    """`y_t = measurement(x_t) + e_t` for any differentiable function. The other fields are as in `StateSpace`.
+    """`y_t = measurement(x_t) + e_t` for any differentiable function, with independent normal errors.
 
     Attributes:
-        error_var: It may have a row for each date.
-        inputs: An array, or a pytree of them, with a row for each date. If given, the measurement takes the date's
-            row as its second argument.
+        dynamics, initial: As in `StateSpace`.
+        measurement: The function from a state to the means of the observed series.
+        error_var: The errors' variances, which may have a row for each date.
+        inputs: An array, or a pytree of them, with a row for each date. If given, the measurement takes the date's row
+            as its second argument.
         first_guess: Where the extended filter takes its tangent on the first date with data, instead of at the
             prediction. The mean of a wide `initial` may lie far from the state.
         non_negative: Positions of the states that cannot be negative. The prediction and the update are then normal
@@ -114,7 +119,12 @@ System = StateSpace | NonlinearStateSpace
 
 
 class FilterResult(eqx.Module):
-    """Each date's log density given the dates before it, and its state given the dates up to it."""
+    """What a filter gives for each date.
+
+    Attributes:
+        loglik_terms: Its log density given the dates before it.
+        filtered: Its state given the dates up to it.
+    """
 
     loglik_terms: Float[Array, " time"]
     filtered: Gaussian

@@ -32,7 +32,8 @@ def _cut(state: Gaussian, design: Array) -> tuple[Gaussian, tuple[Innovations, A
     log_probability = _log_normal_cdf(ratio)
     hazard = jnp.exp(-(ratio**2) / 2 - math.log(2 * math.pi) / 2 - log_probability)
     eps = jnp.finfo(var.dtype).eps
-    shift, precision = hazard / jnp.sqrt(var), jnp.clip(hazard * (hazard + ratio), eps, 1 - eps**0.5) / var
+    shift = hazard / jnp.sqrt(var)
+    precision = jnp.clip(hazard * (hazard + ratio), eps, 1 - eps**0.5) / var
     moved = Gaussian(state.mean + cross * shift, state.cov - jnp.outer(cross * precision, cross))
     return moved, (Innovations(shift / precision, 1 / precision, cross * precision), log_probability)
 
@@ -40,5 +41,6 @@ def _cut(state: Gaussian, design: Array) -> tuple[Gaussian, tuple[Innovations, A
 def _log_normal_cdf(ratio: Array) -> Array:
     """`log_ndtr` would double the filter's time. Before derivatives overflow, this follows its asymptote."""
     lowest = -0.5 * math.sqrt(-2 * math.log(jnp.finfo(ratio.dtype).tiny))
-    near, far = jnp.maximum(ratio, lowest), jnp.minimum(ratio, lowest)
+    near = jnp.maximum(ratio, lowest)
+    far = jnp.minimum(ratio, lowest)
     return jnp.log(erfc(-near / math.sqrt(2)) / 2 * lowest / far) - (far**2 - lowest**2) / 2

@@ -48,6 +48,7 @@ def update_in_loop(
 def _one_row(state: Gaussian, row: tuple[Array, Array, Array]) -> tuple[Gaussian, Innovations]:
     design, value, noise_var = row
     cross = state.cov @ design
-    var, error = design @ cross + noise_var, value - design @ state.mean
+    var = design @ cross + noise_var
+    error = value - design @ state.mean
     gain = cross / var
     return Gaussian(state.mean + gain * error, state.cov - jnp.outer(gain, cross)), Innovations(error, var, gain)

@@ -3,18 +3,15 @@
 import dataclasses
 import importlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from atsmjax.errors import require_choice
-
-if TYPE_CHECKING:
-    from atsmjax.models.base import Model
 
 REGISTRY = {
     "pca": "components:PCA",
     "dfm": "components:DFM",
-    "ns": "svensson:NS",
-    "nss": "svensson:NSS",
+    "ns": "curves:NS",
+    "nss": "curves:NSS",
     "dns": "nelson_siegel:DNS",
     "afns": "nelson_siegel:AFNS",
     "jsz": "jsz:JSZ",
@@ -26,13 +23,23 @@ REGISTRY = {
     "shadow-rate": "shadow_rate:ShadowRate",
     "falling-stars": "falling_stars:FallingStars",
     "fs-zlb": "regimes:FSZLB",
-    "tips-default": "tips_default:TipsDefault",
-    "fiscal-limit": "fiscal_limit:FiscalLimit",
-    "risky-benchmarks": "risky_benchmarks:RiskyBenchmarks",
+    "tips-default": "credit.tips_default:TipsDefault",
+    "fiscal-limit": "credit.fiscal_limit:FiscalLimit",
+    "risky-benchmarks": "credit.risky_benchmarks:RiskyBenchmarks",
+}
+
+# The public names that belong to a family, with their modules.
+EXPORTS = {
+    **{place.partition(":")[2]: place.partition(":")[0] for place in REGISTRY.values()},
+    "Curve": "curves",
+    "fit_curve": "curves",
+    "approximation_error": "shadow_rate.lift_off",
+    "lift_off": "shadow_rate.lift_off",
+    "spread_curve": "credit.fiscal_limit.spread_curve",
 }
 
 
-def model_class(name: str) -> type["Model"]:
+def model_class(name: str) -> Any:
     require_choice("model", name, REGISTRY)
     module, attribute = REGISTRY[name].split(":")
     return getattr(importlib.import_module(f"atsmjax.models.{module}"), attribute)
@@ -55,7 +62,7 @@ def as_settings(options: Mapping[str, Any]) -> list[str]:
     return [f"{name}={spelled(value)}" for name, value in options.items()]
 
 
-def make_model(name: str, options: Mapping[str, Any]) -> "Model":
+def make_model(name: str, options: Mapping[str, Any]) -> Any:
     for option in options:
         require_choice(f"{name} option", option, option_defaults(name))
     return model_class(name)(**options)

@@ -89,7 +89,8 @@ def simulated_forwards(
     pairs: int,
 ) -> Float[Array, "date horizon"]:
     """The same forward rates by Monte Carlo, from `pairs` of antithetic paths whose shocks all dates share."""
-    root, unit = psd_sqrt(process.shock_cov), 100 * periods_per_year
+    root = psd_sqrt(process.shock_cov)
+    unit = 100 * periods_per_year
 
     def step(carry: tuple[Array, Array, Array], key: Array) -> tuple[tuple[Array, Array, Array], Array]:
         means, deviations, weights = carry

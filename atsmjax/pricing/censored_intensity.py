@@ -78,7 +78,8 @@ class ConditionalLegs(eqx.Module):
         plain, given = jnp.matmul(rule.cubics, -total * jnp.log1p(scale) / scale)
         # The event's chance is the intensity times about exp(-intensity / 2).
         chance = self.sd * floor * jnp.exp(given - plain - self.sd * (ratio + rise) / 2)
-        prices, hazard = jnp.exp(self.log_prices(state) + plain), chance / (1 - chance / 2)
+        prices = jnp.exp(self.log_prices(state) + plain)
+        hazard = chance / (1 - chance / 2)
         return Legs(prices * jnp.exp(-hazard), -prices * jnp.expm1(-hazard))
 
 
@@ -101,11 +102,15 @@ class CensoredPath(eqx.Module):
         """For periods up to the first knot that covers `horizon`."""
         # A row for each horizon, which moves the intensity's mean in each column's period.
         shifts = jnp.matmul(np.tri(len(self.cov)), self.cross.T)
-        rule, sd = _rule(horizon), jnp.sqrt(_diagonal(self.cov))
-        length, nodes, knots = rule.cubics.shape[1], rule.nodes, rule.knot_of_node
+        rule = _rule(horizon)
+        sd = jnp.sqrt(_diagonal(self.cov))
+        length = rule.cubics.shape[1]
+        nodes = rule.nodes
+        knots = rule.knot_of_node
         ratio = Affine(self.mean.intercept + _diagonal(shifts), self.mean.loadings).times(1 / sd)
         mean = Affine(self.mean.intercept[nodes] + shifts[knots, nodes], self.mean.loadings[nodes])
-        weights, given = jnp.asarray(rule.weights), np.arange(len(nodes)) >= len(nodes) // 2
+        weights = jnp.asarray(rule.weights)
+        given = np.arange(len(nodes)) >= len(nodes) // 2
         log_prices, ratio = jax.tree.map(lambda table: table[:length], (self.log_prices, ratio))
         return ConditionalLegs(
             log_prices,
@@ -124,7 +129,8 @@ class CensoredPath(eqx.Module):
 
     def expanded(self, state: Float[Array, " state"]) -> Legs:
         """By the second-order expansion of Pallara and Renne (2019), (I.11), after Wu and Xia."""
-        mean, sd = self.mean(state), jnp.sqrt(_diagonal(self.cov))
+        mean = self.mean(state)
+        sd = jnp.sqrt(_diagonal(self.cov))
         binding = censoring(mean, sd)[0]
         # Of two periods, the earlier one's chance of a positive intensity weighs their covariance.
         own = censored_mean(mean, sd) - binding * (sd**2 / 2 - _diagonal(self.cross))
@@ -199,14 +205,17 @@ def _rule(horizon: int) -> _Rule:
     while ends[-1] < horizon:
         ends.append(ends[-1] + ends[-1] // 2)
     knots = np.array(ends[: max(4, bisect.bisect_left(ends, horizon) + 1)], np.int32) - 1
-    nodes, weights, owners = list[int](), list[float](), list[int]()
+    nodes = list[int]()
+    weights = list[float]()
+    owners = list[int]()
     for position, count in enumerate(knots[1:], 1):
         chosen = np.arange(count)
         if count > _NODES:
             chosen = np.round((np.polynomial.legendre.leggauss(_NODES)[0] + 1) / 2 * count - 0.5).astype(int)
         # These weights sum a polynomial over all earlier periods.
         powers = (np.arange(count) / count) ** np.arange(len(chosen))[:, None]
-        nodes, owners = [*nodes, *chosen], owners + [position] * len(chosen)
+        nodes = [*nodes, *chosen]
+        owners = owners + [position] * len(chosen)
         weights += list(np.linalg.solve(powers[:, chosen], powers.sum(axis=1)))
     cubics = np.zeros((knots[-1] + 1, len(knots)))
     for period, row in enumerate(cubics):

@@ -38,12 +38,17 @@ class Claim(NamedTuple):
 
 
 class Instrument(eqx.Module):
-    """One kind of contract at the maturities of `grid`."""
+    """One kind of contract, at several maturities.
+
+    Attributes:
+        grid: The contracts' maturities.
+    """
 
     grid: eqx.AbstractVar[MaturityGrid]
 
     @abc.abstractmethod
-    def claims(self) -> list[Claim]: ...
+    def claims(self) -> list[Claim]:
+        """List the payments whose prices the quotes need."""
 
     @abc.abstractmethod
     def quotes(self, log_prices: Table, every_period: bool) -> Quotes:
@@ -53,11 +58,27 @@ class Instrument(eqx.Module):
 def price(
     process: Process, instruments: Sequence[Instrument], *, n_factors: int | None = None, every_period: bool = False
 ) -> list[Quotes]:
-    """Each instrument's quotes, where `process` gives the dynamics under the pricing measure. All share one scan.
+    """Price several instruments in one pass of the recursion.
 
     Args:
+        process: The dynamics under the pricing measure.
+        instruments: Bonds, swaps and credit default swaps.
         n_factors: The quotes take only this many states. The others, such as events, are zero on the pricing date.
         every_period: Value a payment in every period of a contract, instead of interpolating among about a dozen.
+
+    Returns:
+        A function for each instrument, which takes a state and gives its quotes in percent per year.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.pricing import MaturityGrid, Unit, ZeroCouponBond, price
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> process = GaussianVAR(jnp.array([0.2]), 0.95 * jnp.eye(1), 0.1 * jnp.eye(1))
+        >>> short_rate = Affine(jnp.zeros(()), jnp.ones(1))
+        >>> cash = Unit(discount=short_rate.times(-1 / 1200), growth=short_rate.times(0.0))
+        >>> (quotes,) = price(process, [ZeroCouponBond(MaturityGrid([12, 120], 12), cash)])
+        >>> print(quotes(jnp.array([2.0])).round(2))
+        [2.47 3.65]
     """
     claims = [instrument.claims() for instrument in instruments]
     stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *(claim for own in claims for claim in own))
@@ -130,7 +151,8 @@ def _quadrature(months: tuple[float, ...], periods_per_year: int, every_period: 
     """
     within = periods_within(MaturityGrid(months, periods_per_year))
     horizons = np.arange(1, np.flatnonzero(within.any(axis=0))[-1] + 2)
-    within, logs = within[:, : len(horizons)], np.log(horizons + periods_per_year / 2)
+    within = within[:, : len(horizons)]
+    logs = np.log(horizons + periods_per_year / 2)
     count = math.ceil(4 * (logs[-1] - logs[0]))
     if every_period or len(horizons) <= 2 * count or count < 4:
         return horizons, within

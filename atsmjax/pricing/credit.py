@@ -31,6 +31,7 @@ class Unit(NamedTuple):
     growth: Affine
 
     def claim(self, survived: Affine, last: Affine) -> Claim:
+        """Make a claim in this unit, which gains `survived` in logs in each earlier period and `last` in the last."""
         return Claim(self.discount, self.growth + survived, self.growth + last)
 
 
@@ -40,6 +41,8 @@ class Event(NamedTuple):
     Attributes:
         log_survival: The log probability, given the state at a period's end, that it did not happen in that period:
             minus an intensity, or `WithEvents.log_survival`.
+        recovery: The part of the payment that does not depend on the state.
+        log_size: The log of the part that does, if there is one.
         unit: That of the recovery, where it is not the bond's.
     """
 
@@ -50,7 +53,8 @@ class Event(NamedTuple):
 
     def claims(self, unit: Unit, survived: Affine, unless: Affine) -> list[Claim]:
         """The payment if nothing happened earlier, and the same if this event does not happen now either."""
-        unit, paid = self.unit or unit, unless if self.log_size is None else unless + self.log_size
+        unit = self.unit or unit
+        paid = unless if self.log_size is None else unless + self.log_size
         return [unit.claim(survived, paid), unit.claim(survived, paid + self.log_survival)]
 
 
@@ -58,6 +62,8 @@ class ZeroCouponBond(Instrument):
     """Its continuously compounded yield. Of `events` in one period the first counts; with none the bond is riskless.
 
     Attributes:
+        unit: What the payments are made in.
+        events: What can end the bond before it matures.
         first_order: Approximate the log price by a function that is affine: Dittmar et al. (2019), (21) and (22).
     """
 
@@ -67,7 +73,8 @@ class ZeroCouponBond(Instrument):
     first_order: bool = eqx.field(static=True, default=False)
 
     def claims(self) -> list[Claim]:
-        nothing, survivals = self.unit.growth.times(0.0), [event.log_survival for event in self.events]
+        nothing = self.unit.growth.times(0.0)
+        survivals = [event.log_survival for event in self.events]
         survived = functools.reduce(operator.add, survivals, nothing)
         claims = [self.unit.claim(survived, survived)]
         for index, event in enumerate(self.events):
@@ -84,14 +91,20 @@ class ZeroCouponBond(Instrument):
 
 
 class CreditDefaultSwap(Instrument):
-    """The premium, paid at the end of each period survived, that buys the loss of face value at `default`."""
+    """The premium, paid at the end of each period survived, that buys the loss of face value at `default`.
+
+    Attributes:
+        unit: What the payments are made in.
+        default: The event that ends the premia and triggers the protection.
+    """
 
     grid: MaturityGrid
     unit: Unit
     default: Event
 
     def claims(self) -> list[Claim]:
-        nothing, survived = self.unit.growth.times(0.0), self.default.log_survival
+        nothing = self.unit.growth.times(0.0)
+        survived = self.default.log_survival
         whole = [self.unit.claim(survived, nothing), self.unit.claim(survived, survived)]
         is_fixed = self.default.log_size is None and self.default.unit is None
         return whole if is_fixed else whole + self.default.claims(self.unit, survived, nothing)

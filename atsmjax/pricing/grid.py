@@ -15,7 +15,12 @@ _NODES = 4
 
 
 class MaturityGrid(eqx.Module):
-    """Maturities that need not be whole periods, and the number of recursion steps that covers them."""
+    """Maturities that need not be whole periods, and the number of recursion steps that covers them.
+
+    Attributes:
+        months: The maturities in months.
+        periods_per_year: The number of the model's periods in a year.
+    """
 
     months: tuple[float, ...] = eqx.field(static=True)
     periods_per_year: int = eqx.field(static=True)
@@ -26,21 +31,26 @@ class MaturityGrid(eqx.Module):
 
     @property
     def periods(self) -> Float[np.ndarray, " maturity"]:
+        """The maturities in periods."""
         return np.array(self.months) * self.periods_per_year / 12
 
     @property
     def years(self) -> Float[np.ndarray, " maturity"]:
+        """The maturities in years."""
         return np.array(self.months) / 12
 
     @property
     def horizon(self) -> int:
+        """The number of steps of the recursion that interpolating at these maturities needs."""
         return max(math.floor(self.periods.max()) + 2, _NODES - 1)
 
     def shifted(self, periods: int) -> "MaturityGrid":
+        """Give the grid with every maturity longer by so many periods."""
         step = periods * 12 / self.periods_per_year
         return MaturityGrid([m + step for m in self.months], self.periods_per_year)
 
     def one_period(self) -> "MaturityGrid":
+        """Give the grid whose only maturity is one period."""
         return MaturityGrid([12 / self.periods_per_year], self.periods_per_year)
 
     def pick(self, by_horizon: Affine) -> Affine:

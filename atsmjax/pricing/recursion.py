@@ -15,11 +15,29 @@ def multi_horizon_transform(
     at_end: Float[Array, " state"] | None = None,
     on_the_way: Float[Array, " state"] | None = None,
 ) -> Affine:
-    """`log E_t exp(f(x_t) + ... + f(x_{t+h-1}) + at_end'x_{t+h})` for `h` from 0 to `horizon`.
+    """Give `log E_t exp(f(x_t) + ... + f(x_{t+h-1}) + at_end'x_{t+h})` for each horizon `h`.
 
-    `f` is `each_period`. With minus the short rate for `f`, these are the Riccati equations (4.5) and (4.6)
-    of Kim (2024). `on_the_way` adds its product with each state between `x_t` and `x_{t+h}`. Like `at_end`, it meets
-    only the process's transform, so it may hold minus infinity where that has a limit.
+    With minus the short rate for `f`, these are the Riccati equations (4.5) and (4.6) of Kim (2024).
+
+    Args:
+        process: The dynamics of the state `x`.
+        each_period: The function `f`.
+        horizon: The most periods ahead.
+        at_end: The loadings on the last state.
+        on_the_way: Loadings on each state between `x_t` and `x_{t+h}`. Like `at_end`, they meet only the process's
+            transform, so they may hold minus infinity where that has a limit.
+
+    Returns:
+        An `Affine` function of `x_t`, with an output for each `h` from 0 to `horizon`.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.pricing import multi_horizon_transform
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> process = GaussianVAR(jnp.array([0.2]), 0.95 * jnp.eye(1), 0.1 * jnp.eye(1))
+        >>> short_rate = Affine(jnp.zeros(()), jnp.ones(1))
+        >>> print(multi_horizon_transform(process, short_rate.times(-1.0), 2).loadings[:, 0])
+        [ 0.   -1.   -1.95]
     """
 
     def step(ahead: Affine, added: Array | None) -> tuple[Affine, Affine]:

@@ -10,12 +10,30 @@ from atsmjax.processes.markov import SwitchingVAR
 
 
 def regime_log_prices(process: SwitchingVAR, short_rate: Affine, grid: MaturityGrid, *, exact: bool) -> Affine:
-    """Log prices, regimes by maturities, at the process's constant probabilities.
+    """Give the log prices of zero-coupon bonds in each regime, at the process's constant probabilities.
 
     Args:
-        short_rate: In percent per year, with an output for each regime.
-        exact: (5.29) and (5.30), which need all regimes to share their transition matrix and short-rate loadings.
-            Otherwise the logs are averaged over the next regime, (5.32) and (5.33).
+        process: The dynamics under the pricing measure.
+        short_rate: The short rate in percent per year, with an output for each regime.
+        grid: The maturities, and the number of periods in a year.
+        exact: Use (5.29) and (5.30) of Kim (2024), which need all regimes to share their transition matrix and
+            short-rate loadings. Otherwise the logs are averaged over the next regime, as in (5.32) and (5.33).
+
+    Returns:
+        An `Affine` function of the state, whose outputs are regimes by maturities.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.pricing import MaturityGrid, regime_log_prices
+        >>> from atsmjax.processes import Affine, SwitchingVAR
+        >>> ones = jnp.ones((2, 1, 1))
+        >>> switches = jnp.array([[0.9, 0.1], [0.1, 0.9]])
+        >>> process = SwitchingVAR(jnp.array([[0.1], [0.3]]), 0.95 * ones, 0.1 * ones, switches)
+        >>> short_rate = Affine(jnp.zeros(2), jnp.ones((2, 1)))
+        >>> log_prices = regime_log_prices(process, short_rate, MaturityGrid([12], 12), exact=True)
+        >>> print(jnp.exp(log_prices(jnp.array([2.0]))).round(3))
+        [[0.978]
+         [0.974]]
     """
     discount = short_rate.times(-1 / (100 * grid.periods_per_year))
 

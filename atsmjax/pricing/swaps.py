@@ -19,6 +19,7 @@ class InterestRateSwap(Instrument):
         unit: What both legs are paid in. Its growth may be the yield of collateral.
         floater: The log value, at the start of an interval, of 1 plus its floating payment. Where that is zero, the
             rate is the par yield of a bond in that unit.
+        interval: The number of periods between two payments.
     """
 
     grid: MaturityGrid
@@ -31,7 +32,8 @@ class InterestRateSwap(Instrument):
         return [self.unit.claim(nothing, nothing), self.unit.claim(nothing, self.floater)]
 
     def quotes(self, log_prices: Table, every_period: bool) -> Quotes:
-        grid, (ends, later) = _in_intervals(self.grid, self.interval), log_prices[:, self.interval - 1 :: self.interval]
+        grid = _in_intervals(self.grid, self.interval)
+        ends, later = log_prices[:, self.interval - 1 :: self.interval]
         now = jnp.append(self.floater.intercept, self.floater.loadings)[: ends.shape[1]]
         amounts = jnp.array([[-1.0, 1.0], [1 / (100 * grid.periods_per_year), 0.0]])
         return BreakEven(Leg.of(jnp.stack([ends, jnp.vstack([now, later[:-1]])]), amounts, grid, every_period))
@@ -41,7 +43,10 @@ class AccruingCreditDefaultSwap(Instrument):
     """The premium that buys the `loss` at default. It is paid after each `interval` survived, and pro rata at default.
 
     Attributes:
+        unit: What the payments are made in.
         log_survival: Minus the hazard, as a function of the state at a period's end.
+        loss: The share of face value that the protection pays.
+        interval: The number of periods between two payments.
     """
 
     grid: MaturityGrid
@@ -56,12 +61,11 @@ class AccruingCreditDefaultSwap(Instrument):
 
     def quotes(self, log_prices: Table, every_period: bool) -> Quotes:
         """Prices are smooth only from one interval to the next, so each period within one is a claim of its own."""
-        grid, count = _in_intervals(self.grid, self.interval), log_prices.shape[1] // self.interval
+        grid = _in_intervals(self.grid, self.interval)
+        count = log_prices.shape[1] // self.interval
         by_place = log_prices[:, : count * self.interval].reshape(2, count, self.interval, -1).swapaxes(1, 2)
-        defaults, accrued = (
-            np.repeat([1.0, -1.0], self.interval),
-            np.tile(1 + np.arange(self.interval), 2) / self.interval,
-        )
+        defaults = np.repeat([1.0, -1.0], self.interval)
+        accrued = np.tile(1 + np.arange(self.interval), 2) / self.interval
         premium = (defaults * accrued + np.eye(len(defaults))[-1]) / (100 * grid.periods_per_year)
         amounts = jnp.stack([self.loss * defaults, jnp.asarray(premium)])
         return BreakEven(Leg.of(by_place.reshape(len(defaults), count, -1), amounts, grid, every_period))

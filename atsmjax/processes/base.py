@@ -4,17 +4,25 @@ import abc
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, PRNGKeyArray
 
 
 class Affine(eqx.Module):
-    """One or several affine functions of the state, `intercept + loadings @ state`."""
+    """One or several affine functions of the state, `intercept + loadings @ state`.
+
+    Attributes:
+        intercept: The value of each function where the state is zero.
+        loadings: The slope of each function in each state.
+    """
 
     intercept: Float[Array, "*outputs"]
     loadings: Float[Array, "*outputs state"]
 
     def __call__(self, states: Float[Array, "... state"]) -> Float[Array, "..."]:
+        if self.loadings.ndim > 2:
+            return self.intercept + jnp.inner(states, self.loadings)
         return self.intercept + states @ self.loadings.T
 
     def __add__(self, other: "Affine") -> "Affine":
@@ -25,7 +33,8 @@ class Affine(eqx.Module):
 
     def times(self, factor: float | Float[Array, "..."]) -> "Affine":
         """Scale all outputs by one number, or each by its own."""
-        return Affine(self.intercept * factor, (self.loadings.T * factor).T)
+        by_output = factor if isinstance(factor, int | float) else factor[..., None]
+        return Affine(self.intercept * factor, self.loadings * by_output)
 
     def after(self, inner: "Affine") -> "Affine":
         """The same outputs as functions of `z`, where the state is `inner(z)`."""

@@ -33,11 +33,14 @@ class GammaFactors(NamedTuple):
         """The log of their transition density over that of the normal with the same moments. NaN for a shape of 0."""
         if self.process is None:
             return jnp.zeros(())
-        own, process = slice(self.positions.start, self.positions.stop), self.process
-        shape, scale = process.shape[:, None], process.scale[:, None]
+        own = slice(self.positions.start, self.positions.stop)
+        process = self.process
+        shape = process.shape[:, None]
+        scale = process.scale[:, None]
         count = (process.base[:, None] + process.transition @ jnp.maximum(before[own], 0.0)) / scale
         positive = after[own] > 0
-        value, variance = jnp.where(positive, after[own] / scale, 1.0), shape + 2 * count
+        value = jnp.where(positive, after[own] / scale, 1.0)
+        variance = shape + 2 * count
         normal = -(jnp.log(2 * math.pi * variance) + (value - shape - count) ** 2 / variance) / 2
         ratio = jnp.where(positive, noncentral_gamma_log_density(value, shape, count) - normal, -jnp.inf)
         return jnp.where(shape > 0, ratio, jnp.nan).sum(axis=0)
@@ -82,7 +85,9 @@ def _log_series(shape: Array, q: Array) -> Array:
     lower, upper = (_debye(shape + _RAISED + step, q) for step in (-1, 0))
     # In this unit the terms are all near 1.
     unit = shape + _RAISED + jnp.sqrt(q + 1)
-    near, far, weight = jnp.ones_like(lower), jnp.exp(upper - lower) * unit, q / unit**2
+    near = jnp.ones_like(lower)
+    far = jnp.exp(upper - lower) * unit
+    weight = q / unit**2
     for step in reversed(range(_RAISED)):
         near, far = (shape + step) / unit * near + weight * far, near
     return lower + jnp.log(near) + _RAISED * jnp.log(unit)
@@ -91,7 +96,8 @@ def _log_series(shape: Array, q: Array) -> Array:
 def _debye(order: Array, q: Array) -> Array:
     """`log F(order + 1)`."""
     root = jnp.sqrt(order**2 + 4 * q)
-    squared, series = (order / root) ** 2, jnp.zeros_like(root)
+    squared = (order / root) ** 2
+    series = jnp.zeros_like(root)
     for coefficients, divisor in reversed(_DEBYE):
         polynomial = functools.reduce(lambda total, c: total * squared + c / divisor, coefficients, jnp.zeros(()))
         series = (series + polynomial) / root

@@ -15,6 +15,11 @@ class WithEvents(LinearProcess):
 
     Each period such a variable is a Poisson sum of exponentials with mean `scale`. The count has the mean `intensity`,
     a function of that period's factors that must not be negative. Events do not feed back to the factors.
+
+    Attributes:
+        factors: The dynamics of the factors.
+        intensity: The mean count of each kind of event, as a function of the factors.
+        scale: The mean size of one event of each kind.
     """
 
     factors: LinearProcess
@@ -24,12 +29,16 @@ class WithEvents(LinearProcess):
     transition: Float[Array, "state state"]
 
     def __init__(self, factors: LinearProcess, intensity: Affine, scale: Array) -> None:
-        self.factors, self.intensity, self.scale = factors, intensity, scale
+        self.factors = factors
+        self.intensity = intensity
+        self.scale = scale
         mean = _mean_given_factors(intensity, scale).after(Affine(factors.intercept, factors.transition))
-        self.intercept, self.transition = mean.intercept, jnp.pad(mean.loadings, ((0, 0), (0, len(scale))))
+        self.intercept = mean.intercept
+        self.transition = jnp.pad(mean.loadings, ((0, 0), (0, len(scale))))
 
     @property
     def n_factors(self) -> int:
+        """The number of states that are not events."""
         return self.intensity.loadings.shape[1]
 
     def size_of(self, event: int) -> Affine:
@@ -60,11 +69,13 @@ class WithEvents(LinearProcess):
         return jnp.concatenate([factors, self.scale * events])
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:
-        now, impact = state[: self.n_factors], _mean_given_factors(self.intensity, self.scale).loadings
+        now = state[: self.n_factors]
+        impact = _mean_given_factors(self.intensity, self.scale).loadings
         own = 2 * self.scale**2 * self.intensity(self.factors.intercept + self.factors.transition @ now)
         return impact @ self.factors.shock_cov_at(now) @ impact.T + jnp.eye(len(state)) * jnp.pad(own, (len(now), 0))
 
 
 def _mean_given_factors(intensity: Affine, scale: Array) -> Affine:
-    events, count = intensity.times(scale), intensity.loadings.shape[1]
+    events = intensity.times(scale)
+    count = intensity.loadings.shape[1]
     return Affine(jnp.pad(events.intercept, (count, 0)), jnp.concatenate([jnp.eye(count), events.loadings]))

@@ -19,6 +19,12 @@ class GammaVAR(LinearProcess):
 
     In Dittmar et al. (2019), (11), alpha is `base / scale` and beta is `transition / scale`. In these terms a `scale`
     of zero is allowed, and gives a factor without shocks.
+
+    Attributes:
+        shape: The part of the shape that is always there.
+        base, transition: They give the count's mean, and `base + transition @ state` is its part of the next state's
+            mean.
+        scale: The scale of each factor's gamma variable.
     """
 
     shape: Float[Array, " state"]
@@ -28,18 +34,23 @@ class GammaVAR(LinearProcess):
     intercept: Float[Array, " state"]
 
     def __init__(self, shape: Array, base: Array, transition: Array, scale: Array) -> None:
-        self.shape, self.base, self.transition, self.scale = shape, base, transition, scale
+        self.shape = shape
+        self.base = base
+        self.transition = transition
+        self.scale = scale
         self.intercept = base + scale * shape
 
     def log_laplace(self, u: Float[Array, " state"]) -> Affine:
         """NaN where the expectation is infinite. Minus infinity in `u` asks that the factor be zero."""
-        weights, to_zero = poisson_gamma_weights(u, self.scale), jnp.isneginf(u)
+        weights = poisson_gamma_weights(u, self.scale)
+        to_zero = jnp.isneginf(u)
         from_shape = -self.shape * jnp.log1p(-self.scale * jnp.where(to_zero, 0.0, u))
         from_shape = jnp.where(to_zero & (self.shape > 0), -jnp.inf, from_shape)
         return Affine(weights @ self.base + from_shape.sum(), weights @ self.transition)
 
     def draw(self, key: PRNGKeyArray, state: Float[Array, " state"]) -> Float[Array, " state"]:
-        counted, random = self.base + self.transition @ jnp.maximum(state, 0.0), self.scale > 0
+        counted = self.base + self.transition @ jnp.maximum(state, 0.0)
+        random = self.scale > 0
         drawn = self.scale * noncentral_gamma(key, self.shape, counted / jnp.where(random, self.scale, 1.0))
         return jnp.where(random, drawn, counted)
 
@@ -62,7 +73,11 @@ class GammaVAR(LinearProcess):
 
 
 class GaussianAndGamma(LinearProcess):
-    """Gaussian factors, followed by gamma factors that are independent of them."""
+    """Gaussian factors, followed by gamma factors that are independent of them.
+
+    Attributes:
+        gaussian, gamma: The two groups of factors.
+    """
 
     gaussian: GaussianVAR
     gamma: GammaVAR
@@ -70,20 +85,24 @@ class GaussianAndGamma(LinearProcess):
     transition: Float[Array, "state state"]
 
     def __init__(self, gaussian: GaussianVAR, gamma: GammaVAR) -> None:
-        self.gaussian, self.gamma = gaussian, gamma
+        self.gaussian = gaussian
+        self.gamma = gamma
         self.intercept = jnp.concatenate([gaussian.intercept, gamma.intercept])
         self.transition = block_diag(gaussian.transition, gamma.transition)
 
     @property
     def n_gaussian(self) -> int:
+        """The number of Gaussian factors."""
         return len(self.gaussian.intercept)
 
     def log_laplace(self, u: Float[Array, " state"]) -> Affine:
-        first, second = self.gaussian.log_laplace(u[: self.n_gaussian]), self.gamma.log_laplace(u[self.n_gaussian :])
+        first = self.gaussian.log_laplace(u[: self.n_gaussian])
+        second = self.gamma.log_laplace(u[self.n_gaussian :])
         return Affine(first.intercept + second.intercept, jnp.concatenate([first.loadings, second.loadings]))
 
     def draw(self, key: PRNGKeyArray, state: Float[Array, " state"]) -> Float[Array, " state"]:
-        count, keys = self.n_gaussian, jax.random.split(key)
+        count = self.n_gaussian
+        keys = jax.random.split(key)
         return jnp.concatenate([self.gaussian.draw(keys[0], state[:count]), self.gamma.draw(keys[1], state[count:])])
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:

@@ -14,12 +14,17 @@ from atsmjax.processes.base import Affine, Process
 
 
 class Gaussian(eqx.Module):
-    """A normal distribution, or one for each date."""
+    """A normal distribution, or one for each date.
+
+    Attributes:
+        mean, cov: The mean and the covariance matrix, with dates first if there are several.
+    """
 
     mean: Float[Array, "*time state"]
     cov: Float[Array, "*time state state"]
 
     def draw(self, key: PRNGKeyArray) -> Float[Array, " state"]:
+        """Draw one state."""
         return self.mean + psd_sqrt(self.cov) @ jax.random.normal(key, self.mean.shape)
 
 
@@ -27,13 +32,17 @@ class LinearProcess(Process):
     """The next state has the mean `intercept + transition @ state`, and a covariance that is affine in the state.
 
     So first and second moments follow from each other, whether or not the distributions are normal.
+
+    Attributes:
+        intercept, transition: The coefficients of the next state's mean.
     """
 
     intercept: eqx.AbstractVar[Float[Array, " state"]]
     transition: eqx.AbstractVar[Float[Array, "state state"]]
 
     @abc.abstractmethod
-    def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]: ...
+    def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:
+        """Give the covariance of the next state, given this one."""
 
     def shock_cov_given(self, estimate: Gaussian) -> Float[Array, "state state"]:
         """What a filter takes for it. An estimate may reach values that the state cannot."""
@@ -54,7 +63,11 @@ class LinearProcess(Process):
 
 
 class GaussianVAR(LinearProcess):
-    """`x_{t+1} = intercept + transition @ x_t + shock`: K, G and Sigma Sigma' in Kim (2024), (4.2)."""
+    """`x_{t+1} = intercept + transition @ x_t + shock`: K, G and Sigma Sigma' in Kim (2024), (4.2).
+
+    Attributes:
+        shock_cov: The covariance matrix of the normal shocks.
+    """
 
     intercept: Float[Array, " state"]
     transition: Float[Array, "state state"]
@@ -80,12 +93,14 @@ def censored_mean(mean: Array, sd: Array) -> Array:
 @censored_mean.defjvp
 def _censored_mean_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """The terms from the probability and the density cancel, so they are not computed."""
-    (mean, sd), (positive, density) = primals, censoring(*primals)
+    mean, sd = primals
+    positive, density = censoring(*primals)
     return mean * positive + sd * density, tangents[0] * positive + tangents[1] * density
 
 
 def censoring(mean: Array, sd: Array) -> tuple[Array, Array]:
     certain = sd == 0
     ratio = mean / jnp.where(certain, 1.0, sd)
-    positive, density = erfc(-ratio / 2**0.5) / 2, jnp.exp(-(ratio**2) / 2) / (2 * jnp.pi) ** 0.5
+    positive = erfc(-ratio / 2**0.5) / 2
+    density = jnp.exp(-(ratio**2) / 2) / (2 * jnp.pi) ** 0.5
     return jnp.where(certain, mean > 0, positive), jnp.where(certain, 0.0, density)

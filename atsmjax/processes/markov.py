@@ -36,6 +36,7 @@ class SwitchingVAR(eqx.Module):
     """The next regime is drawn first, and its coefficients move the state: (5.28).
 
     Attributes:
+        intercept, transition, shock_cov: Those of a `GaussianVAR`, for each regime.
         probabilities: Of moving from the row's regime to the column's.
         stay_shift: For each regime, what the state adds to the log odds of staying in it: section 5.2.3.
     """
@@ -60,7 +61,8 @@ class SwitchingVAR(eqx.Module):
         roots = jax.vmap(psd_sqrt)(self.shock_cov)
 
         def step(now: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-            (regime, state), (regime_key, shock_key) = now, jax.random.split(key)
+            regime, state = now
+            regime_key, shock_key = jax.random.split(key)
             odds = self.log_probabilities(jnp.broadcast_to(state, self.intercept.shape))[regime]
             new = jax.random.categorical(regime_key, odds)
             shock = roots[new] @ jax.random.normal(shock_key, state.shape)
@@ -86,7 +88,8 @@ class SwitchingVAR(eqx.Module):
 def _staying(moments: Array, intercept: Array, slopes: Array) -> Array:
     """The part of one regime's moments that stays, by quadrature along the index of its logistic probability."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
-    limits, index = jnp.finfo(moments.dtype), jnp.append(intercept, slopes)
+    limits = jnp.finfo(moments.dtype)
+    index = jnp.append(intercept, slopes)
     share = jnp.maximum(moments[0, 0], limits.tiny**0.5)
     mean = moments[0] / share
     with_index = moments @ index / share - mean * (mean @ index)

@@ -15,12 +15,22 @@ from atsmjax.processes.volatility import StochasticVolatilityVAR
 
 @functools.singledispatch
 def change_measure(process: Any, prices: Array, slopes: Array | None = None) -> Any:
-    """The process when outcomes are weighted by `exp(prices @ next state)`. Minus the `prices` changes back.
+    """Weight a process's outcomes by `exp(prices @ next state)`. Minus the `prices` changes back.
 
     Args:
+        process: The process under the present measure.
+        prices: The price of each state's risk.
         slopes: The prices of the Gaussian factors also have `slopes @ those factors` added.
 
-    Returns NaN parameters where the weights have no mean.
+    Returns:
+        A process of the same kind under the new measure. Its parameters are NaN where the weights have no mean.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.processes import GaussianVAR, change_measure
+        >>> physical = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), 0.25 * jnp.eye(1))
+        >>> print(change_measure(physical, jnp.array([2.0])).intercept)
+        [0.5]
     """
     raise TypeError(f"There is no change of measure for {type(process).__name__}.")
 
@@ -48,8 +58,10 @@ def _of_both(process: GaussianAndGamma, prices: Array, slopes: Array | None = No
 
 @change_measure.register
 def _of_volatility(process: StochasticVolatilityVAR, prices: Array, slopes: None = None) -> StochasticVolatilityVAR:
-    count, before = len(process.scale), process.volatile
-    after, normal = change_measure(before, prices @ process.impact), prices[count:]
+    count = len(process.scale)
+    before = process.volatile
+    after = change_measure(before, prices @ process.impact)
+    normal = prices[count:]
     shift = process.impact @ (after.intercept - before.intercept) + jnp.pad(process.base_cov @ normal, (count, 0))
     on_volatile = process.impact @ (after.transition - before.transition)
     on_volatile += jnp.pad((process.cov_slopes @ normal).T, ((count, 0), (0, 0)))
@@ -60,7 +72,8 @@ def _of_volatility(process: StochasticVolatilityVAR, prices: Array, slopes: None
 @change_measure.register
 def _of_events(process: WithEvents, prices: Array, slopes: Array | None = None) -> WithEvents:
     """A price on an event also prices the factors that make it likely."""
-    of_factors, of_events = prices[: process.n_factors], prices[process.n_factors :]
+    of_factors = prices[: process.n_factors]
+    of_events = prices[process.n_factors :]
     factors = change_measure(process.factors, of_factors + process.log_laplace_of_events(of_events).loadings, slopes)
     ratio = _ratio(process.scale, of_events)
     return WithEvents(factors, process.intensity.times(ratio), ratio * process.scale)

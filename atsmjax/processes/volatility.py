@@ -33,8 +33,10 @@ class StochasticVolatilityVAR(LinearProcess):
 
     def log_laplace(self, u: Float[Array, " state"]) -> Affine:
         """NaN where the expectation is infinite."""
-        count, impact = len(self.scale), self.impact
-        normal, exposure = u[count:], u @ impact
+        count = len(self.scale)
+        impact = self.impact
+        normal = u[count:]
+        exposure = u @ impact
         tilt = exposure * self.scale
         # What each part adds to the transform of its mean.
         from_intercept = -(jnp.log1p(-tilt) + tilt) / self.scale @ self.intercept[:count]
@@ -46,7 +48,8 @@ class StochasticVolatilityVAR(LinearProcess):
         )
 
     def draw(self, key: PRNGKeyArray, state: Float[Array, " state"]) -> Float[Array, " state"]:
-        count, (gamma_key, normal_key) = len(self.scale), jax.random.split(key)
+        count = len(self.scale)
+        gamma_key, normal_key = jax.random.split(key)
         levels = jnp.maximum(state[:count], 0.0)
         mean = self.intercept + self.transition @ state.at[:count].set(levels)
         drawn = self.volatile.draw(gamma_key, levels)
@@ -59,7 +62,8 @@ class StochasticVolatilityVAR(LinearProcess):
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:
         """A negative `v` counts as zero."""
-        count, impact = len(self.scale), self.impact
+        count = len(self.scale)
+        impact = self.impact
         levels = jnp.maximum(state[:count], 0.0)
         return impact * self.volatile.variances(levels) @ impact.T + jnp.pad(self.normal_cov(levels), (count, 0))
 
@@ -70,10 +74,12 @@ class StochasticVolatilityVAR(LinearProcess):
 
     @property
     def volatile(self) -> GammaVAR:
+        """The factors `v` as a process of their own."""
         count = len(self.scale)
         shape = self.intercept[:count] / self.scale
         return GammaVAR(shape, jnp.zeros(count), self.transition[:count, :count], self.scale)
 
     @property
     def impact(self) -> Float[Array, "state volatile"]:
+        """How every factor moves with the shocks to `v`."""
         return jnp.concatenate([jnp.eye(len(self.scale)), self.shock_loadings])

@@ -1,6 +1,6 @@
 """The Campbell-Shiller slopes that a fitted model implies, which Dai and Singleton (2002) compare with the data's."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,9 @@ from atsmjax.errors import require_count, require_share
 from atsmjax.regressions.predictive import campbell_shiller
 from atsmjax.regressions.trades import Trades
 
-if TYPE_CHECKING:
-    from atsmjax.results.fit import Fit
-
 
 def implied_campbell_shiller(
-    fit: "Fit",
+    fit: Any,
     bonds: MaturityList | None = None,
     *,
     horizon: str | float = "1y",
@@ -25,15 +22,32 @@ def implied_campbell_shiller(
     level: float = 0.9,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """By bond: the slope in the `data`; the model's in `population`; and its `median`, `lower` and `upper` in
-    simulated samples of the data's length.
+    """Compare the data's Campbell-Shiller slopes with those that a fitted model implies.
 
-    The model's yields have no errors, and its parameters count as known. `population` is NaN unless its dynamics are
-    linear and stationary.
+    The model's yields have no errors, and its parameters count as known.
+
+    Args:
+        fit: A fit of a model of yields that can be simulated.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 10.
+        horizon: How long each bond is held, which must be a whole number of periods.
+        replications: The number of simulated samples.
+        level: The share of them that lies between `lower` and `upper`.
+        seed: The seed of the random numbers. The same seed gives the same result.
+
+    Returns:
+        A table by bond: the slope in the `data`; the model's in `population`, which is NaN unless its dynamics are
+        linear and stationary; and its `median`, `lower` and `upper` in simulated samples of the data's length.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> from atsmjax.regressions import implied_campbell_shiller
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> implied_campbell_shiller(aj.fit(aj.JSZ(), yields), "5y", replications=100).columns.tolist()
+        ['data', 'population', 'median', 'lower', 'upper']
     """
+    from atsmjax.core.fitted import require_fit
     from atsmjax.pricing import MaturityGrid
     from atsmjax.regressions import model_yields
-    from atsmjax.results.fit import require_fit
 
     require_fit(fit)
     require_count("replications", replications, 2)

@@ -24,7 +24,8 @@ def regress(
 
     design = pd.concat([pd.Series(1.0, predictors.index, name="constant"), predictors], axis=1)
     usable = outcome.notna() & design.notna().all(axis=1)
-    count, size = int(usable.sum()), design.shape[1]
+    count = int(usable.sum())
+    size = design.shape[1]
     if count < (needed := max(3 * size, 2 * lags)):
         raise InputError(
             f"Too few dates: {size} coefficients and {lags} lags need {needed} with a return and every predictor, "
@@ -53,7 +54,8 @@ def regress(
 
 def redundant(predictors: pd.DataFrame) -> list[str]:
     """Those that are constant, or a combination of the ones before them, on the dates that have them all."""
-    values, names = predictors.dropna().to_numpy(), []
+    values = predictors.dropna().to_numpy()
+    names = []
     if len(values) == 0:
         return []
     basis = np.empty((len(values), 0))

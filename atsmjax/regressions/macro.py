@@ -17,7 +17,8 @@ def predictors(panel: YieldPanel, growth: str | Sequence[str] | None) -> tuple[p
     """The series, those that `growth` matches as percent log changes over a year; and notes on them."""
     if panel.series is None or panel.series.columns.empty:
         raise InputError("This regression needs macro series. Give them with --series, or read_yields(series=...).")
-    table, notes = panel.series.rename(columns=str).astype(float), []
+    table = panel.series.rename(columns=str).astype(float)
+    notes = []
     levels: dict[str, None] = {}
     for pattern in as_names("growth", growth):
         if not (matches := [name for name in table if fnmatchcase(name, pattern)]):

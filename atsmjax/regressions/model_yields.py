@@ -5,16 +5,16 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results.fit import Fit
+from atsmjax.results.responses import basis
+from atsmjax.runtime.hardware import on_host
 
 _CHUNK = 100
 
@@ -41,9 +41,8 @@ def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[n
 def _linear(model: Model, params: Params, data: Any, grid: MaturityGrid) -> tuple[Array, Array, Array] | None:
     if (dynamics := model.linear_dynamics(params, data)) is None:
         return None
-    size = len(dynamics.intercept)
-    fitted = model.curves(params, data, jnp.eye(size + 1, size), grid)["fitted"]
-    return fitted[:-1] - fitted[-1], dynamics.transition, dynamics.stationary().cov
+    fitted = model.curves(params, data, basis(len(dynamics.intercept)), grid)["fitted"]
+    return fitted[1:] - fitted[0], dynamics.transition, dynamics.stationary().cov
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from atsmjax.analysis.components import principal_components
 from atsmjax.analysis.expectations import change_and_spread
 from atsmjax.data.maturities import MaturityList, to_label
 from atsmjax.data.reader import YieldSource, as_panel
@@ -27,9 +28,27 @@ _MOST_FACTORS = 8
 def fama_bliss(
     data: YieldSource, bonds: MaturityList | None = None, *, horizon: str | float = "1y", lags: int | None = None
 ) -> Regression:
-    """Each bond's excess return on its forward spread, (5.8). Constant premia make the slopes 0."""
+    """Regress each bond's excess return on its forward spread: Kim (2024), (5.8). Constant premia make the slopes 0.
+
+    Args:
+        data: A panel from `read_yields`, or anything that it reads.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 10.
+        horizon: How long each bond is held, which must be a whole number of periods.
+        lags: The lags of the Newey-West errors; by default one and a half horizons, or more in a long sample.
+
+    Returns:
+        A `Regression` with an equation for each bond.
+
+    Example:
+        >>> from atsmjax.regressions import fama_bliss
+        >>> found = fama_bliss("mcculloch-kwon", "2y,5y")
+        >>> found.coefficients["estimate"].xs("forward_spread", level=1).round(2).to_dict()
+        {'24m': 0.91, '60m': 1.67}
+    """
     trades = Trades.of(as_panel(data), bonds, horizon, 10)
-    returns, spreads, lags = trades.excess_returns(), trades.forward_spreads(), trades.lags(lags)
+    returns = trades.excess_returns()
+    spreads = trades.forward_spreads()
+    lags = trades.lags(lags)
     equations = {bond: regress(returns[bond], spreads[bond].to_frame("forward_spread"), lags) for bond in returns}
     return collect("Fama-Bliss regressions", equations, trades.notes(lags))
 
@@ -37,12 +56,28 @@ def fama_bliss(
 def campbell_shiller(
     data: YieldSource, bonds: MaturityList | None = None, *, horizon: str | float = "1y", lags: int | None = None
 ) -> Regression:
-    """The change in each bond's yield on its spread times `horizon / (maturity - horizon)`.
+    """Regress the change in each bond's yield on its spread times `horizon / (maturity - horizon)`.
 
-    Constant premia make the slopes 1, which is what the tests test. The slope in (5.9) is 1 less this one.
+    Constant premia make the slopes 1, which is what the tests test. The slope in Kim (2024), (5.9), is 1 less this one.
+
+    Args:
+        data: A panel from `read_yields`, or anything that it reads.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 10.
+        horizon: How long each bond is held, which must be a whole number of periods.
+        lags: The lags of the Newey-West errors; by default one and a half horizons, or more in a long sample.
+
+    Returns:
+        A `Regression` with an equation for each bond.
+
+    Example:
+        >>> from atsmjax.regressions import campbell_shiller
+        >>> found = campbell_shiller("mcculloch-kwon", "5y,10y")
+        >>> found.coefficients["estimate"].xs("spread", level=1).round(2).to_dict()
+        {'60m': -1.66, '120m': -2.56}
     """
     trades = Trades.of(as_panel(data), bonds, horizon, 10)
-    (changes, spreads), lags = map(trades.table, change_and_spread(*trades.observed(), trades.lives)), trades.lags(lags)
+    changes, spreads = map(trades.table, change_and_spread(*trades.observed(), trades.lives))
+    lags = trades.lags(lags)
     equations = {bond: regress(changes[bond], spreads[bond].to_frame("spread"), lags, null=1.0) for bond in changes}
     return collect("Campbell-Shiller regressions", equations, [*trades.notes(lags), "Slopes are tested against 1."])
 
@@ -50,9 +85,25 @@ def campbell_shiller(
 def cochrane_piazzesi(
     data: YieldSource, bonds: MaturityList | None = None, *, horizon: str | float = "1y", lags: int | None = None
 ) -> Regression:
-    """The bonds' `average` excess return on all their forward rates, then each bond's on that fit, the factor `cp`."""
+    """Regress the bonds' average excess return on all their forward rates, then each bond's on that fit.
+
+    Args:
+        data: A panel from `read_yields`, or anything that it reads.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 5.
+        horizon: How long each bond is held, which must be a whole number of periods.
+        lags: The lags of the Newey-West errors; by default one and a half horizons, or more in a long sample.
+
+    Returns:
+        A `Regression` with the equation `average` and one for each bond. Its `series` include the factor `cp`.
+
+    Example:
+        >>> from atsmjax.regressions import cochrane_piazzesi
+        >>> cochrane_piazzesi("mcculloch-kwon").statistics["r2"].round(2).to_dict()
+        {'average': 0.21, '24m': 0.24, '36m': 0.21, '48m': 0.2, '60m': 0.2}
+    """
     trades = Trades.of(as_panel(data), bonds, horizon, 5)
-    returns, lags = trades.excess_returns(), trades.lags(lags)
+    returns = trades.excess_returns()
+    lags = trades.lags(lags)
     average, notes = _on_forwards(trades, lags)
     factor = average.fitted.to_frame("cp")
     equations = {"average": average} | {bond: regress(returns[bond], factor, lags) for bond in returns}
@@ -68,14 +119,31 @@ def ludvigson_ng(
     n_factors: int | None = None,
     growth: str | Sequence[str] | None = None,
 ) -> Regression:
-    """Excess returns on the factor `cp` and principal components of the panel's series, (5.10), which are tested.
+    """Regress excess returns on the factor `cp` and principal components of the series: Kim (2024), (5.10).
 
     Args:
-        n_factors: By default 8, or as many as there are series.
+        data: A panel with `series`, from `read_yields`.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 5.
+        horizon: How long each bond is held, which must be a whole number of periods.
+        lags: The lags of the Newey-West errors; by default one and a half horizons, or more in a long sample.
+        n_factors: The number of components; by default 8, or as many as there are series.
         growth: Names or patterns of the series to take as growth rates over a year.
+
+    Returns:
+        A `Regression` with the equation `average` and one for each bond. Its Wald tests are of the components.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> from atsmjax.regressions import ludvigson_ng
+        >>> short = aj.read_yields(maturities="1m").to_frame()
+        >>> yields = aj.read_yields(series=short.ewm(halflife=60).mean().set_axis(["trend"], axis=1))
+        >>> ludvigson_ng(yields).statistics["r2"].round(2).to_dict()
+        {'average': 0.22, '24m': 0.25, '36m': 0.22, '48m': 0.21, '60m': 0.21}
     """
     trades = Trades.of(as_panel(data), bonds, horizon, 5)
-    (series, notes), returns, lags = macro.predictors(trades.panel, growth), trades.excess_returns(), trades.lags(lags)
+    series, notes = macro.predictors(trades.panel, growth)
+    returns = trades.excess_returns()
+    lags = trades.lags(lags)
     factors, share = _components(series, min(_MOST_FACTORS, series.shape[1]) if n_factors is None else n_factors)
     average, on_forwards = _on_forwards(trades, lags)
     regressors = pd.concat([average.fitted.rename("cp"), factors], axis=1)
@@ -104,8 +172,6 @@ def _on_forwards(trades: Trades, lags: int) -> tuple[Equation, list[str]]:
 
 def _components(series: pd.DataFrame, count: int) -> tuple[pd.DataFrame, float]:
     """With unit variance, on the dates that have every series; and the share of the variance that they explain."""
-    from atsmjax.models.factors import principal_components
-
     require_count("n_factors", count)
     complete = series.dropna()
     if count > series.shape[1]:

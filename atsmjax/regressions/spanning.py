@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from atsmjax.analysis.components import principal_components
 from atsmjax.analysis.spanning import Statistics, under_the_null
 from atsmjax.data.maturities import MaturityList
 from atsmjax.data.reader import YieldSource, as_panel
@@ -29,21 +30,37 @@ def spanning_test(
     bias_correction: bool = True,
     seed: int = 0,
 ) -> Regression:
-    """Bauer and Hamilton's (2018) bootstrap test that the panel's series add nothing to the curve's components in
-    predicting the bonds' average excess return. Its verdict is `bootstrap_p_value` in `statistics`.
+    """Test whether the panel's series add to the curve's components in predicting the bonds' average excess return, by
+    the bootstrap of Bauer and Hamilton (2018).
 
     Args:
-        bonds, horizon, lags, growth: As for `ludvigson_ng`.
+        data: A panel with `series`, from `read_yields`.
+        bonds: The bonds' maturities; by default the whole years above the horizon, up to 10.
+        horizon, lags, growth: As for `ludvigson_ng`.
+        n_components: The number of the curve's principal components.
+        replications: The number of bootstrap samples.
         bias_correction: Make the bootstrap's VARs more persistent, by the bias of least squares.
-    """
-    from atsmjax.models.factors import principal_components
+        seed: The seed of the random numbers. The same seed gives the same result.
 
+    Returns:
+        A `Regression`. The verdict is `bootstrap_p_value` in its `statistics`.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> from atsmjax.regressions import spanning_test
+        >>> short = aj.read_yields(maturities="1m").to_frame()
+        >>> yields = aj.read_yields(series=short.ewm(halflife=60).mean().set_axis(["trend"], axis=1))
+        >>> "bootstrap_p_value" in spanning_test(yields, replications=200).statistics
+        True
+    """
     require_count("n_components", n_components)
     require_count("replications", replications, 19)
     require_count("seed", seed, 0)
     require_flag("bias_correction", bias_correction)
     trades = Trades.of(as_panel(data), bonds, horizon, 10)
-    (series, notes), yields, lags = macro.predictors(trades.panel, growth), trades.yields(), trades.lags(lags)
+    series, notes = macro.predictors(trades.panel, growth)
+    yields = trades.yields()
+    lags = trades.lags(lags)
     dates = _unbroken(pd.concat([yields, series], axis=1))
     curve = trades.panel.to_frame().loc[dates].dropna(axis=1)
     if curve.shape[1] < n_components:

@@ -55,7 +55,8 @@ class Trades:
 
     def yields(self) -> pd.DataFrame:
         """At the `needed` maturities."""
-        shortest, longest = self.panel.months[0], self.panel.months[-1]
+        shortest = self.panel.months[0]
+        longest = self.panel.months[-1]
         for months in self.needed[(self.needed < shortest) | (self.needed > longest)]:
             raise InputError(
                 f"Held for {to_label(self.horizon)}, these bonds need the {to_label(months)} yield, but the curve runs "

@@ -17,13 +17,25 @@ _MOST_TRENDS = 5
 
 
 def unit_roots(data: YieldSource, bonds: MaturityList | None = None, *, lags: int | None = None) -> pd.DataFrame:
-    """Tests for a unit root in each yield, in its spread over the shortest, and in each series.
+    """Test for a unit root in each yield, in its spread over the shortest, and in each series.
 
     Args:
-        lags: Of both tests. By default AIC chooses those of ADF, and PP takes `12 (dates / 100)^(1/4)`.
+        data: A panel from `read_yields`, or anything that it reads.
+        bonds: The maturities of the yields; by default all.
+        lags: The lags of both tests. By default AIC chooses those of ADF, and PP takes `12 (dates / 100)^(1/4)`.
+
+    Returns:
+        A table with a row for each of them: `n_dates`, `sd`, the autoregressive `root`, and the `adf` and `pp`
+        statistics with their p-values.
+
+    Example:
+        >>> from atsmjax.regressions import unit_roots
+        >>> unit_roots("mcculloch-kwon", "10y")["adf_p_value"].round(2).to_dict()
+        {'120m': 0.55, '120m-1m': 0.0}
     """
     panel = as_panel(data)
-    yields, short = _yields(panel, panel.months if bonds is None else bonds), panel.to_frame().iloc[:, 0]
+    yields = _yields(panel, panel.months if bonds is None else bonds)
+    short = panel.to_frame().iloc[:, 0]
     spreads = yields.drop(columns=short.name, errors="ignore").sub(short, axis=0).add_suffix(f"-{short.name}")
     table = pd.concat([yields, spreads, panel.series], axis=1)
     return pd.DataFrame({name: _tests(table[name], lags) for name in table}).T.astype({"n_dates": int})
@@ -32,16 +44,30 @@ def unit_roots(data: YieldSource, bonds: MaturityList | None = None, *, lags: in
 def dynamic_ols(
     data: YieldSource, bonds: MaturityList | None = None, *, leads: int | None = None, lags: int | None = None
 ) -> Regression:
-    """Each yield on the panel's series, with tests for a unit root in what they leave. The Wald test is of slopes of 1.
+    """Regress each yield on the panel's series by dynamic OLS, and test for a unit root in what they leave.
 
     Args:
-        bonds: By default the yield nearest to ten years.
+        data: A panel with `series`, from `read_yields`.
+        bonds: The maturities of the yields; by default the one nearest to ten years.
         leads: The series' changes on this many dates either way are regressors too; by default a year's.
-        lags: Of the Newey-West errors; by default a year and a half.
+        lags: The lags of the Newey-West errors; by default a year and a half.
+
+    Returns:
+        A `Regression` with an equation for each bond. Its Wald tests are of slopes of 1.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> from atsmjax.regressions import dynamic_ols
+        >>> short = aj.read_yields(maturities="1m").to_frame()
+        >>> yields = aj.read_yields(series=short.ewm(halflife=60).mean().set_axis(["trend"], axis=1))
+        >>> dynamic_ols(yields).coefficients["estimate"].round(2).to_dict()
+        {('120m', 'constant'): 0.86, ('120m', 'trend'): 1.2}
     """
     panel = as_panel(data)
-    year, trends = panel.periods_per_year, macro.predictors(panel, None)[0]
-    leads, lags = year if leads is None else leads, round(1.5 * year) if lags is None else lags
+    year = panel.periods_per_year
+    trends = macro.predictors(panel, None)[0]
+    leads = year if leads is None else leads
+    lags = round(1.5 * year) if lags is None else lags
     require_count("leads", leads, 0)
     require_count("lags", lags, 0)
     if trends.shape[1] > _MOST_TRENDS:

@@ -1,1 +1,1 @@
-"""Plots and the HTML page, from labelled tables alone."""
+"""All text, charts and output files. A report reads a result through its `ResultView`."""

@@ -43,7 +43,8 @@ def render(
 
 
 def _image(chart: Callable[[Axes], None]) -> str:
-    figure, buffer = Figure(figsize=(7, 3.9)), io.BytesIO()
+    figure = Figure(figsize=(7, 3.9))
+    buffer = io.BytesIO()
     axes = figure.add_axes((0.135, 0.18, 0.845, 0.73))
     chart(axes)
     figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 2})

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 
-RATE = "Percent per year"
+from atsmjax.report.maturities import RATE
+
 _SPIKE = 200
 
 

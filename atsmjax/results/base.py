@@ -1,25 +1,24 @@
 """What every result can do: describe, plot, write and save itself."""
 
 import abc
-from collections.abc import Container
+import dataclasses
 from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.description import Output
+from atsmjax.core.model import Model
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.data.panel import Panel
 from atsmjax.data.wording import CAUTIONS
 from atsmjax.errors import InputError, require_choice
 from atsmjax.files import FilePath, as_path, write_whole
-from atsmjax.folders import write_output, written_with
-from atsmjax.models.base import Model, Output
-from atsmjax.results import storage
-from atsmjax.results.presentation import Presentation
-from atsmjax.results.saved_panels import from_saved, to_saved
+from atsmjax.results import archive, saved_format
+from atsmjax.results.records import Parts
+from atsmjax.results.reporting import reports
+from atsmjax.results.view import ResultView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,12 +26,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(abc.ABC):
-    _kind: ClassVar[str]
+    """What all results share.
+
+    Attributes:
+        model: The model, with the options that depend on the data filled in.
+        data: The panel as the model used it.
+        notes: What a reader of this result should know, in plain words.
+        seconds: The time that the estimation took.
+    """
 
     model: Model
     data: Panel
     notes: tuple[str, ...]
     seconds: float
+    _record: Any
     _title: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -41,7 +48,8 @@ class Result(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def converged(self) -> bool: ...
+    def converged(self) -> bool:
+        """Whether the result passed its checks. If it did not, `message` says why."""
 
     @property
     @abc.abstractmethod
@@ -54,25 +62,24 @@ class Result(abc.ABC):
         return tuple(self._outputs)
 
     def summary(self) -> str:
-        return self._presentation().text(self)
+        """Give the verdict, the main tables and the notes as text."""
+        return reports().summary(self._view())
 
     def plot(self) -> "Figure":
         """The report's charts, as a pyplot figure."""
-        return self._presentation().figure()
+        return reports().figure(self._view())
 
     def write(self, folder: FilePath, *, title: str | None = None) -> None:
         """Write the command line's output files, and remove those of an earlier result in the folder.
 
         The `title` heads the report. It is saved with the result, and stays through updates.
         """
-        title = title or self._title
-        saved = storage.pack(self._kind, self._to_saved() | {"title": title})
-        files = self._presentation().files(self, title) | {"fit.atsm": saved}
-        inputs = " ".join([self.data.source, *self.data.notes])
-        write_output(folder, files, inputs=inputs, unlisted=partial(_unlisted_tables, kept=files))
+        titled = dataclasses.replace(self, _title=title or self._title)
+        reports().write(self._view(), folder, titled._title, titled._packed())
 
     def save(self, path: FilePath) -> None:
-        write_whole({as_path(path): storage.pack(self._kind, self._to_saved())})
+        """Save the result in one file, which `load` opens in this release and in every later one."""
+        write_whole({as_path(path): self._packed()})
 
     def _benchmark(self, convexity: bool | None = None) -> str:
         """The curve that the term premium subtracts."""
@@ -90,8 +97,9 @@ class Result(abc.ABC):
         return list(self._outputs[name].columns)
 
     def _months(self, maturities: MaturityList | None) -> tuple[float, ...]:
-        if maturities is not None and self.model.instruments:
-            raise InputError(f"The {self.model.name} model's tables have the data's columns, and take no maturities.")
+        if maturities is not None:
+            message = f"The {self.model.name} model's tables have the data's columns, and take no maturities."
+            self.data._require_zero_curve(message)
         return self.data.months if maturities is None else tuple(parse_maturities(maturities))
 
     def _rates(self, values: np.ndarray, index: pd.Index, months: tuple[float, ...]) -> pd.DataFrame:
@@ -101,45 +109,28 @@ class Result(abc.ABC):
         return pd.DataFrame(values, index, list(map(to_label, months)))
 
     @abc.abstractmethod
-    def _presentation(self) -> Presentation: ...
+    def _view(self) -> ResultView: ...
 
-    def _to_saved(self) -> dict[str, Any]:
-        """JSON and arrays. Subclasses add their own fields."""
-        model = {"name": self.model.name, "options": self.model.options}
-        return {
-            "model": model,
-            "data": to_saved(self.data),
-            "notes": self.notes,
-            "seconds": self.seconds,
-            "title": self._title,
-        }
-
-    @classmethod
-    def _from_saved(cls, model: Model, saved: dict[str, Any]) -> Self:
-        return cls(
-            model,
-            from_saved(saved["data"]),
-            tuple(saved["notes"]),
-            saved["seconds"],
-            *cls._own_fields(saved),
-            _title=saved.get("title"),
+    def _view_with(self, **own: Any) -> ResultView:
+        """Make the view from the fields in which kinds of result differ."""
+        return ResultView(
+            kind=saved_format.kind_of(self._parts()),
+            model=self.model,
+            panel=self.data,
+            notes=self.notes,
+            seconds=self.seconds,
+            converged=self.converged,
+            message=self.message,
+            outputs=self._outputs,
+            **own,
         )
 
+    def _parts(self) -> Parts:
+        return Parts(self.model, self.data, self.notes, self.seconds, self._record, self._title)
+
+    def _packed(self) -> bytes:
+        return archive.pack(saved_format.kind_of(self._parts()), saved_format.encode(self._parts()))
+
     @classmethod
-    @abc.abstractmethod
-    def _own_fields(cls, saved: dict[str, Any]) -> tuple[Any, ...]: ...
-
-
-def _unlisted_tables(folder: Path, kept: Container[str]) -> list[Path]:
-    """Find the tables of the result in a folder whose report does not list them."""
-    from atsmjax.results.loading import load
-
-    saved = folder / "fit.atsm"
-    others = [path for path in folder.glob("*.csv") if path.name not in kept and path.is_file()]
-    if not (others and (folder / "summary.json").is_file()):
-        return []
-    try:
-        stems = load(saved)._presentation().series().keys()
-    except InputError:
-        return []
-    return written_with(saved, (f"{stem}.csv" for stem in stems))
+    def _of(cls, parts: Parts) -> Self:
+        return cls(parts.model, parts.panel, parts.notes, parts.seconds, parts.record, _title=parts.title)

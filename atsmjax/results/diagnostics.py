@@ -1,30 +1,28 @@
 """A fit's residuals, gathered for testing."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.residuals import diagnose
-from atsmjax.compiling import seldom_run
+from atsmjax.core.fitted import FittedModel
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.errors import require_count
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import Params
-
-if TYPE_CHECKING:
-    from atsmjax.results.fit import Fit
+from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.hardware import on_host
 
 
 @on_host()
-def diagnose_fit(fit: "Fit", lags: int) -> pd.DataFrame:
+def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFrame:
     require_count("lags", lags)
-    errors = fit.residuals()
     # What is left of a yield that is priced exactly is rounding.
-    parts = {"fitting error": errors.loc[:, errors.std() > 1e-9 * np.nanstd(fit.data.values)]}
-    if (dynamics := jax.device_get(_dynamics(fit.model, fit._estimates.blocks, fit._prepared))) is not None:
-        states, names = fit._by_date["filtered_mean"], list(fit.model.state_names)
+    parts = {"fitting error": errors.loc[:, errors.std() > 1e-9 * np.nanstd(fit.panel.values)]}
+    if (dynamics := jax.device_get(_dynamics(fit.model, fit.params, fit.data))) is not None:
+        states = fit.filtered_mean
+        names = list(fit.model.state_names)
         shocks = states[1:] - dynamics.intercept - states[:-1] @ dynamics.transition.T
         parts["shock"] = pd.DataFrame(shocks[:, : len(names)], columns=names)[errors.notna().any(axis=1).to_numpy()[1:]]
     return pd.concat({name: diagnose(table, lags) for name, table in parts.items()})

@@ -10,63 +10,57 @@ import jax
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.description import Constants, Output
+from atsmjax.core.model import Model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_count, require_room, require_share
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Constants, Model, Output, padded_length
-from atsmjax.models.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels
-from atsmjax.results.responses import Experiment, Responsive, for_each_row
+from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
+from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
+from atsmjax.results.view import ResultView, Series
+from atsmjax.runtime.hardware import on_host
 
 # Bands rest on this many evenly spaced draws, or on fewer, down to the least, where that many would not fit.
-_MOST_PATHS, _LEAST_PATHS, _MOST_CELLS = 1000, 200, 40_000_000
+_MOST_PATHS = 1000
+_LEAST_PATHS = 200
+_MOST_CELLS = 40_000_000
 _CHUNK = 50
 
 
-@dataclasses.dataclass(frozen=True)
-class DrawSet:
-    """`values` has a row for each draw, and a column for each of the entries and then the derived quantities."""
-
-    names: list[str]
-    status: list[str]
-    values: np.ndarray
-    constants: Constants
-    mean_transitions: dict[str, np.ndarray]
-    seed: int
-
-    @staticmethod
-    def of(
-        model: Model, data: Any, space: ParameterSpace, constants: Constants, entries: np.ndarray, seed: int
-    ) -> "DrawSet":
-        derived, transitions = jax.device_get(kernels.implied(model, space, data, entries))
-        derived = {name: values for name, values in derived.items() if np.isfinite(values).all()}
-        status = ["estimated" if free else "fixed" for free in space.is_free] + ["derived"] * len(derived)
-        values = np.column_stack([entries, *derived.values()])
-        means = {measure: matrices.mean(axis=0) for measure, matrices in transitions.items()}
-        return DrawSet([*space.names, *derived], status, values, constants, means, int(seed))
-
-    @property
-    def entries(self) -> np.ndarray:
-        return self.values[:, np.array(self.status) != "derived"]
+def draw_set(
+    model: Model, data: Any, space: ParameterSpace, constants: Constants, entries: np.ndarray, seed: int
+) -> DrawSet:
+    """Add the derived quantities to rows of entries."""
+    derived, transitions = jax.device_get(kernels.implied(model, space, data, entries))
+    derived = {name: values for name, values in derived.items() if np.isfinite(values).all()}
+    status = ["estimated" if free else "fixed" for free in space.is_free] + ["derived"] * len(derived)
+    values = np.column_stack([entries, *derived.values()])
+    means = {measure: matrices.mean(axis=0) for measure, matrices in transitions.items()}
+    return DrawSet([*space.names, *derived], status, values, constants, means, int(seed))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Draws(Responsive):
+class Draws(ImpulseResponses):
     """Tables of rates are means over the draws. Bands, `lower` and `upper`, hold for each date by itself and
     cover the uncertainty of both the parameters and the states."""
 
-    _set: DrawSet
+    _record: PosteriorRecord | BootstrapRecord
 
     @property
     def table(self) -> pd.DataFrame:
         """`mean`, `sd`, 5% and 95% quantiles and `status` of each parameter, then of each derived quantity."""
-        values, fixed = self._set.values, np.array(self._set.status) == "fixed"
+        values = self._record.draws.values
+        fixed = np.array(self._record.draws.status) == "fixed"
         low, high = np.quantile(values, [0.05, 0.95], axis=0)
-        mean, sd = np.where(fixed, values[0], values.mean(axis=0)), np.where(fixed, np.nan, values.std(axis=0, ddof=1))
+        mean = np.where(fixed, values[0], values.mean(axis=0))
+        sd = np.where(fixed, np.nan, values.std(axis=0, ddof=1))
         return pd.DataFrame(
-            {"mean": mean, "sd": sd, "5%": low, "95%": high, "status": self._set.status}, self._set.names
+            {"mean": mean, "sd": sd, "5%": low, "95%": high, "status": self._record.draws.status},
+            self._record.draws.names,
         )
 
     @property
@@ -81,35 +75,44 @@ class Draws(Responsive):
 
     @property
     def draws(self) -> pd.DataFrame:
-        return pd.DataFrame(self._set.values, self._draw_index(), self._set.names, copy=True)
+        """The draws of the parameters, with a row for each draw."""
+        return pd.DataFrame(self._record.draws.values, self._draw_index(), self._record.draws.names, copy=True)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name} on {self.data.source}: {self.message}>"
 
     def states(self) -> pd.DataFrame:
+        """Give each date's states, as means over the draws."""
         return self._summarised("states", None)[0]
 
     def state_bands(self, level: float = 0.9) -> pd.DataFrame:
+        """Give the `lower` and `upper` bounds that cover `level` of the draws of the states."""
         return self._summarised("states", None, level)[1]
 
     def fitted(self, maturities: MaturityList | None = None) -> pd.DataFrame:
+        """Give the model's rates, as means over the draws. The maturities are by default the data's."""
         return self._summarised("fitted", maturities)[0]
 
     def fitted_bands(self, maturities: MaturityList | None = None, level: float = 0.9) -> pd.DataFrame:
+        """Give the `lower` and `upper` bounds that cover `level` of the draws of the model's rates."""
         return self._summarised("fitted", maturities, level)[1]
 
     def expected_rates(self, maturities: MaturityList | None = None) -> pd.DataFrame:
+        """Give the average short rate expected over each maturity, as a mean over the draws."""
         return self._summarised("expected_rates", maturities)[0]
 
     def expected_rate_bands(self, maturities: MaturityList | None = None, level: float = 0.9) -> pd.DataFrame:
+        """Give the `lower` and `upper` bounds that cover `level` of the draws of the expected rates."""
         return self._summarised("expected_rates", maturities, level)[1]
 
     def term_premium(self, maturities: MaturityList | None = None, *, convexity: bool | None = None) -> pd.DataFrame:
+        """Give the mean over the draws of the term premium, which is defined as in `Fit.term_premium`."""
         return self._summarised(self._premium(convexity), maturities)[0]
 
     def term_premium_bands(
         self, maturities: MaturityList | None = None, level: float = 0.9, *, convexity: bool | None = None
     ) -> pd.DataFrame:
+        """Give the `lower` and `upper` bounds that cover `level` of the draws of the term premium."""
         return self._summarised(self._premium(convexity), maturities, level)[1]
 
     def output(self, name: str) -> pd.DataFrame:
@@ -118,18 +121,20 @@ class Draws(Responsive):
         return self._summarised(name, None)[0]
 
     def output_bands(self, name: str, level: float = 0.9) -> pd.DataFrame:
+        """Give the `lower` and `upper` bounds that cover `level` of the draws of one of the `output_names`."""
         self._output_columns(name)
         return self._summarised(name, None, level)[1]
 
     def forecast(self, horizon: int) -> pd.DataFrame:
+        """Give the mean forecast of the rates for each of the next `horizon` periods."""
         return self._forecast(horizon, 0.9)[0]
 
     def forecast_bands(self, horizon: int, level: float = 0.9) -> pd.DataFrame:
         """For observed yields, so with shocks and measurement errors too."""
         return self._forecast(horizon, level)[1]
 
-    def _outcomes(self, experiment: Experiment, level: float | None) -> list[np.ndarray]:
-        drawn = _in_chunks(lambda rows: for_each_row(experiment, *self._prepared, rows), self._some_entries)
+    def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
+        drawn = _in_chunks(lambda rows: for_each_row(response_function, *self._prepared, rows), self._some_entries)
         if level is None:
             return [drawn.mean(axis=0)]
         lower, upper = np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], axis=0)
@@ -137,7 +142,8 @@ class Draws(Responsive):
 
     @property
     def _some_entries(self) -> np.ndarray:
-        count, entries = np.clip(_MOST_CELLS // self.data.values.size, _LEAST_PATHS, _MOST_PATHS), self._set.entries
+        count = np.clip(_MOST_CELLS // self.data.values.size, _LEAST_PATHS, _MOST_PATHS)
+        entries = self._record.draws.entries
         return entries[np.unique(np.linspace(0, len(entries) - 1, count).round().astype(int))]
 
     def _premium(self, convexity: bool | None = None) -> str:
@@ -145,8 +151,10 @@ class Draws(Responsive):
 
     @cached_property
     def _has_premia(self) -> bool:
-        (space, data), drawn = self._prepared, self._state_draws
-        params, grid = space.assemble(drawn["entries"][0]), MaturityGrid(self.data.months, self.data.periods_per_year)
+        space, data = self._prepared
+        drawn = self._state_draws
+        params = space.assemble(drawn["entries"][0])
+        grid = MaturityGrid(self.data.months, self.data.periods_per_year)
         return "expected_rates" in jax.eval_shape(self.model.curves, params, data, drawn["mean"][0], grid)
 
     @property
@@ -154,11 +162,11 @@ class Draws(Responsive):
         return self.model.output_layout(self._prepared[1])
 
     def _draw_index(self) -> pd.Index:
-        return pd.RangeIndex(len(self._set.values), name="draw")
+        return pd.RangeIndex(len(self._record.draws.values), name="draw")
 
     @cached_property
     def _prepared(self) -> tuple[ParameterSpace, Any]:
-        data = self.model.prepare(self.data, self._set.constants, padded_length(len(self.data.dates)))
+        data = self.model.prepare(self.data, self._record.draws.constants, padded_length(len(self.data.dates)))
         return ParameterSpace(self.model.parameters(data)), data
 
     @cached_property
@@ -169,7 +177,7 @@ class Draws(Responsive):
     def _state_draws(self) -> dict[str, np.ndarray]:
         """For some of the draws: their entries, and what `kernels.draw_states` gives."""
         entries = self._some_entries
-        seeds = np.random.default_rng([self._set.seed, 1]).integers(2**31, size=len(entries))
+        seeds = np.random.default_rng([self._record.draws.seed, 1]).integers(2**31, size=len(entries))
         arguments = self.model, self._method, *self._prepared, len(self.data.dates) - 1
         return {"entries": entries} | _in_chunks(lambda *each: kernels.draw_states(*arguments, *each), entries, seeds)
 
@@ -181,7 +189,8 @@ class Draws(Responsive):
         require_share("level", level)
         months = self._months(maturities)
         if (key := (name, months, level)) not in self._summaries:
-            drawn, count = self._state_draws, len(self.data.dates)
+            drawn = self._state_draws
+            count = len(self.data.dates)
             if name == "states":
                 columns = list(self.model.state_names)
                 mean, paths = (p[..., : len(columns)] for p in (drawn["mean"], drawn["mean"] + drawn["deviation"]))
@@ -194,7 +203,8 @@ class Draws(Responsive):
 
     def _curves(self, name: str, months: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
         """The mean in a row of its own, and the curves of each draw."""
-        drawn, grid = self._state_draws, MaturityGrid(months, self.data.periods_per_year)
+        drawn = self._state_draws
+        grid = MaturityGrid(months, self.data.periods_per_year)
         width = len(self._outputs[name].columns if name in self._outputs else months)
         total = np.zeros((1, drawn["mean"].shape[1], width))
         paths = np.empty((len(drawn["mean"]), *total.shape[1:]), np.float32)
@@ -212,23 +222,40 @@ class Draws(Responsive):
         require_count("horizon", horizon)
         require_share("level", level)
         require_room(draws=len(self._state_draws["entries"]), periods=horizon, columns=len(self.data.months))
-        dates, drawn = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency), self._state_draws
+        dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
+        drawn = self._state_draws
         each = [drawn[part] for part in ("entries", "last_mean", "last_cov")]
         mean, var = _in_chunks(
             lambda *some: kernels.draw_forecasts(self.model, *self._prepared, int(horizon), *some), *each
         )
         if not self.model.normal_forecasts:
-            shocks = np.random.default_rng([self._set.seed, 2]).normal(size=(len(mean), 4, each[1].shape[1] + 1))
+            shocks = np.random.default_rng([self._record.draws.seed, 2]).normal(
+                size=(len(mean), 4, each[1].shape[1] + 1)
+            )
             arguments = self.model, *self._prepared, int(horizon)
             paths = _in_chunks(lambda *some: kernels.draw_outcomes(*arguments, *some), *each, shocks)
             return _tables(mean, np.concatenate(paths), dates, self.data._labelled, level)
         # One shock for each draw serves every horizon, which keeps the bands smooth. They are marginal anyway.
-        strata = (np.random.default_rng([self._set.seed, 2]).permutation(len(mean)) + 0.5) / len(mean)
+        strata = (np.random.default_rng([self._record.draws.seed, 2]).permutation(len(mean)) + 0.5) / len(mean)
         shocks = np.array([NormalDist().inv_cdf(share) for share in strata])[:, None, None] * np.sqrt(var)
         return _tables(mean, np.concatenate([mean + shocks, mean - shocks]), dates, self.data._labelled, level)
 
-    def _to_saved(self) -> dict[str, Any]:
-        return super()._to_saved() | {"set": vars(self._set)}
+    def _view_of_draws(self, settings: dict[str, Any], statistics: dict[str, Any]) -> ResultView:
+        return self._view_with(
+            settings=settings,
+            statistics=statistics,
+            estimates=self.table,
+            transitions=self._record.draws.mean_transitions,
+            series=self._series,
+            details={"draws": lambda: self.draws},
+            forecast=lambda horizon: Series(*self._forecast(horizon, 0.9)),
+        )
+
+    def _series(self) -> dict[str, Series]:
+        names = ["fitted", *["term_premium", "expected_rates"] * self._has_premia, "states", *self._outputs]
+        return {
+            name: Series(*self._summarised(self._premium() if name == "term_premium" else name, None)) for name in names
+        }
 
 
 _BENCHMARKS = {"term_premium": "expected_rates", "convex_premium": "risk_neutral_yields"}

@@ -4,35 +4,37 @@ import dataclasses
 import time
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.description import Constants, Output
+from atsmjax.core.fitted import FittedModel, require_fit
+from atsmjax.core.model import Model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList, parse_maturities
-from atsmjax.data.panel import Panel, YieldPanel
-from atsmjax.data.reader import PanelSource, read_like
+from atsmjax.data.panel import Panel, columns
+from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_count, require_room, require_share
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Constants, Model, Output, is_static, padded_length
-from atsmjax.models.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
-from atsmjax.processes import Gaussian
-from atsmjax.results import comparison, diagnostics, fit_output, forms, kernels, responses, scenario
-from atsmjax.results.estimates import Estimates, sorted_eigenvalues
-from atsmjax.results.presentation import Presentation
-from atsmjax.results.responses import Experiment, Responsive
+from atsmjax.results import criteria, diagnostics, forms, kernels, responses, scenario
+from atsmjax.results.records import Estimates, FitRecord
+from atsmjax.results.responses import ImpulseResponses, ResponseFunction
 from atsmjax.results.simulation import Simulation, draw
-from atsmjax.runtime import make_room_for_compiling
+from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
+from atsmjax.runtime.hardware import on_host
+from atsmjax.runtime.settings import make_room_for_compiling
 
 ORIGIN = "The estimates come from"
 _TOO_QUICK_TO_HAVE_COMPILED = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fit(Responsive):
+class Fit(ImpulseResponses):
     """The result of `fit`. Rates are in percent per year.
 
     Tables of rates have a row for each date and a column for each of the data's maturities, or of
@@ -40,50 +42,48 @@ class Fit(Responsive):
     up to each.
     """
 
-    _kind: ClassVar[str] = "fit"
-
-    _estimates: Estimates
-    _constants: Constants
-    _length: int
-    _by_date: dict[str, np.ndarray]
-    _transitions: dict[str, np.ndarray]
+    _record: FitRecord
 
     @property
     def method(self) -> str:
-        return self._estimates.method
+        """The name of the estimator, such as `mle`."""
+        return self._record.estimates.method
 
     @property
     def converged(self) -> bool:
-        return self._estimates.converged
+        return self._record.estimates.converged
 
     @property
     def message(self) -> str:
         """Why the fit counts as converged or not."""
-        return self._estimates.message
+        return self._record.estimates.message
 
     @property
     def loglik(self) -> float:
         """NaN for a model that has no likelihood."""
-        return float(self._by_date["loglik_terms"].sum()) if self.model.has_likelihood else np.nan
+        return float(self._record.by_date["loglik_terms"].sum()) if self.model.has_likelihood else np.nan
 
     @property
     def aic(self) -> float:
-        return float(comparison.compare({"": self}).aic.item())
+        """Akaike's information criterion. Smaller is better."""
+        return float(criteria.information_criteria({"": self._likelihood_terms}).aic.item())
 
     @property
     def bic(self) -> float:
-        return float(comparison.compare({"": self}).bic.item())
+        """Schwarz's Bayesian information criterion. Smaller is better."""
+        return float(criteria.information_criteria({"": self._likelihood_terms}).bic.item())
 
     @property
     def loglik_terms(self) -> pd.Series:
+        """Each date's log density given the dates before it."""
         if not self.model.has_likelihood:
             raise InputError(f"The {self.model.name} model has no likelihood.")
-        return pd.Series(self._by_date["loglik_terms"], self.data.dates, name="loglik", copy=True)
+        return pd.Series(self._record.by_date["loglik_terms"], self.data.dates, name="loglik", copy=True)
 
     @property
     def table(self) -> pd.DataFrame:
         """`estimate`, `std_error` and `status` of each parameter, then of each quantity derived from them."""
-        return self._estimates.table.copy()
+        return self._record.estimates.table.copy()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -92,6 +92,7 @@ class Fit(Responsive):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, by the name of each entry. `arrays` has them by block."""
         return self._parameter_rows["estimate"]
 
     @property
@@ -102,7 +103,7 @@ class Fit(Responsive):
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """The parameters as vectors and matrices, in the form that `fixed` takes."""
-        return {name: np.array(value) for name, value in self._estimates.blocks.items()}
+        return {name: np.array(value) for name, value in self._record.estimates.blocks.items()}
 
     @property
     def p_eigenvalues(self) -> np.ndarray | None:
@@ -116,12 +117,14 @@ class Fit(Responsive):
 
     @property
     def rmse_bp(self) -> float:
-        return float(100 * np.sqrt(np.nanmean((self.data.values - self._by_date["fitted"]) ** 2)))
+        """The root mean squared residual over all dates and maturities, in basis points."""
+        return float(100 * np.sqrt(np.nanmean((self.data.values - self._record.by_date["fitted"]) ** 2)))
 
     def cov_params(self) -> pd.DataFrame:
-        if self._estimates.covariance is None:
+        """Give the covariance matrix of the estimates."""
+        if self._record.estimates.covariance is None:
             raise InputError(f"These {self.method} estimates have no joint covariance. Use bootstrap.")
-        return pd.DataFrame(self._estimates.covariance, self.params.index, self.params.index, copy=True)
+        return pd.DataFrame(self._record.estimates.covariance, self.params.index, self.params.index, copy=True)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"
@@ -129,11 +132,12 @@ class Fit(Responsive):
         return f"<Fit of {self.model.name} to {self.data.source}: {figure}, {verdict}>"
 
     def states(self, *, filtered: bool = False) -> pd.DataFrame:
+        """Give the estimate of each date's states."""
         return self._state_table("filtered_mean" if filtered else "smoothed_mean")
 
     def state_std_errors(self, *, filtered: bool = False) -> pd.DataFrame:
         """Given the parameters."""
-        variances = np.einsum("tii->ti", self._by_date["filtered_cov" if filtered else "smoothed_cov"])
+        variances = np.einsum("tii->ti", self._record.by_date["filtered_cov" if filtered else "smoothed_cov"])
         return self._by_state(np.sqrt(np.maximum(variances, 0)))
 
     def state_bands(self, level: float = 0.9, *, filtered: bool = False) -> pd.DataFrame:
@@ -146,19 +150,20 @@ class Fit(Responsive):
         return self._state_table("prices_of_risk")
 
     def fitted(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
+        """Give the model's rates at each date's states."""
         return self._curve("fitted", maturities, filtered)
 
     def residuals(self) -> pd.DataFrame:
+        """Give the observed rates less the fitted ones."""
         return self.data.to_frame() - self.fitted()
 
     def zero_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """The same as `fitted`, unless the model was fitted to par yields."""
-        return self._curve("zero_yields" if self._of_par_yields else "fitted", maturities, filtered)
+        return self._curve("zero_yields" if self.data._is_par else "fitted", maturities, filtered)
 
     def prices(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """Of zero-coupon bonds that pay 1."""
-        if self.model.instruments:
-            raise InputError(f"The {self.model.name} model gives quotes, not prices.")
+        self.data._require_zero_curve(f"The {self.model.name} model gives quotes, not prices.")
         yields = self.zero_yields(maturities, filtered=filtered)
         return np.exp(-yields * np.array(parse_maturities(yields.columns)) / 1200)
 
@@ -181,6 +186,7 @@ class Fit(Responsive):
         return self._curve("forwards", maturities, filtered)
 
     def forward_premium(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
+        """Give the one-period forward rate at each maturity, less the short rate expected for that period."""
         return self._curve("forwards", maturities, filtered, less="expected_short_rates")
 
     def expected_excess_returns(
@@ -222,20 +228,24 @@ class Fit(Responsive):
             horizon: By default the paths' length.
             of, level: As for `impulse_responses`. The bands take the parameters as known.
         """
-        return scenario.conditional_forecast(self, given, horizon, of, level)
+        return scenario.conditional_forecast(self._fitted_model, self._benchmark(), given, horizon, of, level)
 
     def rotate(self, form: str) -> forms.GaussianForm:
         """The same model in the factors of the `jsz`, `dai-singleton` or `afns` canonical form."""
-        return forms.rotate(self, form)
+        return forms.rotate(self._fitted_model, self.states(), form)
 
     def lr_test(self, restricted: "Fit") -> pd.Series:
         """The likelihood-ratio `statistic`, `df` and `p_value` for a fit that is nested in this one."""
         require_fit(restricted)
-        return comparison.likelihood_ratio(self, restricted)
+        criteria.require_same_data(self._likelihood_terms, restricted._likelihood_terms)
+        for fit in (self, restricted):
+            if not fit.converged or not fit._record.estimates.is_maximum:
+                raise InputError(f"The test needs two maxima of the likelihood, and this is none: {fit!r}.")
+        return criteria.likelihood_ratio(self._likelihood_terms, restricted._likelihood_terms)
 
     def diagnostics(self, lags: int = 12) -> pd.DataFrame:
         """Moments and tests of each maturity's `fitting error` and, with linear dynamics, of each state's `shock`."""
-        return diagnostics.diagnose_fit(self, lags)
+        return diagnostics.diagnose_fit(self._fitted_model, self.residuals(), lags)
 
     def simulate(self, periods: int | None = None, *, seed: int = 0) -> Simulation:
         """A new history from the estimates, from the sample's first date and by default of its length."""
@@ -243,42 +253,75 @@ class Fit(Responsive):
         require_count("periods", periods)
         calendar.require_regular(self.data.frequency)
         dates = calendar.dates_from(self.data.dates[0].date(), periods, self.data.frequency)
-        return draw(self.model, self._estimates.blocks, self.params, self._prepared, self.data, dates, seed)
+        return draw(self.model, self._record.estimates.blocks, self.params, self._prepared, self.data, dates, seed)
 
     @on_host()
     def apply(self, data: PanelSource) -> "Fit":
         """The same estimates and portfolio weights on other dates. Maturities that `data` lacks are missing."""
         began = time.perf_counter()
-        panel = read_like(data, self.data, any_frequency=self.model.any_frequency, static=is_static(self.model))
+        panel = self.model._panel_kind.accept_like(data, self.data, any_frequency=self.model.any_frequency)
         inherited = (note for note in self.data.notes if note.startswith(ORIGIN))
         origin = next(inherited, f"{ORIGIN} {self.data!r}.")
         panel = dataclasses.replace(panel, notes=(*(note for note in panel.notes if note != origin), origin))
         length = self._length_for(panel)
-        prepared = self.model.prepare(panel, self._constants, length)
-        return evaluate(self.model, panel, self._constants, prepared, length, self._estimates, began)
+        prepared = self.model.prepare(panel, self._record.constants, length)
+        return evaluate(self.model, panel, self._record.constants, prepared, length, self._record.estimates, began)
 
-    def _presentation(self) -> Presentation:
-        return fit_output.present(self)
+    def _view(self) -> ResultView:
+        estimates = self._record.estimates
+        return self._view_with(
+            settings={"method": self.method, "std_errors": estimates.std_error_kind},
+            statistics={"loglik": self.loglik, "rmse_bp": self.rmse_bp},
+            estimates=self.table.assign(is_parameter=self.table.index.isin(self.params.index)),
+            transitions=self._record.transitions,
+            series=self._series,
+            details={"state_std_errors": self.state_std_errors},
+            tables=self._tables,
+            forecast=self._forecast_series if self.model.has_forecasts else None,
+        )
 
-    def _outcomes(self, experiment: Experiment, level: float | None) -> list[np.ndarray]:
+    def _series(self) -> dict[str, Series]:
+        stored = self._record.by_date
+        names = ["fitted", *["term_premium", "expected_rates"] * ("expected_rates" in stored), "states"]
+        names += ["risk_neutral_yields"] * self.model.convexity + ["zero_yields"] * self.data._is_par
+        names += ["volatilities"] * ("volatilities" in stored)
+        found = {name: Series(getattr(self, name)()) for name in names}
+        found |= {name: Series(self.output(name)) for name in self.output_names}
+        if self.model.key_states:
+            found["states"] = Series(self.states(), self.state_bands())
+            found["states_filtered"] = Series(self.states(filtered=True))
+        return found
+
+    def _forecast_series(self, horizon: int) -> Series:
+        return Series(self.forecast(horizon), self.forecast_bands(horizon))
+
+    def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
         """Bands by the delta method."""
-        space, entries = ParameterSpace(self.model.parameters(self._prepared)), self.params.to_numpy()
+        space = ParameterSpace(self.model.parameters(self._prepared))
+        entries = self.params.to_numpy()
         cov = None if level is None else np.nan_to_num(self.cov_params().to_numpy())
-        return responses.by_delta_method(experiment, space, self._prepared, entries, cov, level)
+        return responses.by_delta_method(response_function, space, self._prepared, entries, cov, level)
 
     def _length_for(self, panel: Panel) -> int:
         """The padded length that this fit was compiled for, if it suits."""
         usual = padded_length(len(panel.dates))
-        return self._length if len(panel.dates) <= self._length <= 2 * usual else usual
+        return self._record.length if len(panel.dates) <= self._record.length <= 2 * usual else usual
 
     @property
     def _parameter_rows(self) -> pd.DataFrame:
         blocks = self.table.index.str.replace(r"\[.*", "", regex=True)
-        return self.table[blocks.isin(list(self._estimates.blocks))]
+        return self.table[blocks.isin(list(self._record.estimates.blocks))]
 
     @property
-    def _of_par_yields(self) -> bool:
-        return isinstance(self.data, YieldPanel) and self.data.kind == "par"
+    def _fitted_model(self) -> FittedModel:
+        by_date = self._record.by_date
+        moments = by_date["filtered_mean"], by_date["filtered_cov"], by_date["smoothed_mean"]
+        return FittedModel(self.model, self.data, self._prepared, self._record.estimates.blocks, *moments)
+
+    @property
+    def _likelihood_terms(self) -> criteria.Terms:
+        measured = columns(self.data, sorted(self.model.series_names))
+        return criteria.Terms(self.loglik_terms.to_numpy(), self._n_free, measured)
 
     @property
     def _outputs(self) -> dict[str, Output]:
@@ -291,20 +334,20 @@ class Fit(Responsive):
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
         with on_host():
-            own = self.model.tables(self._estimates.blocks, self._prepared, self.method, self._n_free)
-        return {**own, **self._estimates.tables}
+            own = self.model.tables(self._record.estimates.blocks, self._prepared, self.method, self._n_free)
+        return {**own, **self._record.estimates.tables}
 
     @cached_property
     def _prepared(self) -> Any:
-        return self.model.prepare(self.data, self._constants, self._length)
+        return self.model.prepare(self.data, self._record.constants, self._record.length)
 
     def _eigenvalues(self, measure: str) -> np.ndarray | None:
-        if measure not in self._transitions:
+        if measure not in self._record.transitions:
             return None
-        return sorted_eigenvalues(self._transitions[measure])
+        return sorted_eigenvalues(self._record.transitions[measure])
 
     def _stored(self, name: str, among: dict[str, Any] | None = None) -> np.ndarray:
-        if name not in (among := among or self._by_date):
+        if name not in (among := among or self._record.by_date):
             raise InputError(f"The {self.model.name} model has no {name.replace('_', ' ')}.")
         return among[name]
 
@@ -324,12 +367,12 @@ class Fit(Responsive):
     @on_host()
     def _curves(self, name: str, months: tuple[float, ...], filtered: bool) -> dict[str, np.ndarray]:
         """The stored ones, if they include `name`."""
-        if name in self._by_date and not filtered and months == self.data.months:
-            return self._by_date
-        states = self._by_date["filtered_mean" if filtered else "smoothed_mean"]
-        padded = np.pad(states, ((0, self._length - len(states)), (0, 0)))
+        if name in self._record.by_date and not filtered and months == self.data.months:
+            return self._record.by_date
+        states = self._record.by_date["filtered_mean" if filtered else "smoothed_mean"]
+        padded = np.pad(states, ((0, self._record.length - len(states)), (0, 0)))
         grid = MaturityGrid(months, self.data.periods_per_year)
-        curves = jax.device_get(kernels.curves(self.model, self._estimates.blocks, self._prepared, padded, grid))
+        curves = jax.device_get(kernels.curves(self.model, self._record.estimates.blocks, self._prepared, padded, grid))
         return {name: values[: len(states)] for name, values in curves.items()}
 
     @on_host()
@@ -337,7 +380,9 @@ class Fit(Responsive):
         """Means and standard deviations."""
         require_count("horizon", horizon)
         dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
-        moments = kernels.forecast(self.model, self._estimates.blocks, self._prepared, self._last_state(), int(horizon))
+        moments = kernels.forecast(
+            self.model, self._record.estimates.blocks, self._prepared, self._fitted_model.filtered_state(), int(horizon)
+        )
         return [self.data._labelled(part, dates) for part in (np.array(moments[0]), np.sqrt(moments[1]))]
 
     @on_host()
@@ -346,32 +391,10 @@ class Fit(Responsive):
         from scipy.stats import norm, qmc
 
         require_room(draws=2**12, periods=horizon, columns=len(self.data.months))
-        current = self._last_state()
+        current = self._fitted_model.filtered_state()
         points = qmc.Sobol(len(current.mean) + 1, scramble=False).random_base2(12)
-        arguments = self.model, self._estimates.blocks, self._prepared, current, int(horizon)
+        arguments = self.model, self._record.estimates.blocks, self._prepared, current, int(horizon)
         return np.asarray(kernels.forecast_outcomes(*arguments, norm.ppf(points + 0.5 / len(points))))
-
-    def _last_state(self) -> Gaussian:
-        return Gaussian(*jax.device_put([self._by_date[name][-1] for name in ("filtered_mean", "filtered_cov")]))
-
-    def _to_saved(self) -> dict[str, Any]:
-        return super()._to_saved() | {
-            "estimates": self._estimates.to_saved(),
-            "constants": self._constants,
-            "length": self._length,
-            "by_date": self._by_date,
-            "transitions": self._transitions,
-        }
-
-    @classmethod
-    def _own_fields(cls, saved: dict[str, Any]) -> tuple[Any, ...]:
-        return (
-            Estimates.from_saved(saved["estimates"]),
-            saved["constants"],
-            saved["length"],
-            saved["by_date"],
-            saved["transitions"],
-        )
 
 
 def evaluate(
@@ -396,14 +419,10 @@ def evaluate(
     seconds = time.perf_counter() - began
     if seconds > _TOO_QUICK_TO_HAVE_COMPILED:
         make_room_for_compiling()
-    return Fit(model, panel, notes, seconds, estimates, constants, length, by_date, described["transitions"])
+    record = FitRecord(estimates, constants, length, by_date, described["transitions"])
+    return Fit(model, panel, notes, seconds, record)
 
 
 def _normal_bands(mean: pd.DataFrame, sd: pd.DataFrame, level: float) -> pd.DataFrame:
     half = NormalDist().inv_cdf(0.5 + level / 2) * sd
     return pd.concat({"lower": mean - half, "upper": mean + half}, axis="columns")
-
-
-def require_fit(given: object) -> None:
-    if not isinstance(given, Fit):
-        raise InputError(f"Expected the result of atsmjax.fit, not {type(given).__name__}.")

@@ -1,27 +1,24 @@
 """`GaussianForm`: a fitted Gaussian model, written in other factors."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from atsmjax.analysis import premia, rotations
-from atsmjax.compiling import seldom_run
+from atsmjax.core.capabilities import GaussianPricing, provides
+from atsmjax.core.fitted import FittedModel
+from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.errors import InputError, require_choice
-from atsmjax.hardware import on_host
-from atsmjax.models.gaussian import CurveData, GaussianCurveModel, drift, inverted, rotated
-from atsmjax.models.parameters import Params
+from atsmjax.models.gaussian.rotations import FORMS, factor_names
 from atsmjax.pricing import MaturityGrid, expected_rates, log_bond_prices, to_yields
 from atsmjax.processes import Affine, GaussianVAR
-
-if TYPE_CHECKING:
-    from atsmjax.results.fit import Fit
-
-FORMS = {"jsz": rotations.to_jsz, "dai-singleton": rotations.to_dai_singleton, "afns": rotations.to_afns}
+from atsmjax.processes.transforms import drift, inverted, rotated
+from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.hardware import on_host
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +26,10 @@ class GaussianForm:
     """The result of `Fit.rotate`. Dynamics are per period, and the short rate is in percent per year.
 
     Attributes:
+        form: The name of the form.
         physical, risk_neutral: Each has an `intercept`, a `transition` and a `shock_cov`.
         short_rate, rotation: Each has an `intercept` and `loadings`. The rotation takes the fit's states to `states`.
+        states: Each date's factors in this form.
     """
 
     form: str
@@ -43,7 +42,8 @@ class GaussianForm:
 
     def table(self) -> pd.DataFrame:
         """All coefficients, with a row for each equation and a column for the constant and each state."""
-        names, parts = list(self.states), {"short rate": (["r"], self.short_rate)}
+        names = list(self.states)
+        parts = {"short rate": (["r"], self.short_rate)}
         parts |= {"Q drift": (names, drift(self.risk_neutral)), "P drift": (names, drift(self.physical))}
         parts["shock covariance"] = names, Affine(jnp.full(len(names), np.nan), self.physical.shock_cov)
         return pd.concat(
@@ -71,19 +71,19 @@ class GaussianForm:
 
 
 @on_host()
-def rotate(fit: "Fit", form: str) -> GaussianForm:
+def rotate(fit: FittedModel, states: pd.DataFrame, form: str) -> GaussianForm:
     require_choice("form", form, FORMS)
-    model, data = fit.model, fit._prepared
-    parts = _parts(model, fit._estimates.blocks, data) if isinstance(model, GaussianCurveModel) else None
+    model = fit.model
+    data = fit.data
+    parts = _parts(model, fit.params, data) if provides(model, GaussianPricing) else None
     if parts is None:
         raise InputError(
             f"This {model.name} cannot be rotated: that takes an arbitrage-free Gaussian VAR(1) whose factors are all "
             "priced."
         )
     change = FORMS[form](*jax.device_get(parts[1:]))
-    physical, pricing, short_rate, states = _changed(*parts, change, fit.states().to_numpy())
-    names = ["level", "slope", "curvature"] if form == "afns" else [f"x{i + 1}" for i in range(states.shape[1])]
-    table = pd.DataFrame(np.array(states), fit.data.dates, names)
+    physical, pricing, short_rate, factors = _changed(*parts, change, states.to_numpy())
+    table = pd.DataFrame(np.array(factors), fit.panel.dates, factor_names(form, factors.shape[1]))
     return GaussianForm(form, physical, pricing, short_rate, change, table, data.grid)
 
 
@@ -93,11 +93,8 @@ def _changed(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, ch
 
 
 @seldom_run(0)
-def _parts(model: GaussianCurveModel, params: Params, data: CurveData) -> Any:
-    physical, pricing = model.physical(params, data), model.risk_neutral(params, data)
-    if pricing is None or len(pricing.intercept) != len(physical.intercept):
-        return None
-    return physical, pricing, premia.short_rate(lambda grid: model.log_prices(params, data, grid), data.grid)
+def _parts(model: GaussianPricing, params: Params, data: Any) -> Any:
+    return model.gaussian_pricing(params, data)
 
 
 @seldom_run()

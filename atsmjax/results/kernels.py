@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from atsmjax.compiling import seldom_run
-from atsmjax.hardware import host
+from atsmjax.core.model import Model, states_by
+from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.linalg import psd_sqrt
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import ParameterSpace, Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
+from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.hardware import host
 
 PREMIUM_CURVES = ("fitted", "expected_rates", "risk_neutral_yields")
 
@@ -25,7 +25,7 @@ def describe(model: Model, method: str, params: Params, data: Any, grid: Maturit
 
 
 def _describe(model: Model, method: str, params: Params, data: Any, grid: MaturityGrid) -> dict[str, Any]:
-    filtered, smoothed = model.states_for(method)(params, data)
+    filtered, smoothed = states_by(model, method, params, data)
     curves = model.curves(params, data, smoothed.mean, grid)
     by_date = {
         **({"loglik_terms": model.loglik_terms(params, data)} if model.has_likelihood else {}),
@@ -80,7 +80,7 @@ def draw_states(
     """
 
     def one(row: tuple[Array, Array]) -> dict[str, Array]:
-        filtered, smoothed = model.states_for(method)(space.assemble(row[0]), data)
+        filtered, smoothed = states_by(model, method, space.assemble(row[0]), data)
         shock = jax.random.normal(jax.random.key(row[1]), smoothed.mean.shape[1:])
         deviation = jax.vmap(psd_sqrt)(smoothed.cov) @ shock
         return {
@@ -100,7 +100,8 @@ def draw_curves(
     """For each row of entries, the curves and outputs at the states plus and minus their deviation."""
 
     def one(row: tuple[Array, Array, Array]) -> dict[str, Array]:
-        params, states = space.assemble(row[0]), jnp.concatenate([row[1] + row[2], row[1] - row[2]])
+        params = space.assemble(row[0])
+        states = jnp.concatenate([row[1] + row[2], row[1] - row[2]])
         found = {name: v for name, v in model.curves(params, data, states, grid).items() if name in PREMIUM_CURVES}
         return {
             name: v.reshape(2, len(row[1]), -1) for name, v in (found | model.outputs(params, data, states)).items()

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.files import FilePath, as_path
 from atsmjax.models import REGISTRY, make_model
-from atsmjax.models.base import Model
-from atsmjax.results import storage
+from atsmjax.results import archive, saved_format
 from atsmjax.results.base import Result
 from atsmjax.results.bootstrap import Bootstrap
 from atsmjax.results.fit import Fit
@@ -17,17 +17,29 @@ _KINDS: dict[str, type[Result]] = {"fit": Fit, "posterior": Posterior, "realtime
 
 
 def load(path: FilePath, *, model: Model | None = None) -> Any:
-    """Open a saved `Fit`, `Posterior`, `RealTime` or `Bootstrap`.
+    """Open a saved result. No code is ever loaded from the file.
 
-    One from a model class of your own needs that `model`: no code is ever loaded.
+    Args:
+        path: A file that `save` or `write` made, with this release or an earlier one.
+        model: The model, if it is of a class of your own.
+
+    Returns:
+        The `Fit`, `Posterior`, `RealTime` or `Bootstrap` that was saved.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> aj.fit(aj.PCA(), yields).save("components.atsm")
+        >>> aj.load("components.atsm").model.name
+        'pca'
     """
-    kind, saved = storage.unpack(as_path(path), *_KINDS)
+    kind, saved = archive.unpack(as_path(path), *_KINDS)
     try:
         name = saved["model"]["name"]
         if (model is None and name not in REGISTRY) or (model is not None and model.name != name):
             raise InputError(f"{path} was saved from a model named {name!r}. Pass that model to load.")
-        return _KINDS[kind]._from_saved(model or make_model(name, saved["model"]["options"]), saved)
+        return _KINDS[kind]._of(saved_format.decode(kind, model or make_model(name, saved["model"]["options"]), saved))
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise storage.damaged(as_path(path)) from error
+        raise archive.damaged(as_path(path)) from error

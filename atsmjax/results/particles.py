@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from atsmjax.compiling import seldom_run
+from atsmjax.core.defaults import stage_named
+from atsmjax.core.description import Stage
+from atsmjax.core.fitted import require_fit
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
 from atsmjax.filters.particle.report import one_run
-from atsmjax.hardware import host, on_all_cores, on_host
-from atsmjax.models.base import Model, Stage
-from atsmjax.models.parameters import Params
-from atsmjax.results.fit import Fit, require_fit
+from atsmjax.results.fit import Fit
+from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.hardware import host, on_all_cores, on_host
 
 Check = tuple[float, ParticleReport]
 
@@ -26,10 +29,25 @@ Check = tuple[float, ParticleReport]
 def particle_likelihood(
     fit: Fit, particles: int | Particles | None = None, *, runs: int = 20, seed: int = 0
 ) -> pd.DataFrame:
-    """For each stage of the model: the deterministic filter's log likelihood, and a `ParticleReport` at the estimates.
+    """Check a fit's deterministic filter against a particle filter, at the estimates.
 
     Args:
+        fit: A fit of a model that has a state space.
         particles: Their number, or all of the filter's options; by default the model's.
+        runs: The number of independent runs of the filter.
+        seed: The seed of the random numbers. The same seed gives the same result.
+
+    Returns:
+        A table with a row for each stage of the model: the `deterministic` log likelihood, and the fields of a
+        `ParticleReport`.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> model = aj.ShadowRate(n_factors=1, lower_bound=0.0)
+        >>> simulated = aj.simulate(model, 120, maturities="3m,2y,5y")
+        >>> fit = aj.fit(model, simulated.yields)
+        >>> aj.particle_likelihood(fit, 500, runs=2).columns.tolist()
+        ['deterministic', 'particles', 'loglik', 'loglik_sd', 'least_ess', 'mean_ess']
     """
     require_fit(fit)
     require_count("runs", runs, 2)
@@ -63,9 +81,9 @@ def table_of(checks: Mapping[str, Check]) -> pd.DataFrame:
 
 
 def _run(model: Model, name: str, particles: Particles, params: Params, data: Any, key: Array) -> tuple[Array, Array]:
-    return one_run(key, *model.stage(name).state_space(params, data), particles)
+    return one_run(key, *stage_named(model, name).state_space(params, data), particles)
 
 
 @seldom_run(0, 1)
 def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
-    return (model.stage(name).approximate or model.loglik_terms)(params, data).sum()
+    return (stage_named(model, name).approximate or model.loglik_terms)(params, data).sum()

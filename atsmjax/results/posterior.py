@@ -2,17 +2,17 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.chains import diagnose
 from atsmjax.errors import InputError, require_count
-from atsmjax.results import draws_output
-from atsmjax.results.draws import Draws, DrawSet
-from atsmjax.results.presentation import Presentation
+from atsmjax.results.draws import Draws
+from atsmjax.results.records import PosteriorRecord
 from atsmjax.results.simulation import Simulation, draw_each
+from atsmjax.results.view import ResultView
 
 _MOST_RHAT = 1.01
 _LEAST_ESS = 400
@@ -24,10 +24,7 @@ _MOST_AT_MAX_DEPTH = 0.01
 class Posterior(Draws):
     """The result of `sample`."""
 
-    _kind: ClassVar[str] = "posterior"
-
-    _options: dict[str, Any]
-    _statistics: dict[str, np.ndarray]
+    _record: PosteriorRecord
 
     @property
     def table(self) -> pd.DataFrame:
@@ -36,29 +33,35 @@ class Posterior(Draws):
 
     @property
     def max_rhat(self) -> float:
+        """The largest R-hat of any parameter. Chains that agree have one near 1."""
         return float(self._of_parameters("rhat", np.inf).max())
 
     @property
     def min_ess_bulk(self) -> float:
+        """The least effective sample size of any parameter, for the centre of its distribution."""
         return float(self._of_parameters("ess_bulk", 0).min())
 
     @property
     def min_ess_tail(self) -> float:
+        """The least effective sample size of any parameter, for the tails of its distribution."""
         return float(self._of_parameters("ess_tail", 0).min())
 
     @property
     def divergences(self) -> int:
-        return int(np.sum(self._statistics.get("diverging", 0)))
+        """The number of divergent transitions after the warm-up."""
+        return int(np.sum(self._record.statistics.get("diverging", 0)))
 
     @property
     def loglik(self) -> float:
         """Its mean over the draws."""
-        return float(self._statistics["loglik"].mean())
+        return float(self._record.statistics["loglik"].mean())
 
     @property
     def sample_stats(self) -> pd.DataFrame:
         """For each draw, its log likelihood and what the sampler recorded."""
-        return pd.DataFrame({name: values.ravel() for name, values in self._statistics.items()}, self._draw_index())
+        return pd.DataFrame(
+            {name: values.ravel() for name, values in self._record.statistics.items()}, self._draw_index()
+        )
 
     @property
     def converged(self) -> bool:
@@ -75,7 +78,7 @@ class Posterior(Draws):
         """New histories on the sample's dates, each from a draw of the parameters."""
         require_count("count", count)
         require_count("seed", seed, 0)
-        entries = self._set.entries
+        entries = self._record.draws.entries
         chosen = np.random.default_rng(seed).choice(len(entries), count, replace=count > len(entries))
         return draw_each(self.model, *self._prepared, entries[chosen], self.data, seed)
 
@@ -85,29 +88,39 @@ class Posterior(Draws):
             import arviz
         except ImportError:
             raise InputError("ArviZ is not installed. Install atsmjax[arviz].") from None
-        space, shape = self._prepared[0], self._statistics["lp"].shape
-        assembled = [space.assemble(entries) for entries in self._set.entries]
-        is_free, posterior, dims = np.array(self._set.status) != "fixed", {}, {}
+        space = self._prepared[0]
+        shape = self._record.statistics["lp"].shape
+        assembled = [space.assemble(entries) for entries in self._record.draws.entries]
+        is_free = np.array(self._record.draws.status) != "fixed"
+        posterior = {}
+        dims = {}
         coords: dict[str, list[str]] = {}
         for name, layout, _, span in space.blocks:
             if is_free[span].any():
                 posterior[name] = np.array([params[name] for params in assembled]).reshape(*shape, *layout.shape)
                 dims[name] = [f"{name}_{axis}" for axis in ("row", "column")[: len(layout.axes)]]
                 coords |= dict(zip(dims[name], map(list, layout.axes), strict=True))
-        groups: Any = {"posterior": posterior, "sample_stats": {name: v.copy() for name, v in self._statistics.items()}}
+        groups: Any = {
+            "posterior": posterior,
+            "sample_stats": {name: v.copy() for name, v in self._record.statistics.items()},
+        }
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(**groups, coords=coords, dims=dims)
         return arviz.from_dict(groups, coords=coords, dims=dims)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return pd.DataFrame(diagnose(self._set.values.reshape(*self._statistics["lp"].shape, -1)), self._set.names)
+        return pd.DataFrame(
+            diagnose(self._record.draws.values.reshape(*self._record.statistics["lp"].shape, -1)),
+            self._record.draws.names,
+        )
 
     def _of_parameters(self, name: str, if_stuck: float) -> pd.Series:
-        return self._diagnostics[name][np.array(self._set.status) == "estimated"].fillna(if_stuck)
+        return self._diagnostics[name][np.array(self._record.draws.status) == "estimated"].fillna(if_stuck)
 
     def _problems(self) -> list[str]:
-        problems, total = [], len(self._set.values)
+        problems = []
+        total = len(self._record.draws.values)
         if self.max_rhat > _MOST_RHAT:
             worst = self._of_parameters("rhat", np.inf).idxmax()
             problems.append(
@@ -125,21 +138,23 @@ class Posterior(Draws):
                 f"{self.divergences} of {total} draws diverged, which means that the sampler misses part of the "
                 "posterior, so raise target_accept or tighten the priors"
             )
-        if (share := np.mean(self._statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:
+        if (share := np.mean(self._record.statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:
             problems.append(
                 f"{share:.0%} of the draws took the most steps allowed, a sign of weakly identified parameters"
             )
         return problems
 
     def _draw_index(self) -> pd.Index:
-        return pd.MultiIndex.from_product(map(range, self._statistics["lp"].shape), names=["chain", "draw"])
+        return pd.MultiIndex.from_product(map(range, self._record.statistics["lp"].shape), names=["chain", "draw"])
 
-    def _presentation(self) -> Presentation:
-        return draws_output.present_posterior(self)
-
-    def _to_saved(self) -> dict[str, Any]:
-        return super()._to_saved() | {"options": self._options, "statistics": self._statistics}
-
-    @classmethod
-    def _own_fields(cls, saved: dict[str, Any]) -> tuple[Any, ...]:
-        return DrawSet(**saved["set"]), saved["options"], saved["statistics"]
+    def _view(self) -> ResultView:
+        record = self._record
+        settings = {
+            "method": record.method,
+            "chains": record.chains,
+            "draws": record.draws_per_chain,
+            "warmup": record.warmup,
+            "target_accept": record.target_accept,
+        }
+        names = ("loglik", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
+        return self._view_of_draws(settings, {name: getattr(self, name) for name in names})

@@ -15,20 +15,20 @@ from jax import Array
 
 from atsmjax.analysis import impulses
 from atsmjax.analysis.scenarios import covariance_root
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.errors import InputError, as_names, require_choice, require_count, require_room, require_share
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import ParameterSpace, Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import GaussianVAR
 from atsmjax.results.base import Result
+from atsmjax.runtime.hardware import on_host
 
 OUTPUTS = ("yields", "term_premium", "expected_rates", "states")
 
 
 @dataclasses.dataclass(frozen=True)
-class Experiment:
+class ResponseFunction:
     """Called with a row of entries, it gives horizons by shocks by outputs."""
 
     model: Model
@@ -72,7 +72,7 @@ def at_basis(model: Model, curves: dict[str, Array], of: str, benchmark: str) ->
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Responsive(Result):
+class ImpulseResponses(Result):
     """A result with one set of parameters, or many, for a model with linear dynamics."""
 
     def impulse_responses(
@@ -93,7 +93,7 @@ class Responsive(Result):
             order: States to put first in the orthogonalisation; the others follow in their own order.
             level: If given, the columns come under `lower`, `estimate` and `upper`, for bands of this coverage.
         """
-        return self._experiment(horizon, of, maturities, kind, order, level, shares=False)
+        return self._responses(horizon, of, maturities, kind, order, level, shares=False)
 
     def variance_decomposition(
         self,
@@ -106,14 +106,14 @@ class Responsive(Result):
         level: float | None = None,
     ) -> pd.DataFrame:
         """Each shock's share in the variance of forecast errors, without measurement errors. Arguments as above."""
-        return self._experiment(horizon, of, maturities, kind, order, level, shares=True)
+        return self._responses(horizon, of, maturities, kind, order, level, shares=True)
 
     @abc.abstractmethod
-    def _outcomes(self, experiment: Experiment, level: float | None) -> list[np.ndarray]:
+    def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
         """The estimate alone or, with a level, between its limits."""
 
     @on_host()
-    def _experiment(
+    def _responses(
         self, horizon: int, of: str, maturities: Any, kind: str, order: Any, level: float | None, shares: bool
     ) -> pd.DataFrame:
         require_count("horizon", horizon)
@@ -132,40 +132,47 @@ class Responsive(Result):
         require_room(
             draws=len(getattr(self, "draws", [0])), periods=horizon, shocks=len(names), columns=len(grid.months)
         )
-        experiment = Experiment(
+        response_function = ResponseFunction(
             self.model, of, self._benchmark(), grid, kind, tuple(map(names.index, shocks)), int(horizon), shares
         )
         index = pd.MultiIndex.from_product([shocks, range(shares, horizon + 1)], names=["shock", "horizon"])
         columns = list(names if of == "states" else map(to_label, grid.months))
         tables = [
             pd.DataFrame(np.concatenate(part.swapaxes(0, 1)), index, columns)
-            for part in self._outcomes(experiment, level)
+            for part in self._outcomes(response_function, level)
         ]
         return tables[0] if level is None else pd.concat(tables, axis="columns", keys=["lower", "estimate", "upper"])
 
 
 @jax.jit(static_argnums=0)
-def for_each_row(experiment: Experiment, space: ParameterSpace, data: Any, entries: Array) -> Array:
-    return jax.lax.map(lambda row: experiment(space, data, row), entries)
+def for_each_row(response_function: ResponseFunction, space: ParameterSpace, data: Any, entries: Array) -> Array:
+    return jax.lax.map(lambda row: response_function(space, data, row), entries)
 
 
 def by_delta_method(
-    experiment: Experiment, space: ParameterSpace, data: Any, entries: np.ndarray, cov: Any, level: float | None
+    response_function: ResponseFunction,
+    space: ParameterSpace,
+    data: Any,
+    entries: np.ndarray,
+    cov: Any,
+    level: float | None,
 ) -> list[np.ndarray]:
-    estimate = np.asarray(for_each_row(experiment, space, data, entries[None]))[0]
+    estimate = np.asarray(for_each_row(response_function, space, data, entries[None]))[0]
     if level is None:
         return [estimate]
-    variance = np.asarray(_variance(experiment, space, data, entries, covariance_root(cov).T))
-    half, limits = (
-        NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance),
-        (0, 1) if experiment.shares else (None, None),
-    )
+    variance = np.asarray(_variance(response_function, space, data, entries, covariance_root(cov).T))
+    half = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance)
+    limits = (0, 1) if response_function.shares else (-np.inf, np.inf)
     return [np.clip(estimate - half, *limits), estimate, np.clip(estimate + half, *limits)]
 
 
 @jax.jit(static_argnums=0)
-def _variance(experiment: Experiment, space: ParameterSpace, data: Any, entries: Array, directions: Array) -> Array:
+def _variance(
+    response_function: ResponseFunction, space: ParameterSpace, data: Any, entries: Array, directions: Array
+) -> Array:
     def add(total: Array, direction: Array) -> tuple[Array, None]:
-        return total + jax.jvp(partial(experiment, space, data), (entries,), (direction,))[1] ** 2, None
+        return total + jax.jvp(partial(response_function, space, data), (entries,), (direction,))[1] ** 2, None
 
-    return jax.lax.scan(add, jnp.zeros_like(jax.eval_shape(partial(experiment, space, data), entries)), directions)[0]
+    return jax.lax.scan(
+        add, jnp.zeros_like(jax.eval_shape(partial(response_function, space, data), entries)), directions
+    )[0]

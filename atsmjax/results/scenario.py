@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,37 +10,38 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.scenarios import conditional_moments
-from atsmjax.compiling import seldom_run
+from atsmjax.core.fitted import FittedModel
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.data import calendar
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, require_choice, require_count, require_share, unknown
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Model
-from atsmjax.models.parameters import Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian
 from atsmjax.results.responses import OUTPUTS, at_basis, basis, linear_dynamics
-
-if TYPE_CHECKING:
-    from atsmjax.results.fit import Fit
+from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.hardware import on_host
 
 _LONGEST = 3000
 
 
 @on_host()
-def conditional_forecast(fit: "Fit", given: Any, horizon: int | None, of: str, level: float | None) -> pd.DataFrame:
+def conditional_forecast(
+    fit: FittedModel, benchmark: str, given: Any, horizon: int | None, of: str, level: float | None
+) -> pd.DataFrame:
     require_choice("output", of, OUTPUTS)
     if level is not None:
         require_share("level", level)
-    path, names = _path(fit, given), fit.model.state_names
+    path = _path(fit, given)
+    names = fit.model.state_names
     horizon = len(path) if horizon is None else horizon
     require_count("horizon", horizon)
     if (length := max(horizon, len(path))) > _LONGEST:
         raise InputError(f"A conditional forecast covers at most {_LONGEST} periods.")
     yields = {label: _months(label, names) for label in path if label not in names}
-    grid = MaturityGrid(sorted({*fit.data.months, *yields.values()}), fit.data.periods_per_year)
-    last = [fit._by_date[name][-1] for name in ("filtered_mean", "filtered_cov")]
-    found = _system(fit.model, of, fit._benchmark(), fit._estimates.blocks, fit._prepared, grid, last)
+    grid = MaturityGrid(sorted({*fit.panel.months, *yields.values()}), fit.panel.periods_per_year)
+    last = fit.filtered_state()
+    found = _system(fit.model, of, benchmark, fit.params, fit.data, grid, last)
     dynamics, outputs, current = jax.device_get(found)
 
     # The outputs are the states, the yields, and last those asked for.
@@ -54,8 +55,9 @@ def conditional_forecast(fit: "Fit", given: Any, horizon: int | None, of: str, l
             f"No shocks give all the values of period {missed[0, 0] + 1}. Give fewer: yields move in only so many ways."
         )
 
-    labels, first = list(names if of == "states" else map(to_label, grid.months)), len(names) + len(grid.months)
-    dates = calendar.dates_after(fit.data.dates[-1], horizon, fit.data.frequency)
+    labels = list(names if of == "states" else map(to_label, grid.months))
+    first = len(names) + len(grid.months)
+    dates = calendar.dates_after(fit.panel.dates[-1], horizon, fit.panel.frequency)
     estimate, sd = (pd.DataFrame(part[:horizon, first:], dates, labels) for part in (mean, np.sqrt(var)))
     if level is None:
         return estimate
@@ -63,7 +65,7 @@ def conditional_forecast(fit: "Fit", given: Any, horizon: int | None, of: str, l
     return pd.concat({"lower": estimate - half, "estimate": estimate, "upper": estimate + half}, axis="columns")
 
 
-def _path(fit: "Fit", given: Any) -> pd.DataFrame:
+def _path(fit: FittedModel, given: Any) -> pd.DataFrame:
     """A row for each period after the sample's last."""
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError('given must be a table, or paths by name such as {"3m": [4.0, 4.25, 4.5]}.')
@@ -76,9 +78,10 @@ def _path(fit: "Fit", given: Any) -> pd.DataFrame:
     except (TypeError, ValueError):
         raise InputError("The given paths must be numbers, with NaN or None where a value is left open.") from None
     if isinstance(path.index, pd.DatetimeIndex):
-        last, frequency = fit.data.dates[-1], fit.data.frequency
+        last = fit.panel.dates[-1]
+        frequency = fit.panel.frequency
         ahead = calendar.period_numbers(
-            calendar.dates_after(last, min(_LONGEST, 200 * fit.data.periods_per_year), frequency), frequency
+            calendar.dates_after(last, min(_LONGEST, 200 * fit.panel.periods_per_year), frequency), frequency
         )
         rows = pd.Index(ahead).get_indexer(calendar.period_numbers(path.index, frequency))
         if (rows < 0).any() or len(set(rows)) < len(rows):
@@ -97,8 +100,10 @@ def _months(label: Any, states: tuple[str, ...]) -> float:
 
 
 @seldom_run(0, 1, 2)
-def _system(model: Model, of: str, benchmark: str, params: Params, data: Any, grid: MaturityGrid, last: Any) -> Any:
+def _system(
+    model: Model, of: str, benchmark: str, params: Params, data: Any, grid: MaturityGrid, last: Gaussian
+) -> Any:
     dynamics = linear_dynamics(model, params, data)
     curves = model.curves(params, data, basis(len(dynamics.intercept)), grid)
     values = jnp.hstack([at_basis(model, curves, name, benchmark) for name in ("states", "yields", of)])
-    return dynamics, Affine(values[0], (values[1:] - values[0]).T), Gaussian(*last)
+    return dynamics, Affine(values[0], (values[1:] - values[0]).T), last

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from atsmjax.data import calendar, limits
-from atsmjax.data.instruments import empty_panel
-from atsmjax.data.maturities import MaturityList, parse_maturities
-from atsmjax.data.panel import Panel, YieldPanel, with_columns
-from atsmjax.data.svensson import DEFAULT_MONTHS
+from atsmjax.core.model import Model, require_model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import ParameterSpace, Params
+from atsmjax.data import calendar
+from atsmjax.data.maturities import MaturityList
+from atsmjax.data.panel import Panel, with_columns
 from atsmjax.errors import InputError, require_choice, require_count
-from atsmjax.hardware import on_host
-from atsmjax.models.base import Model, padded_length, require_model
-from atsmjax.models.parameters import ParameterSpace, Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels
+from atsmjax.runtime.hardware import on_host
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated yields or quotes, and the true states and parameters behind them."""
+    """Simulated yields or quotes, and the true states and parameters behind them.
+
+    Attributes:
+        yields: The simulated panel, which `fit` takes as data.
+        states: Each date's true states.
+        params: The true parameters.
+    """
 
     yields: Panel
     states: pd.DataFrame
@@ -40,16 +45,36 @@ def simulate(
     params: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Simulate from the model's illustrative calibration, with `params` replacing its values by name.
+    """Simulate from a model's illustrative calibration. To simulate from estimates, use `Fit.simulate`.
 
-    The layout is by default the model's own: for most, 360 months. To simulate from estimates, use `Fit.simulate`.
+    Args:
+        model: The model, such as `JSZ()`.
+        periods: The number of dates; by default the model's own, which is 360 for most.
+        maturities: Labels or numbers of months; by default the model's own.
+        frequency: `daily`, `weekly`, `monthly` or `quarterly`; by default the model's own, which is monthly for most.
+        start: The year, month or day of the first date.
+        params: Values that replace the calibration's, by name.
+        seed: The seed of the random numbers. The same seed gives the same result.
+
+    Returns:
+        A `Simulation`, with the rates and the true states and parameters.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> simulated = aj.simulate(aj.DNS(), 120, maturities="3m,2y,10y", params={"decay": 0.05})
+        >>> simulated.yields.values.shape
+        (120, 3)
     """
     require_model(model)
-    periods, frequency = model.example.periods if periods is None else periods, frequency or model.example.frequency
+    periods = model.example.periods if periods is None else periods
+    frequency = frequency or model.example.frequency
     require_count("periods", periods)
     require_choice("frequency", frequency, calendar.FREQUENCIES)
-    layout = _layout(model, calendar.dates_from(start, periods, frequency), maturities, frequency)
-    months, dates = layout.months, layout.dates
+    layout = model._panel_kind.blank(calendar.dates_from(start, periods, frequency), frequency, maturities)
+    if [curve.instrument for curve in layout._curves()] == [""] and len(layout.months) < len(model.factor_names):
+        raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
+    months = layout.months
+    dates = layout.dates
     model = model.for_simulation(layout)
     layout = with_columns(layout, np.zeros((periods, len(months) + len(model.series_names))), model.series_names)
     calibrated, constants = model.calibration(MaturityGrid(months, layout.periods_per_year))
@@ -58,21 +83,6 @@ def simulate(
     entries = space.flatten(calibrated)
     space.require_admissible(entries)
     return draw(model, space.assemble(entries), pd.Series(entries, space.names), data, layout, dates, seed)
-
-
-def _layout(model: Model, dates: pd.DatetimeIndex, maturities: MaturityList | None, frequency: str) -> Panel:
-    """Only a panel's layout matters to a simulation."""
-    if model.instruments:
-        panel = empty_panel(model.example.columns, dates, frequency, "")
-        kept = np.isin(panel.months, panel.months if maturities is None else parse_maturities(maturities))
-        if not kept.any():
-            raise InputError(f"None of {', '.join(panel.labels)} has one of these maturities.")
-        return panel._only(kept)
-    months = tuple(parse_maturities(DEFAULT_MONTHS if maturities is None else maturities))
-    if len(months) < len(model.factor_names):
-        raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
-    limits.require_cells(len(dates), len(months))
-    return YieldPanel(np.zeros((len(dates), len(months))), dates, months, frequency, "")
 
 
 @on_host()
@@ -94,7 +104,8 @@ def draw_each(
     model: Model, space: ParameterSpace, data: Any, entries: np.ndarray, like: Panel, seed: int
 ) -> list[Simulation]:
     """A history on the dates of `like` for each row of entries. An explosive one may overflow."""
-    seeds, simulations = np.random.default_rng([seed, 3]).integers(2**63, size=len(entries)), []
+    seeds = np.random.default_rng([seed, 3]).integers(2**63, size=len(entries))
+    simulations = []
     for row, own_seed in zip(entries, seeds.tolist(), strict=True):
         params = pd.Series(row, space.names)
         simulations.append(_simulation(model, space.assemble(row), params, data, like, like.dates, own_seed))
@@ -106,8 +117,6 @@ def _simulation(
 ) -> Simulation:
     states, rates = map(np.array, kernels.simulate(model, blocks, data, seed % 2**63, len(dates)))
     source = f"simulated from {model.name}, seed {seed}"
-    panel: Panel = YieldPanel(rates, dates, like.months, like.frequency, source)
-    if model.instruments:
-        panel = empty_panel(like.labels, dates, like.frequency, source)
+    panel = like._blank(dates, source)
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
     return Simulation(with_columns(panel, rates, model.series_names), shown, params)

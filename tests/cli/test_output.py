@@ -15,7 +15,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.cli import main
-from atsmjax.data.writer import to_csv
+from atsmjax.report.csv import to_csv
 
 STORED = Path(__file__).parents[1] / "stored/format_1"
 ATSMJAX = shlex.join([sys.executable, "-m", "atsmjax"])

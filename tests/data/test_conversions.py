@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import atsmjax as aj
 from atsmjax.data.panel import rows
 from atsmjax.data.reader import as_panel, read_like
-from atsmjax.results.saved_panels import from_saved, to_saved
+from atsmjax.results.saved_format import decode_panel, encode_panel
 
 
 def curve(rates, months, **options):
@@ -67,7 +67,7 @@ def test_zeros_do_not_depend_on_the_maturities_chosen():
     quotes = ([1, 3, 4, 4.2], [6, 24, 60, 120])
     chosen = curve(*quotes, rate_kind="par", maturities="10y")
     expected = curve(*quotes, rate_kind="par").to_zero().values[:, -1:]
-    for panel in (chosen, from_saved(to_saved(chosen)), aj.read_yields(chosen, maturities="10y")):
+    for panel in (chosen, decode_panel(encode_panel(chosen)), aj.read_yields(chosen, maturities="10y")):
         np.testing.assert_array_equal(panel.to_zero().values, expected)
     np.testing.assert_array_equal(rows(chosen, 1, 3).to_zero().values, expected[1:])
 

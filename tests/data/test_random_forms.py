@@ -175,7 +175,8 @@ def read_back(seed, write, workbook, has_trouble):
     else:
         # The second date's gaps were filled from the shortest maturity.
         assert all(date == f"{panel.dates[1]:%Y-%m-%d}" for _, date in named)
-    return given
+    # As decimals, steady rates of 10% and more are also percent near zero, so there asking is the only right answer.
+    return {} if answers["units"] == "decimal" and truth.median(axis=None) > 10 and has_trouble else given
 
 
 @pytest.mark.parametrize("has_trouble", [False, True], ids=["clean", "strays, holidays and high rates"])

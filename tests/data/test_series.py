@@ -7,8 +7,8 @@ import pytest
 import atsmjax as aj
 from atsmjax.data.panel import rows
 from atsmjax.data.updates import extended
-from atsmjax.results.saved_panels import from_saved, to_saved
-from atsmjax.results.storage import pack, unpack
+from atsmjax.results.archive import pack, unpack
+from atsmjax.results.saved_format import decode_panel, encode_panel, migrated
 
 
 def yields(start, end, offset, name="1y"):
@@ -144,9 +144,9 @@ def test_series_follow_the_panel(tmp_path):
     panel = aj.read_yields(MONTHLY, series=[CPI, GDP], series_columns="c*")
     pd.testing.assert_frame_equal(rows(panel, 2, 5).series, panel.series.iloc[2:5], check_freq=False)
     assert aj.read_yields(panel, frequency="quarterly", end="2021-06").series["CPI"].tolist() == [4, 7]
-    (tmp_path / "saved").write_bytes(pack("panel", to_saved(panel)))
+    (tmp_path / "saved").write_bytes(pack("panel", encode_panel(panel)))
     pd.testing.assert_frame_equal(
-        from_saved(unpack(tmp_path / "saved", "panel")[1]).series, panel.series, check_freq=False
+        decode_panel(unpack(tmp_path / "saved", "panel")[1]).series, panel.series, check_freq=False
     )
 
 
@@ -168,7 +168,7 @@ def test_a_panel_saved_by_the_first_release_opens():
         "source": "",
         "notes": [],
     }
-    panel = from_saved(saved)
+    panel = decode_panel(migrated(1, "fit", {"data": saved})["data"])
     assert (panel.to_zero(), panel.series) == (panel, None)
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.signal import lfilter
 
 import atsmjax as aj
-from atsmjax.estimation.batches import Batches
+from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.problem import Setup
 from atsmjax.pricing import MaturityGrid
 

@@ -12,11 +12,12 @@ from numpyro.distributions import HalfNormal, Normal
 import atsmjax as aj
 from atsmjax.analysis.forecasts import forecast_moments
 from atsmjax.cli import main
+from atsmjax.core.constraints import AtLeast, Real, StableRoots
+from atsmjax.core.description import Example, Output, States
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
 from atsmjax.models import REGISTRY, model_class
-from atsmjax.models.base import Example, Model, Output, States
-from atsmjax.models.constraints import AtLeast, Real, StableRoots
-from atsmjax.models.parameters import Parameter
 from atsmjax.processes import Affine, GaussianVAR
 
 TRUTH = {"root": 0.8, "spread": 0.3, "error_sd": 0.02}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import atsmjax as aj
-from atsmjax.hardware import as_accelerator
+from atsmjax.runtime.hardware import as_accelerator
 
 
 @pytest.fixture(scope="module")

@@ -103,7 +103,7 @@ def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
 def test_sampling_again_compiles_nothing(truth, caplog, monkeypatch):
     # Earlier tests may have filled the process with compiled code, which is then dropped.
-    monkeypatch.setattr("atsmjax.estimation.batches.make_room_for_compiling", lambda: None)
+    monkeypatch.setattr("atsmjax.estimation.batching.batches.make_room_for_compiling", lambda: None)
     aj.sample(MODEL, truth.yields, chains=2, draws=8)
     # Set for all threads, as the chains have their own.
     jax.config.update("jax_log_compiles", True)

@@ -9,8 +9,8 @@ from scipy.linalg import solve_discrete_lyapunov
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother, simulation_smoother
-from atsmjax.hardware import as_accelerator
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
+from atsmjax.runtime.hardware import as_accelerator
 
 run_filter, run_smoother = jax.jit(kalman_filter), jax.jit(kalman_smoother)
 

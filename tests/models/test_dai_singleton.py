@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import atsmjax as aj
+from atsmjax.core.priors import Prior
 from atsmjax.estimation.problem import Setup
 from atsmjax.models.dai_singleton import dynamics, parameters
 from atsmjax.models.dai_singleton.dynamics import Family
-from atsmjax.models.priors import Prior
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.regressions import implied_campbell_shiller
 
@@ -117,7 +117,7 @@ def test_without_volatility_factors_it_is_the_jsz_model(sample, jsz_fit):
     model, theirs = aj.DaiSingleton(3, 0), jsz_fit.arrays
     theirs["mean"] = np.linalg.solve(np.eye(3) - theirs["transition"], theirs.pop("intercept"))
     params = {name: theirs[name] for name in ("q_polynomial", "q_drift", "error_sd")}
-    grid, portfolios = MaturityGrid(sample.months, 12), jsz_fit._constants["weights"]
+    grid, portfolios = MaturityGrid(sample.months, 12), jsz_fit._record.constants["weights"]
 
     def to_portfolios(shock_cov):
         pricing = dynamics.risk_neutral(model._family, params | {"shock_cov": shock_cov}, grid)

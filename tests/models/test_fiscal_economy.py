@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import atsmjax as aj
-from atsmjax.models.fiscal_limit import series
-from atsmjax.models.fiscal_limit.countries import COUNTRIES, published
-from atsmjax.models.fiscal_limit.economy import DEBT, SURPLUS, Economy
+from atsmjax.models.credit.fiscal_limit import series
+from atsmjax.models.credit.fiscal_limit.countries import COUNTRIES, published
+from atsmjax.models.credit.fiscal_limit.economy import DEBT, SURPLUS, Economy
 from atsmjax.pricing import multi_horizon_transform
 from atsmjax.processes import GaussianVAR
 from atsmjax.roots import increasing_root

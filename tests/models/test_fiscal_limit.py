@@ -15,10 +15,10 @@ from scipy.stats import norm
 
 import atsmjax as aj
 from atsmjax.cli import main
-from atsmjax.estimation.problem import Setup, settled
-from atsmjax.models.fiscal_limit import inputs, parameters
-from atsmjax.models.fiscal_limit.economy import FISCAL, STATE
-from atsmjax.models.parameters import ParameterSpace
+from atsmjax.core.parameters import ParameterSpace
+from atsmjax.estimation.problem import Setup, resolve_model_and_panel
+from atsmjax.models.credit.fiscal_limit import inputs, parameters
+from atsmjax.models.credit.fiscal_limit.economy import FISCAL, STATE
 
 CONFIG = str(Path(__file__).parents[2] / "configs" / "fiscal_limit_us.toml")
 NOISY_ACCOUNTS = {"account_sd": [2.0, 0.1, 2.0]}
@@ -56,7 +56,7 @@ def with_forecasts():
 
 
 def posed(model, simulation, panel=None):
-    model, panel = settled(model, panel or simulation.yields)
+    model, panel = resolve_model_and_panel(model, panel or simulation.yields)
     data = Setup(model).pose(panel, 24).likelihood.data
     space = ParameterSpace(model.parameters(data))
     return model, space.assemble(simulation.params[space.names].to_numpy()), data

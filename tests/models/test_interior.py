@@ -2,10 +2,10 @@ import jax
 import numpy as np
 import pytest
 
+from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real, RootsBelow, Scale, Stable, StableRoots
+from atsmjax.core.parameters import Parameter, ParameterSpace
+from atsmjax.estimation.samplers.interior import InteriorSpace
 from atsmjax.linalg import log_spectral_radius
-from atsmjax.models.constraints import AtLeast, PositiveDefinite, Real, RootsBelow, Scale, Stable, StableRoots
-from atsmjax.models.interior import InteriorSpace
-from atsmjax.models.parameters import Parameter, ParameterSpace
 
 AXIS = ("a", "b", "c")
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import atsmjax as aj
-from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.core.constraints import RootsBelow
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.models.constraints import RootsBelow
-from atsmjax.models.parameters import ParameterSpace
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid
 
 MONTHS = (3, 6, 12, 24, 60, 120)

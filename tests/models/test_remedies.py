@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import atsmjax as aj
-from atsmjax.models.factors import regress_var
-from atsmjax.models.remedies.bias import corrected_var
+from atsmjax.analysis.bias.indirect import corrected_var
+from atsmjax.analysis.var import regress_var
 
 MATURITIES = "3m,1y,5y,10y"
 SURVEYS = {"soon": "3m", "long": "1y:5y"}

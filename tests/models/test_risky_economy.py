@@ -6,10 +6,10 @@ import pytest
 from scipy.special import logsumexp
 
 import atsmjax as aj
-from atsmjax.models.risky_benchmarks import dynamics
-from atsmjax.models.risky_benchmarks.curves import SOURCES, Economy
-from atsmjax.models.risky_benchmarks.parameters import calibration
-from atsmjax.models.risky_benchmarks.utility import Utility
+from atsmjax.models.credit.risky_benchmarks import dynamics
+from atsmjax.models.credit.risky_benchmarks.curves import SOURCES, Economy
+from atsmjax.models.credit.risky_benchmarks.parameters import calibration
+from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
 CALIBRATION = calibration()
 # Every channel is open, and large enough to show.

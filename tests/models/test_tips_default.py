@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 import atsmjax as aj
 from atsmjax.estimation.problem import Setup
 from atsmjax.filters import extended_filter
-from atsmjax.models.tips_default.inversion import least_squares
+from atsmjax.models.credit.tips_default.inversion import least_squares
 
 MATURITIES = "2y,5y,10y"
 LATER = aj.TipsDefault(n_nominal=2, n_inflation=1, n_credit=1, early_cds=0.02)

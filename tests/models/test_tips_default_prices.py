@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from atsmjax.models.tips_default import TipsDefault, results
+from atsmjax.models.credit.tips_default import TipsDefault, results
 from atsmjax.processes import change_measure
 from benchmarks.tips_cash_flows import CONTRACTS, risky_calibration, z_scores
 

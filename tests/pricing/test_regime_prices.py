@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from atsmjax.pricing import MaturityGrid, regime_log_prices
+from atsmjax.pricing import MaturityGrid, regime_log_prices, to_yields
 from atsmjax.processes import Affine, SwitchingVAR
 from atsmjax.processes.markov import known_moments
 
@@ -82,3 +82,11 @@ def test_moments_agree_with_simulation(slope, periods):
     for _ in range(periods):
         moments = jax.jit(SwitchingVAR.predict)(process, moments)
     assert np.abs((moments - drawn.mean(axis=0)) / drawn.std(axis=0)).max() * count**0.5 < 4
+
+
+def test_yields_by_regime_and_maturity():
+    """With as many maturities as regimes, a mix-up of the axes would raise no error."""
+    grid = MaturityGrid([12, 24, 48], 1)
+    yields = to_yields(regime_log_prices(PROCESS, RATE, grid, exact=True), grid)(jnp.array(STATE))
+    expected = [[-100 / n * by_enumeration(PROCESS, RATE, regime, n) for n in (1, 2, 4)] for regime in range(3)]
+    np.testing.assert_allclose(yields, expected, rtol=1e-9)

@@ -41,7 +41,7 @@ def test_conditional_forecast_equals_a_smoother_over_the_future(dns_fit):
     system = jax.jit(dns_fit.model.system)(dns_fit.arrays, dns_fit._prepared)
     future = np.full((9, 10), np.nan)
     future[[1, 3, 5], [2, 2, 9]] = 6.0, 7.0, 9.0
-    last = Gaussian(*(jax.device_put(dns_fit._by_date[name][-1]) for name in ("filtered_mean", "filtered_cov")))
+    last = Gaussian(*(jax.device_put(dns_fit._record.by_date[name][-1]) for name in ("filtered_mean", "filtered_cov")))
     exact = StateSpace(system.dynamics, system.measurement, 0 * system.error_var + 1e-12, last)
     smoothed = kalman_smoother(exact, Observations.of(future))
     np.testing.assert_allclose(ours["estimate"], smoothed.mean[1:], atol=1e-6)

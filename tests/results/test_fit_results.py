@@ -7,7 +7,8 @@ import pytest
 from matplotlib import pyplot
 
 import atsmjax as aj
-from atsmjax.data.writer import to_csv
+from atsmjax.report.csv import to_csv
+from atsmjax.results.saved_format import FORMAT_VERSION
 
 
 def test_premia_obey_the_identities_of_the_expectations_hypothesis(jsz_fit):
@@ -81,7 +82,10 @@ def test_damaged_and_newer_files_are_refused(jsz_fit, tmp_path):
         path.write_bytes(content)
         with pytest.raises(aj.InputError, match="damaged"):
             aj.load(path)
-    for manifest, message in [({"format_version": 2}, "Upgrade"), ({"format_version": 1, "kind": "fit"}, "damaged")]:
+    for manifest, message in [
+        ({"format_version": FORMAT_VERSION + 1}, "Upgrade"),
+        ({"format_version": 1, "kind": "fit"}, "damaged"),
+    ]:
         with zipfile.ZipFile(path, "w") as archive:
             archive.writestr("result.json", json.dumps(manifest))
         with pytest.raises(aj.InputError, match=message):

@@ -4,9 +4,6 @@ A file becomes grids of cells (`text`, `packed`, `statistical`), and a grid beco
 (`header`, `layout`, `body`, `long`).
 """
 
-import contextlib
-from collections.abc import Iterator
-
 import pandas as pd
 
 from atsmjax.data.tables import packed, statistical
@@ -15,9 +12,9 @@ from atsmjax.data.tables.grid import Grid, grid_of_frame
 from atsmjax.data.tables.layout import read_grid
 from atsmjax.data.tables.table import Column, NoTableError, Table
 from atsmjax.data.tables.text import read_text
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, naming
 
-__all__ = ["Column", "Hints", "NoTableError", "Table", "naming", "read_tables"]
+__all__ = ["Column", "Hints", "NoTableError", "Table", "read_tables"]
 
 
 def read_tables(content: bytes | pd.DataFrame, source: str, hints: Hints) -> list[Table]:
@@ -26,7 +23,8 @@ def read_tables(content: bytes | pd.DataFrame, source: str, hints: Hints) -> lis
         grids = [grid_of_frame(content)] if isinstance(content, pd.DataFrame) else _grids(content, hints)
         if not grids:
             raise InputError("There is no table in this file.")
-    tables, absences = [], []
+    tables = []
+    absences = []
     for grid in grids:
         try:
             with naming(source if len(grids) == 1 else f"{source}, sheet {grid.sheet!r} (--sheet chooses another)"):
@@ -35,22 +33,15 @@ def read_tables(content: bytes | pd.DataFrame, source: str, hints: Hints) -> lis
             absences.append((len(grid), error))
             continue
         for table in found:
-            table.source, table.sheet, table.percent_formats = source, grid.sheet, grid.percent_formats
+            table.source = source
+            table.sheet = grid.sheet
+            table.percent_formats = grid.percent_formats
             if grid.sheet:
                 table.text += f"\n{grid.sheet}"
         tables += found
     if not tables:
         raise max(absences, key=lambda absence: absence[0])[1]
     return tables
-
-
-@contextlib.contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Begin each error with the name of its file."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from error.__cause__
 
 
 def _grids(content: bytes, hints: Hints) -> list[Grid]:

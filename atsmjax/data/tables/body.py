@@ -48,7 +48,10 @@ class TableBody:
     """The rows from the first date down."""
 
     def __init__(self, grid: Grid, start: Start, header: Header, hints: Hints) -> None:
-        self.grid, self.start, self.header, self.hints = grid, start, header, hints
+        self.grid = grid
+        self.start = start
+        self.header = header
+        self.hints = hints
         first_row = grid.row(start.row)
         self.date_columns = [
             i
@@ -78,7 +81,8 @@ class TableBody:
             yield begin, [i for i in others if (begin < i or begin == begins[0]) and i < end]
 
     def table(self, date_column: int, others: list[int]) -> Table:
-        notes, text = list(self.grid.notes), [self.header.text]
+        notes = list(self.grid.notes)
+        text = [self.header.text]
         if self.notation.decimal == ",":
             notes.append(f"Decimal mark: comma ({'given' if self.hints.decimal else 'inferred'}).")
         labels = self._date_cells(date_column)
@@ -141,13 +145,16 @@ class TableBody:
 
     def _other_rows(self, dated: np.ndarray, date_column: int, others: list[int], notes: list[str]) -> list[str]:
         """The text of the rows without a date, which must be notes, totals at the end, or the header again."""
-        last, text, left_out = np.flatnonzero(dated).max(initial=-1), [], []
+        last = np.flatnonzero(dated).max(initial=-1)
+        text = []
+        left_out = []
         filled = np.any([_is_filled(self.cells[i]) for i in others if self.cells[i].dtype.kind != "M"], axis=0)
         labels = self._date_cells(date_column)
         for row in np.flatnonzero(~dated & (filled | ~pd.isna(labels))):
             number = self.start.row + int(row)
             whole = [text_of(cell) for cell in self.grid.row(number)]
-            label, cells = text_of(labels[row]), [whole[i] for i in others if i < len(whole) and whole[i]]
+            label = text_of(labels[row])
+            cells = [whole[i] for i in others if i < len(whole) and whole[i]]
             if cells == [self.names[i] for i in others if self.names[i]]:
                 continue
             has_numbers = any(map(numbers.is_number, cells))
@@ -166,7 +173,8 @@ class TableBody:
     def _column(
         self, position: int, kept: slice | np.ndarray, rows: np.ndarray, dates: pd.DatetimeIndex, notes: list[str]
     ) -> Column:
-        name, cells = self.names[position], self.cells[position][kept]
+        name = self.names[position]
+        cells = self.cells[position][kept]
         values, unit, unreadable = numbers.to_numbers(cells, self.notation)
         fault = None
         for row in [*unreadable[:1], *np.flatnonzero(np.abs(values) > _ENDLESS)[:1]]:
@@ -192,7 +200,8 @@ class TableBody:
         """A lost or added separator moves numbers into their neighbours' columns."""
         if self.widths is None:
             return
-        widths, named = self.widths[rows], max(i for i, name in enumerate(self.names) if name) + 1
+        widths = self.widths[rows]
+        named = max(i for i, name in enumerate(self.names) if name) + 1
         used = [(i, ~np.isnan(column.values)) for i, column in zip(others, columns, strict=True) if column.has_numbers]
         needed = max((i + 1 for i, _ in used if i < named), default=0)
         wrong = (widths < needed) & np.any([present for _, present in used], axis=0)

@@ -24,7 +24,8 @@ class Order(NamedTuple):
 
 class UnreadableDateError(Exception):
     def __init__(self, row: int, why: str = "") -> None:
-        self.row, self.why = row, why
+        self.row = row
+        self.why = why
 
 
 def in_order(read: Callable[[str], np.ndarray], texts: list[str], example: int, order: Order) -> tuple[np.ndarray, str]:
@@ -55,7 +56,8 @@ def in_order(read: Callable[[str], np.ndarray], texts: list[str], example: int, 
             f"The date {shortened(texts[row])} could be {' or '.join(DATE_ORDERS[name] for name in names)}. "
             f"Set --date-order to {' or '.join(names)}."
         )
-    days, how = readings[names[0]], "given" if names[0] == order.name else "inferred"
+    days = readings[names[0]]
+    how = "given" if names[0] == order.name else "inferred"
     return days, f"Dates: {DATE_ORDERS[names[0]]}, so {texts[example]} is {days[example]} ({how})."
 
 

@@ -48,7 +48,9 @@ _QUOTED = re.compile(r"^[=b]?[\"'\u2018\u201c]+|[\"'\u2019\u201d]+$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NAME = r"(?P<name>[a-z]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?"
-_YEAR, _ANY_YEAR, _GAP = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"(?:[-/ ]|, ?| de )?"
+_YEAR = r"(?P<year>\d{4})"
+_ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
+_GAP = r"(?:[-/ ]|, ?| de )?"
 _WEEK = r"(?:w|wk|week|kw|u)[- ]?(?P<week>\d\d?)"
 _SPELLINGS = [
     re.compile(pattern)
@@ -146,7 +148,8 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
             return plain.reader()(plain.order), None, []
         days, note = in_order(plain.reader(), [text.strip() for text in texts], 0, order)
         return days, None, [note]
-    texts, rows = [text_of(cell) for cell in texts], []
+    texts = [text_of(cell) for cell in texts]
+    rows = []
     for row, text in enumerate(texts):
         if (fields := _fields(text)) is None:
             raise UnreadableDateError(row)

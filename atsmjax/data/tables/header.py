@@ -72,7 +72,8 @@ def is_written_date(cell: object) -> bool:
 
 def find_start(grid: Grid) -> Start | None:
     above: list[tuple[int, Row]] = []
-    named, unconfirmed = None, None
+    named = None
+    unconfirmed = None
     rows = ((number, row) for number, row in grid.top() if any(map(text_of, row)))
     for (number, row), (_, following) in itertools.pairwise(itertools.chain(rows, [(0, ())])):
         if (column := _dated_column(row, named)) is not None:
@@ -161,7 +162,8 @@ def _name_row(rows: list[list[str]], filled: list[int], date_column: int) -> int
     most = max(len(others(number)) for number in block)
 
     def rank(number: int) -> tuple[bool, ...]:
-        label, count = rows[number][date_column], len(others(number))
+        label = rows[number][date_column]
+        count = len(others(number))
         names_dates = is_date_name(label) or bool(date_parts([label]))
         return names_dates and count >= most - 1, bool(_CODE_ROW.fullmatch(plain(label))), count == most, not label
 

@@ -37,7 +37,8 @@ def read_grid(grid: Grid, hints: Hints) -> list[Table]:
         # Rates of thousands of basis points look like years.
         across = find_dates_across(grid, is_written_date)
     if across is not None and (turned_start := find_start(turned := _turned(grid, across))) and turned_start.confirmed:
-        grid, start = turned, turned_start
+        grid = turned
+        start = turned_start
     if start is None:
         raise _no_dates(grid)
     above = [[text_of(cell) for cell in row] for row in grid.rows(range(start.row))]
@@ -88,5 +89,6 @@ def _turned(grid: Grid, dates_row: int) -> Grid:
     titles = [" ".join(map(text_of, row)).strip() for row in grid.rows(range(dates_row))]
     turned.names = [[title, *[""] * (len(rows) - 1)] for title in titles]
     turned.notes = [*grid.notes, "Layout: dates run across."]
-    turned.separator, turned.percent_formats = grid.separator, grid.percent_formats
+    turned.separator = grid.separator
+    turned.percent_formats = grid.percent_formats
     return turned

@@ -94,7 +94,8 @@ def _key_text(key: Column, row: int) -> str:
 
 def _spread(values: np.ndarray, positions: np.ndarray, dates: pd.DatetimeIndex, name: str) -> np.ndarray:
     present = ~np.isnan(values)
-    values, positions = values[present], positions[present]
+    values = values[present]
+    positions = positions[present]
     spread = np.full(len(dates), np.nan)
     spread[positions] = values
     for position in positions[spread[positions] != values]:

@@ -80,7 +80,9 @@ def to_numbers(cells: np.ndarray, notation: Notation) -> Numbers:
         return Numbers(cells.astype(float, copy=False), None, np.empty(0, dtype=int))
     if cells.dtype.kind != "O":
         return Numbers(np.full(len(cells), np.nan), None, np.arange(len(cells)))
-    values, units, unreadable = np.full(len(cells), np.nan), np.full(len(cells), None), []
+    values = np.full(len(cells), np.nan)
+    units = np.full(len(cells), None)
+    unreadable = []
     parse_text = functools.cache(lambda text: _parse(text, notation))
     for row, cell in enumerate(cells.tolist()):
         if type(cell) is float:

@@ -12,6 +12,7 @@ from atsmjax.data.tables.header import is_date_name, is_written_date, with_unit
 from atsmjax.data.tables.long import names_maturities
 from atsmjax.data.tables.numbers import is_missing, is_number
 from atsmjax.data.wording import folded
+from atsmjax.errors import InputError
 
 UNDATED = "The data give no date, so the curve is dated today."
 _MOST_ROWS = 2_000
@@ -93,6 +94,9 @@ def _in_column(rows: Cells) -> tuple[Cells, Cells] | None:
             return above, [["date", *terms], *curves]
         if any(is_date(names[i]) for i in rates):
             return None
+        for term, cell in ((row[column], row[i]) for row in body for i in rates):
+            if _is_term(term) and not (is_number(cell) or is_missing(cell)):
+                raise InputError(f"{term} has {cell!r}, which is not a number.")
         if len(rates) > 1:
             terms = [f"{term} {names[i]}".strip() for i in rates for term in terms]
         descriptions = ["", *(names[i] for i in rates for _ in body)]

@@ -54,7 +54,9 @@ def read_workbook(content: bytes, sheet: str | None) -> list[Grid]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     # The formats in an old .xls file are not looked at, so there any cell may be a percentage.
-    percent_formats, cells, notes = not content.startswith(b"PK"), 0, []
+    percent_formats = not content.startswith(b"PK")
+    cells = 0
+    notes = []
     for name, part in _unzipped(content) if content.startswith(b"PK") else ():
         percent_formats |= name.endswith("styles.xml") and bool(_PERCENT_FORMAT.search(part))
         if error := _ERROR_VALUE.search(part):
@@ -97,10 +99,14 @@ def read_parquet(content: bytes) -> CellGrid:
 
     with refusing("Parquet file"), _without_stderr():
         reader = read_parquet(io.BytesIO(content), batch_size=4096)
-        fields, batches, rows, size = [reader.schema.field(i) for i in range(len(reader.schema))], [], 0, 0
+        fields = [reader.schema.field(i) for i in range(len(reader.schema))]
+        batches = []
+        rows = 0
+        size = 0
         limits.require_shape(0, len(fields))
         for batch in reader:
-            rows, size = rows + batch.num_rows, size + batch.nbytes
+            rows = rows + batch.num_rows
+            size = size + batch.nbytes
             limits.require_cells(rows, len(fields))
             limits.require_size(size, "Unpacked, the file")
             batches.append(batch)
@@ -148,7 +154,8 @@ def _unzipped(content: bytes) -> Iterator[tuple[str, bytes]]:
 def _spanned_cells(part: bytes) -> int:
     if b"sheetData" not in part:
         return 0
-    letters, last_row = set(), 0
+    letters = set()
+    last_row = 0
     for match in _FILLED_CELL.finditer(part):
         letters.add(match[1])
         last_row = max(last_row, int(match[2]))

@@ -129,7 +129,8 @@ def _to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
         if (text := _decoded(content, name)) and re.search(rf"\d{year}", text):
             break
     else:
-        name, text = "cp1252", content.decode("cp1252", errors="replace")
+        name = "cp1252"
+        text = content.decode("cp1252", errors="replace")
     notes.append(f"Encoding: not UTF-8, so taken to be {name}. If names look wrong, set --encoding.")
     return text.encode()
 

@@ -40,7 +40,8 @@ class Cloud(NamedTuple):
 
     def predicted(self, dynamics: LinearProcess, volatile: range) -> "Cloud":
         """The shocks' covariance is affine in the `volatile` states, which are known."""
-        transition, size = dynamics.transition, len(self.mean)
+        transition = dynamics.transition
+        size = len(self.mean)
         base = dynamics.shock_cov_at(jnp.zeros(size))
         cov = base[..., None]
         for j in volatile:
@@ -53,9 +54,11 @@ class Cloud(NamedTuple):
         """Given the first date of `rows`; and their log density."""
 
         def one_row(cloud: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], Array]:
-            (mean, cov), (design, value, noise_var) = cloud, row
+            mean, cov = cloud
+            design, value, noise_var = row
             cross = product(design, cov)
-            var, error = product(design, cross) + noise_var, value - product(design, mean)
+            var = product(design, cross) + noise_var
+            error = value - product(design, mean)
             updated = mean + cross * (error / var), cov - cross[:, None] * cross[None] / var
             return updated, jnp.log(var) + error**2 / var
 
@@ -67,7 +70,9 @@ class Cloud(NamedTuple):
 
         A variance that is lost in the rounding of its `scale` counts as zero.
         """
-        (mean, cov), limits, log_probability = (self.mean, self._cov), jnp.finfo(self.mean.dtype), jnp.zeros(())
+        mean, cov = (self.mean, self._cov)
+        limits = jnp.finfo(self.mean.dtype)
+        log_probability = jnp.zeros(())
         uniforms = jax.random.uniform(key, (len(positive) + len(others), mean.shape[1]), minval=limits.eps)
         for j, uniform in zip((*positive, *others), uniforms, strict=True):
             random = cov[j, j] > len(mean) * limits.eps * scale[j]
@@ -76,20 +81,25 @@ class Cloud(NamedTuple):
                 # Further out the probability's derivatives overflow. Such a draw stays negative, and gets no weight.
                 ratio = jnp.maximum(mean[j] / sd, -0.6 * math.sqrt(-2 * math.log(limits.tiny)))
                 probability = erfc(-ratio / math.sqrt(2)) / 2
-                shock, log_probability = -ndtri(uniform * probability), log_probability + jnp.log(probability)
+                shock = -ndtri(uniform * probability)
+                log_probability = log_probability + jnp.log(probability)
             else:
                 shock = math.sqrt(2) * lax.erf_inv(2 * uniform - 1)
             column = jnp.where(random, cov[j] / sd, 0.0)
-            mean, cov = mean + column * shock, cov - column[:, None] * column[None]
+            mean = mean + column * shock
+            cov = cov - column[:, None] * column[None]
         return Cloud(mean, cov), log_probability
 
     def log_density(self, states: Float[Array, "state particle"]) -> Array:
         """But for a constant, and NaN if the covariance is singular."""
-        errors, cov, total = states - self.mean, self._cov, jnp.zeros(())
+        errors = states - self.mean
+        cov = self._cov
+        total = jnp.zeros(())
         for j in range(len(errors)):
             var = jnp.where(cov[j, j] > jnp.finfo(cov.dtype).eps ** 0.5 * self._cov[j, j], cov[j, j], jnp.nan)
             total -= (jnp.log(var) + errors[j] ** 2 / var) / 2
-            errors, cov = errors - cov[j] * (errors[j] / var), cov - cov[j][:, None] * cov[j][None] / var
+            errors = errors - cov[j] * (errors[j] / var)
+            cov = cov - cov[j][:, None] * cov[j][None] / var
         return total
 
     @property

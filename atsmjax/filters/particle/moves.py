@@ -47,7 +47,8 @@ class Mover(NamedTuple):
 
     @staticmethod
     def of(system: System, options: Particles, start: Gaussian) -> "Mover":
-        gamma, states = gamma_factors(system.dynamics), range(len(system.initial.mean))
+        gamma = gamma_factors(system.dynamics)
+        states = range(len(system.initial.mean))
         if isinstance(system, StateSpace) and system.diffuse is not None:
             raise InputError("A particle filter cannot start from a diffuse state. Use a stationary start.")
         if gamma is None and options.proposal != "bootstrap":
@@ -56,13 +57,15 @@ class Mover(NamedTuple):
             raise InputError("The Rao-Blackwellised filter needs an affine measurement. Use the guided one.")
         if not set(options.sampled) <= set(states):
             raise InputError(f"sampled must be positions from 0 to {len(states) - 1}, not {options.sampled}.")
-        gamma, wanted = gamma or GammaFactors(range(0), None), options.sampled
+        gamma = gamma or GammaFactors(range(0), None)
+        wanted = options.sampled
         drawn = (j for j in states if j not in gamma.positions and (options.proposal != "rao-blackwell" or j in wanted))
         return Mover(system, options, gamma, tuple(drawn), start)
 
     def empty(self) -> Cloud:
         """Of the right shapes, and with values at which derivatives exist."""
-        size, count = len(self.system.initial.mean), self.options.count
+        size = len(self.system.initial.mean)
+        count = self.options.count
         cov = jnp.zeros((size, size, count if self.gamma.positions else 1))
         return Cloud(jnp.ones((size, count)), cov if self.options.proposal == "rao-blackwell" else None)
 
@@ -121,7 +124,8 @@ class Mover(NamedTuple):
     def _log_density(self, states: Array, date: Date) -> Array:
         if isinstance(self.system, StateSpace):
             rows = date_rows(self.system.measurement, date)
-            errors, variances = rows.values[0][:, None] - product(rows.design[0], states), rows.noise_var[0]
+            errors = rows.values[0][:, None] - product(rows.design[0], states)
+            variances = rows.noise_var[0]
             return rows.log_constant[0] - (jnp.log(variances).sum() + product(1 / variances, errors**2)) / 2
         return _normal_log_density(date.values[:, None] - jax.vmap(self._measure, (1, None), 1)(states, date), date)
 
@@ -156,7 +160,8 @@ def date_rows(measurement: Affine, date: Date) -> Rows:
 
 
 def _plain_rows(measurement: Affine, date: Date) -> Rows:
-    design, values = measurement.loadings * date.cells[:, None], (date.values - measurement.intercept) * date.cells
+    design = measurement.loadings * date.cells[:, None]
+    values = (date.values - measurement.intercept) * date.cells
     constant = -math.log(2 * math.pi) / 2 * date.cells.sum()
     return Rows(design[None], values[None], jnp.where(date.cells, date.error_var, 1.0)[None], constant[None])
 

@@ -13,9 +13,10 @@ class Particles:
     """The options of a particle filter.
 
     Attributes:
+        count: The number of particles.
         proposal: `bootstrap` draws from the dynamics. `guided` also heeds the date's data, through the measurement's
-            tangent at the most likely state. `rao-blackwell` does so for the `sampled` states, and gives each
-            particle a Kalman filter for the others; the measurement must be affine.
+            tangent at the most likely state. `rao-blackwell` does so for the `sampled` states, and gives each particle
+            a Kalman filter for the others; the measurement must be affine.
         sampled: Positions of states, beside the gamma factors, that `rao-blackwell` draws.
         look_ahead: Let `guided` heed later dates too, as the extended smoother sees them. After large surprises this
             makes the likelihood far less noisy, but the filtered moments and single terms more so.

@@ -19,12 +19,13 @@ _LEAST_ESS = 2.0
 
 
 class ParticleReport(NamedTuple):
-    """From independent runs of one filter.
+    """What independent runs of one particle filter show.
 
     Attributes:
+        particles: The number of particles in each run.
         loglik: The log of the runs' mean likelihood.
-        loglik_sd: Of one run's log likelihood.
-        least_ess, mean_ess: Over the dates, of each date's mean effective sample size.
+        loglik_sd: The standard deviation of one run's log likelihood.
+        least_ess, mean_ess: The least and the mean, over the dates, of each date's mean effective sample size.
         worst_date: The position of the date with the least.
     """
 
@@ -41,11 +42,13 @@ class ParticleReport(NamedTuple):
         ess = np.nan_to_num(ess).mean(axis=0)
         mean = ess[ess < particles.count].mean() if (ess < particles.count).any() else particles.count
         with np.errstate(invalid="ignore"):
-            loglik, sd = np.logaddexp.reduce(logliks) - np.log(len(logliks)), np.std(logliks, ddof=1)
+            loglik = np.logaddexp.reduce(logliks) - np.log(len(logliks))
+            sd = np.std(logliks, ddof=1)
         return ParticleReport(particles.count, float(loglik), float(sd), ess.min(), float(mean), int(ess.argmin()))
 
     @property
     def problem(self) -> str | None:
+        """Why the filter cannot be trusted, or None if it can."""
         if not np.isfinite(self.loglik_sd):
             return "the particle likelihood is not finite: the system is invalid, or every particle lost its weight"
         if self.least_ess < _LEAST_ESS:
@@ -64,7 +67,30 @@ class ParticleReport(NamedTuple):
 def particle_report(
     key: PRNGKeyArray, system: System, observations: Observations, particles: Particles, *, runs: int = 20
 ) -> ParticleReport:
-    """Run the filter several times. Collapse, or a noisy likelihood, gives a `ConvergenceWarning`."""
+    """Run a particle filter several times, to see whether it can be trusted.
+
+    Args:
+        key: A JAX random key.
+        system: The state space.
+        observations: The data, from `Observations.of`.
+        particles: The filter's options.
+        runs: The number of independent runs.
+
+    Returns:
+        A `ParticleReport`. Collapse, or a noisy likelihood, also gives a `ConvergenceWarning`.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, Particles, StateSpace, particle_report
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> report = particle_report(jax.random.key(0), system, observations, Particles(1000))
+        >>> print(report.problem)
+        None
+    """
     require_count("runs", runs, 2)
     found = repeated(jax.random.split(key, runs), system, observations, particles)
     report = ParticleReport.of(particles, *jax.device_get(found))

@@ -8,7 +8,8 @@ from jaxtyping import Float, Int, PRNGKeyArray
 
 def systematic(key: PRNGKeyArray, weights: Float[Array, " particle"]) -> Int[Array, " particle"]:
     """Marking where each particle's offspring end takes one pass, where a search would take many."""
-    count, cumulative = len(weights), jnp.cumsum(weights)
+    count = len(weights)
+    cumulative = jnp.cumsum(weights)
     ends = (cumulative[:-1] * (count / cumulative[-1]) + jax.random.uniform(key)).astype(jnp.int32)
     return jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends].add(1, mode="drop"), dtype=jnp.int32)
 

@@ -28,10 +28,13 @@ class History(NamedTuple):
 
 
 class ParticleResult(eqx.Module):
-    """The exponential of the terms' sum is unbiased for the likelihood, and the sum's gradient is consistent.
+    """What a particle filter gives for each date.
 
     Attributes:
+        loglik_terms: The exponential of their sum is unbiased for the likelihood, and the sum's gradient is consistent.
+        filtered: The moments of the state given the dates up to each.
         ess: The effective sample size of each date's weights.
+        history: Each date's particles, weights and ancestors, if they were asked for.
     """
 
     loglik_terms: Float[Array, " time"]
@@ -43,17 +46,38 @@ class ParticleResult(eqx.Module):
 def particle_filter(
     key: PRNGKeyArray, system: System, observations: Observations, particles: Particles, *, history: bool = False
 ) -> ParticleResult:
-    """Filter with particles. Before the first date with data and after the last, only moments are carried on.
+    """Run a particle filter. Before the first date with data and after the last, only moments are carried on.
 
     Args:
+        key: A JAX random key.
+        system: The state space.
+        observations: The data, from `Observations.of`.
+        particles: The filter's options.
         history: Keep every date's particles. Without it, memory does not grow with the number of dates.
+
+    Returns:
+        A `ParticleResult`, with each date's log likelihood term, filtered state and effective sample size.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, Particles, StateSpace, particle_filter
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> result = particle_filter(jax.random.key(0), system, observations, Particles(10_000))
+        >>> print(result.loglik_terms.sum().round())
+        -4.0
     """
-    within, count = span(observations), particles.count
+    within = span(observations)
+    count = particles.count
     ahead = _carried_on(
         system, jax.tree.map(lambda part: jnp.zeros((len(within), *part.shape)), system.initial), within & False
     )
     move = Mover.of(system, particles, jax.tree.map(lambda part: part[jnp.argmax(within)], ahead))
-    unmoved, even = jnp.arange(count, dtype=jnp.int32), jnp.full(count, -math.log(count))
+    unmoved = jnp.arange(count, dtype=jnp.int32)
+    even = jnp.full(count, -math.log(count))
 
     def resampled(key: PRNGKeyArray, before: _Carry) -> tuple[Cloud, Array, Array, Array]:
         ancestors = SCHEMES[particles.resampling](key, jnp.exp(before.log_chances))
@@ -62,7 +86,8 @@ def particle_filter(
         return before.cloud.take(ancestors), log_weights, even, ancestors
 
     def with_particles(key: PRNGKeyArray, before: _Carry, date: Date) -> tuple[_Carry, Array, Array]:
-        (resampling_key, move_key), scarce = jax.random.split(key), before.ess < particles.threshold * count
+        resampling_key, move_key = jax.random.split(key)
+        scarce = before.ess < particles.threshold * count
         cloud, log_weights, log_chances, ancestors = lax.cond(
             scarce, resampled, lambda _, same: (*same[:3], unmoved), resampling_key, before
         )
@@ -122,7 +147,8 @@ def span(observations: Observations) -> Bool[Array, " time"]:
 
 
 def dates_of(system: System, observations: Observations) -> Date:
-    values, inputs = jnp.asarray(observations.values), getattr(system, "inputs", None)
+    values = jnp.asarray(observations.values)
+    inputs = getattr(system, "inputs", None)
     if system.error_var.shape not in (values.shape, values.shape[1:]):
         raise InputError(f"The observations have the shape {values.shape}, but error_var has {system.error_var.shape}.")
     first = jnp.arange(len(values)) == jnp.argmax(observations.dates)

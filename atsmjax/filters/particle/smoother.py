@@ -23,23 +23,44 @@ _KALMAN_PATHS = 64
 def particle_smoother(
     key: PRNGKeyArray, system: System, observations: Observations, particles: Particles
 ) -> tuple[Gaussian, Float[Array, "path time state"]]:
-    """Each date's state given all dates, and the paths that it is taken from. Outside the data it is the filter's.
+    """Give each date's state given all dates, by particles. Outside the data it is the filter's.
 
-    Going back, each path may swap its ancestor for another by a Metropolis step: Dau and Chopin (2023). That needs
-    a transition density. Without one, and for the Rao-Blackwellised filter, paths follow their ancestors, and merge
-    on early dates. The latter's paths are means given the sampled states.
+    Going back, each path may swap its ancestor for another by a Metropolis step: Dau and Chopin (2023). That needs a
+    transition density. Without one, and for the Rao-Blackwellised filter, paths follow their ancestors, and merge on
+    early dates. The latter's paths are means given the sampled states.
+
+    Args:
+        key: A JAX random key.
+        system: The state space.
+        observations: The data, from `Observations.of`.
+        particles: The filter's options.
+
+    Returns:
+        A `Gaussian` with each date's mean and covariance, and the paths that it is taken from.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from atsmjax.filters import Observations, Particles, StateSpace, particle_smoother
+        >>> from atsmjax.processes import Affine, GaussianVAR
+        >>> dynamics = GaussianVAR(jnp.zeros(1), 0.9 * jnp.eye(1), jnp.eye(1))
+        >>> system = StateSpace(dynamics, Affine(jnp.zeros(1), jnp.eye(1)), jnp.ones(1), dynamics.stationary())
+        >>> observations = Observations.of(jnp.array([[1.0], [jnp.nan], [2.0]]))
+        >>> smoothed, paths = particle_smoother(jax.random.key(0), system, observations, Particles(1000))
+        >>> smoothed.mean.shape
+        (3, 1)
     """
-    (filter_key, path_key), move, within = (
-        jax.random.split(key),
-        Mover.of(system, particles, system.initial),
-        span(observations),
-    )
+    filter_key, path_key = jax.random.split(key)
+    move = Mover.of(system, particles, system.initial)
+    within = span(observations)
     found = particle_filter(filter_key, system, observations, particles, history=True)
     assert found.history is not None
-    paths, cov = _backward(path_key, move, found.history, within), jnp.zeros(())
+    paths = _backward(path_key, move, found.history, within)
+    cov = jnp.zeros(())
     if particles.proposal == "rao-blackwell":
         given = lax.map(lambda path: _given_sampled(move, observations, path), paths[:_KALMAN_PATHS])
-        paths, cov = given.mean, given.cov.mean(axis=0)
+        paths = given.mean
+        cov = given.cov.mean(axis=0)
     paths = jnp.where(within[:, None], paths, found.filtered.mean)
     centred = paths - paths.mean(axis=0)
     cov += jnp.einsum("pti,ptj->tij", centred, centred) / len(paths)
@@ -47,7 +68,8 @@ def particle_smoother(
 
 
 def _backward(key: PRNGKeyArray, move: Mover, history: History, within: Array) -> Float[Array, "path time state"]:
-    dynamics, (last_key, path_key) = move.system.dynamics, jax.random.split(key)
+    dynamics = move.system.dynamics
+    last_key, path_key = jax.random.split(key)
     has_density = move.options.proposal != "rao-blackwell" and gamma_factors(dynamics) is not None
 
     def log_density(before: Array, after: Array) -> Array:
@@ -56,11 +78,9 @@ def _backward(key: PRNGKeyArray, move: Mover, history: History, within: Array) -
 
     def step(chosen: Array, date: tuple) -> tuple[Array, Array]:
         key, both_within, now, before = date
-        states, ancestors, (proposal_key, accept_key) = (
-            now.states[:, chosen],
-            now.ancestors[chosen],
-            jax.random.split(key),
-        )
+        states = now.states[:, chosen]
+        ancestors = now.ancestors[chosen]
+        proposal_key, accept_key = jax.random.split(key)
         if not has_density:
             return ancestors, states
         proposed = multinomial(proposal_key, jnp.exp(before.log_weights))
@@ -76,9 +96,12 @@ def _backward(key: PRNGKeyArray, move: Mover, history: History, within: Array) -
 
 def _given_sampled(move: Mover, observations: Observations, path: Array) -> Gaussian:
     """The Kalman smoother, with the sampled states as exact measurements."""
-    system, within, sampled = move.system, span(observations)[:, None], [*move.gamma.positions, *move.drawn]
+    system = move.system
+    within = span(observations)[:, None]
+    sampled = [*move.gamma.positions, *move.drawn]
     assert isinstance(system, StateSpace)
     rows = jax.vmap(lambda date: jax.tree.map(lambda part: part[0], date_rows(system.measurement, date)))
-    design, values = within[..., None] * np.eye(path.shape[1])[sampled], path[:, np.array(sampled, int)] * within
+    design = within[..., None] * np.eye(path.shape[1])[sampled]
+    values = path[:, np.array(sampled, int)] * within
     known = Rows(design, values, jnp.where(within, 0 * values, 1.0), jnp.zeros(len(path)))
     return kalman.smooth(system.dynamics, system.initial, known.joined(rows(dates_of(system, observations))))

@@ -1,6 +1,6 @@
 """From a panel to ACM's estimates, their covariance and their tests."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +8,34 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from atsmjax.core.estimators import PointEstimate
+from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.errors import InputError
 from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.periods import ReturnData, pairs
 from atsmjax.models.acm.regressions import three_steps
-from atsmjax.models.base import SpecialEstimate
-from atsmjax.models.parameters import ParameterSpace, Params
 from atsmjax.pricing import MaturityGrid, to_yields
+from atsmjax.processes import Affine
 
-if TYPE_CHECKING:
-    from atsmjax.models.acm.model import ACM
+
+class Specification(Protocol):
+    """What the regressions need to know of the model."""
+
+    @property
+    def interpolation(self) -> str: ...
+
+    @property
+    def zero_intercept(self) -> bool: ...
+
+    @property
+    def state_names(self) -> tuple[str, ...]: ...
+
+    def maturities(self, grid: MaturityGrid) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def absent(self, grid: MaturityGrid) -> np.ndarray: ...
+
+    def log_prices(self, params: Params, data: Any, grid: MaturityGrid) -> Affine: ...
+
 
 _SHORT_SAMPLE_YEARS = 20
 _POOR_FIT = 2.0
@@ -25,11 +43,14 @@ _POOR_FIT = 2.0
 _VISIBLE = 0.01
 
 
-def estimate(model: "ACM", data: ReturnData, space: ParameterSpace) -> SpecialEstimate:
+def estimate(model: Specification, data: ReturnData, space: ParameterSpace) -> PointEstimate:
     if not all(space.is_free):
         raise InputError("acm estimates every parameter by regression, so none can be fixed.")
-    months, step = np.array(data.grid.months), 12 / data.grid.periods_per_year
-    bought, (before, after), factors = model.maturities(data.grid)[1], pairs(data.periods), data.factors()
+    months = np.array(data.grid.months)
+    step = 12 / data.grid.periods_per_year
+    bought = model.maturities(data.grid)[1]
+    before, after = pairs(data.periods)
+    factors = data.factors()
 
     wanted = np.concatenate([[step], bought, bought - step])
     yields = data.filled @ interpolation_weights(months, wanted, model.interpolation).T
@@ -41,7 +62,8 @@ def estimate(model: "ACM", data: ReturnData, space: ParameterSpace) -> SpecialEs
     mean = np.where(np.abs(mean) < 1e-9 * factors[used].std(axis=0), 0.0, mean) if model.zero_intercept else None
     params, responses = three_steps(factors[before], factors[after], returns / 12, mean)
 
-    regressors, short = np.column_stack([np.ones(used.sum()), factors[used]]), yields[used, 0]
+    regressors = np.column_stack([np.ones(used.sum()), factors[used]])
+    short = yields[used, 0]
     params["short_rate"] = np.linalg.lstsq(regressors, short)[0]
     quoted = data.filled[: len(short)] if used[: len(short)].all() else data.filled[used]
     params["error_sd"], least_error = _rmse(np.asarray(_loadings(model, params, data.grid)), regressors, quoted)
@@ -54,7 +76,7 @@ def estimate(model: "ACM", data: ReturnData, space: ParameterSpace) -> SpecialEs
     covariance[spans["short_rate"], spans["short_rate"]] = short_var * np.linalg.inv(regressors.T @ regressors)
     covariance[spans["error_sd"], spans["error_sd"]] = np.nan
     tests = _wald_tests(params["risk_price"], responses["risk_price"], model.state_names)
-    return SpecialEstimate(
+    return PointEstimate(
         params,
         covariance=covariance,
         std_error_kind="asymptotic",
@@ -77,14 +99,16 @@ def _wald_tests(prices: np.ndarray, responses: np.ndarray, names: tuple[str, ...
 
     table: dict[str, np.ndarray] = {}
     for name, first in (("zero", 0), ("constant", 1)):
-        rows, noise = prices[:, first:], responses[:, first:]
+        rows = prices[:, first:]
+        noise = responses[:, first:]
         statistic = (rows * np.linalg.solve(noise @ noise.mT, rows[..., None])[..., 0]).sum(axis=1)
         table |= {name: statistic, f"p_{name}": chdtrc(rows.shape[1], statistic)}
     return pd.DataFrame(np.column_stack(list(table.values())), list(names), list(table))
 
 
-def _notes(model: "ACM", data: ReturnData, error: float, least_error: float) -> tuple[str, ...]:
-    notes, used = [], data.periods >= 0
+def _notes(model: Specification, data: ReturnData, error: float, least_error: float) -> tuple[str, ...]:
+    notes = []
+    used = data.periods >= 0
     if len(absent := model.absent(data.grid)):
         beyond = f", and extrapolated below {data.labels[0]}" if absent[0] < data.grid.months[0] else ""
         notes.append(f"{len(absent)} maturities that the data lack are interpolated ({model.interpolation}){beyond}.")
@@ -112,7 +136,7 @@ def _rmse(loadings: np.ndarray, regressors: np.ndarray, yields: np.ndarray) -> n
 
 
 @jax.jit(static_argnums=0)
-def _loadings(model: "ACM", params: Params, grid: MaturityGrid) -> Array:
+def _loadings(model: Specification, params: Params, grid: MaturityGrid) -> Array:
     """Of the yields, on a constant and the factors."""
     yields = to_yields(model.log_prices(params, None, grid), grid)
     return jnp.vstack([yields.intercept, yields.loadings.T])

@@ -16,5 +16,6 @@ def interpolation_weights(
     from scipy.interpolate import make_interp_spline
 
     shape = {"k": 3, "bc_type": "natural"} if kind == "spline" else {"k": 1}
-    curve, inside = make_interp_spline(months, np.eye(len(months)), **shape), np.maximum(wanted, months[0])
+    curve = make_interp_spline(months, np.eye(len(months)), **shape)
+    inside = np.maximum(wanted, months[0])
     return curve(inside) + (wanted - inside)[:, None] * curve(months[0], 1)

@@ -10,6 +10,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
+from atsmjax.analysis.bias import indirect as bias
+from atsmjax.analysis.components import fill_gaps, leading_components
+from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
+from atsmjax.core.description import Constants, States
+from atsmjax.core.estimators import BiasCorrected, Direct, Estimator
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data import calendar
 from atsmjax.data.maturities import parse_maturities, to_label
 from atsmjax.data.panel import YieldPanel
@@ -18,12 +24,8 @@ from atsmjax.models.acm import estimator
 from atsmjax.models.acm.interpolation import INTERPOLATIONS, interpolation_weights
 from atsmjax.models.acm.periods import ReturnData, pairs, period_numbers
 from atsmjax.models.acm.proxy import with_proxy
-from atsmjax.models.base import Constants, Model, SpecialEstimator, States
-from atsmjax.models.constraints import AtLeast, PositiveDefinite, Real
-from atsmjax.models.factors import fill_gaps, leading_components
-from atsmjax.models.gaussian import CurveData, GaussianCurveModel
-from atsmjax.models.parameters import Parameter, Params
-from atsmjax.models.remedies import bias
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 
@@ -31,7 +33,8 @@ from atsmjax.processes import Affine, Gaussian, GaussianVAR
 _MOST_Q_GROWTH = 3.0
 
 
-_parsed, _grid = cache(parse_maturities), cache(MaturityGrid)
+_parsed = cache(parse_maturities)
+_grid = cache(MaturityGrid)
 
 
 def _maturities_option(name: str, given: Any) -> str | None:
@@ -74,8 +77,6 @@ class ACM(GaussianCurveModel):
     proxy_before: str = eqx.field(static=True, default="1982-01", converter=str)
     bias_correction: bool = eqx.field(static=True, default=False)
 
-    loglik_terms = Model.loglik_terms
-
     def __check_init__(self) -> None:
         require_count("n_factors", self.n_factors)
         require_flag("zero_intercept", self.zero_intercept)
@@ -87,8 +88,13 @@ class ACM(GaussianCurveModel):
     def state_names(self) -> tuple[str, ...]:
         return tuple(f"pc{i + 1}" for i in range(self.n_factors))
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
-        return {"regressions": SpecialEstimator(partial(estimator.estimate, self))}
+    @property
+    def has_likelihood(self) -> bool:
+        return False
+
+    def estimators(self) -> dict[str, Estimator]:
+        regressions = Direct(partial(estimator.estimate, self))
+        return {"regressions": BiasCorrected(regressions, _corrected) if self.bias_correction else regressions}
 
     def check(self, panel: YieldPanel) -> None:
         if len(panel.months) <= self.n_factors:
@@ -96,7 +102,8 @@ class ACM(GaussianCurveModel):
                 f"acm with {self.n_factors} factors needs at least {self.n_factors + 1} maturities, "
                 f"but the data have {len(panel.months)}. Set n_factors lower."
             )
-        per_year, needed = min(panel.periods_per_year, 12), 6 * self.n_factors + 2
+        per_year = min(panel.periods_per_year, 12)
+        needed = 6 * self.n_factors + 2
         if (usable := pairs(period_numbers(panel, per_year))[0].size) < needed:
             raise InputError(f"Too few dates: acm needs {needed} monthly or quarterly returns, and has {usable}.")
         grid = _grid(panel.months, per_year)
@@ -111,7 +118,8 @@ class ACM(GaussianCurveModel):
 
     def constants(self, panel: YieldPanel) -> Constants:
         grid = _grid(panel.months, min(panel.periods_per_year, 12))
-        values, used = fill_gaps(panel.values, self.n_factors), period_numbers(panel, grid.periods_per_year) >= 0
+        values = fill_gaps(panel.values, self.n_factors)
+        used = period_numbers(panel, grid.periods_per_year) >= 0
         values = values if used.all() else values[used]
         to_grid = interpolation_weights(np.array(panel.months), self.maturities(grid)[0], self.interpolation)
         mean = np.ones(len(values)) @ values / len(values)
@@ -123,13 +131,16 @@ class ACM(GaussianCurveModel):
         return {"weights": weights, "factor_mean": weights @ mean, "periods_per_year": np.array(grid.periods_per_year)}
 
     def prepare(self, panel: YieldPanel, constants: Constants, length: int) -> ReturnData:
-        data, per_year = super().prepare(panel, constants, length), int(constants["periods_per_year"])
+        data = super().prepare(panel, constants, length)
+        per_year = int(constants["periods_per_year"])
         periods = np.pad(period_numbers(panel, per_year), (0, length - len(panel.dates)), constant_values=-1)
-        grid, has_gaps = _grid(panel.months, per_year), bool(np.isnan(panel.values).any())
+        grid = _grid(panel.months, per_year)
+        has_gaps = bool(np.isnan(panel.values).any())
         return ReturnData(data.observations, data.filled, constants, grid, periods, panel.periods_per_year, has_gaps)
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
-        names, positive = self.state_names, AtLeast(0.0, 1.0)
+        names = self.state_names
+        positive = AtLeast(0.0, 1.0)
         return {
             "short_rate": Parameter(Real(), (("const", *names),)),
             "risk_price": Parameter(Real(), (names, ("const", *names))),
@@ -145,7 +156,8 @@ class ACM(GaussianCurveModel):
         return self.physical(params, data)
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
-        physical, prices = self.physical(params, data), params["risk_price"]
+        physical = self.physical(params, data)
+        prices = params["risk_price"]
         return GaussianVAR(physical.intercept - prices[:, 0], physical.transition - prices[:, 1:], physical.shock_cov)
 
     def log_prices(self, params: Params, data: Any, grid: MaturityGrid) -> Affine:
@@ -155,7 +167,8 @@ class ACM(GaussianCurveModel):
         return Affine(prices.intercept + _error_convexity(params, grid), prices.loadings)
 
     def states(self, params: Params, data: Any) -> States:
-        seen, constants = data.observations, data.constants
+        seen = data.observations
+        constants = data.constants
         values = jnp.where(seen.mask, seen.values, data.filled) if data.has_gaps else seen.values
         factors = values @ constants["weights"].T - constants["factor_mean"]
         known = Gaussian(factors, jnp.zeros((*factors.shape, self.n_factors)))
@@ -175,7 +188,8 @@ class ACM(GaussianCurveModel):
     def forecast(self, params: Params, data: Any, current: Gaussian, horizon: int) -> tuple[Array, Array]:
         """Linear between whole periods, for dates finer than those."""
         ahead = np.arange(1, horizon + 1) * data.grid.periods_per_year / data.dates_per_year
-        count, today = math.ceil(ahead[-1]), self.yields(params, data)(current.mean)
+        count = math.ceil(ahead[-1])
+        today = self.yields(params, data)(current.mean)
         mean, var = super().forecast(params, data, current, count)
         weights = np.maximum(1 - np.abs(ahead[:, None] - np.arange(count + 1)), 0.0)
         return weights @ jnp.vstack([today, mean]), weights[:, 1:] @ var
@@ -187,15 +201,9 @@ class ACM(GaussianCurveModel):
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         raise InputError("acm has no calibration. Simulate from a fit of it, or from jsz, which has the same form.")
 
-    def corrected(self, params: Params, data: Any, seed: int) -> Params | None:
-        if not self.bias_correction:
-            return None
-        found = bias.corrected_var(params, data.factors()[data.periods >= 0], seed)
-        change = np.column_stack([found[name] - params[name] for name in ("intercept", "transition")])
-        return found | {"risk_price": params["risk_price"] + change}
-
     def notes(self, params: Params, data: Any, states: np.ndarray) -> list[str]:
-        notes, grid = super().notes(params, data, states[data.periods[: len(states)] >= 0]), data.grid
+        notes = super().notes(params, data, states[data.periods[: len(states)] >= 0])
+        grid = data.grid
         largest = np.abs(np.linalg.eigvals(params["transition"] - params["risk_price"][:, 1:])).max()
         if largest > 1:
             where = "within" if grid.periods[-1] * np.log(largest) > np.log(_MOST_Q_GROWTH) else "beyond"
@@ -230,7 +238,8 @@ class ACM(GaussianCurveModel):
 
     def absent(self, grid: MaturityGrid) -> np.ndarray:
         """The maturities that the regressions need and the data lack."""
-        (of_factors, bought), step = self.maturities(grid), 12 / grid.periods_per_year
+        of_factors, bought = self.maturities(grid)
+        step = 12 / grid.periods_per_year
         return np.array(
             sorted(set(np.concatenate([[step], of_factors, bought, bought - step]).tolist()) - {*grid.months})
         )
@@ -243,3 +252,10 @@ class ACM(GaussianCurveModel):
 def _error_convexity(params: Params, grid: MaturityGrid) -> Array:
     """What the returns' errors add to log prices."""
     return np.maximum(grid.periods - 1, 0) * (params["return_error_sd"] / 100) ** 2 / 2
+
+
+def _corrected(params: Params, data: ReturnData, seed: int) -> Params:
+    """Correct the P dynamics, and move the prices of risk with them so that the Q dynamics stay."""
+    found = bias.corrected_var(params, data.factors()[data.periods >= 0], seed)
+    change = np.column_stack([found[name] - params[name] for name in ("intercept", "transition")])
+    return found | {"risk_price": params["risk_price"] + change}

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from atsmjax.data import calendar
 from atsmjax.data.panel import YieldPanel
-from atsmjax.models.gaussian import CurveData
+from atsmjax.models.gaussian.data import CurveData
 
 
 class ReturnData(CurveData):
@@ -28,7 +28,8 @@ def period_numbers(panel: YieldPanel, per_year: int) -> Int[np.ndarray, " time"]
     """For the last date with yields in each period its number, and -1 for the others and in an unfinished period."""
     numbers = panel.dates.to_numpy().astype("datetime64[M]").astype(int) * per_year // 12
     numbers -= numbers[0]
-    seen, periods = np.flatnonzero(~np.isnan(panel.values).all(axis=1)), np.full(len(numbers), -1)
+    seen = np.flatnonzero(~np.isnan(panel.values).all(axis=1))
+    periods = np.full(len(numbers), -1)
     last = seen[np.diff(numbers[seen], append=np.inf) > 0]
     periods[last] = numbers[last]
     if (

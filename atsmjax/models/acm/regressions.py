@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
-from atsmjax.models.parameters import Params
 
 Factors = Float[np.ndarray, "time factor"]
 
@@ -20,7 +20,8 @@ class ReturnRegression(NamedTuple):
 
 
 def regress_returns(returns: Float[np.ndarray, "time bond"], lagged: Factors, shocks: Factors) -> ReturnRegression:
-    regressors, size = np.column_stack([np.ones(len(lagged)), lagged, shocks]), lagged.shape[1]
+    regressors = np.column_stack([np.ones(len(lagged)), lagged, shocks])
+    size = lagged.shape[1]
     found = np.linalg.lstsq(regressors, returns)[0].T
     if np.linalg.matrix_rank(found[:, -size:], rtol=1e-9) < size:
         raise InputError(f"The bonds' returns do not tell {size} factors apart. Use fewer factors or more maturities.")
@@ -40,12 +41,14 @@ def three_steps(
     shocks = following - regressors @ drift.T
     cov = shocks.T @ shocks / (count - 1)
     coefficients, exposures, error_var = regress_returns(returns, lagged, shocks)
-    inverse, constant = np.linalg.pinv(exposures), np.eye(size + 1)[0]
+    inverse = np.linalg.pinv(exposures)
+    constant = np.eye(size + 1)[0]
     convexity = ((exposures @ cov * exposures).sum(axis=1) + error_var) / 200
     prices = inverse @ (coefficients + np.outer(convexity, constant))
 
     # The regressions' errors are independent of one another, and each is a product of two square roots.
-    root, spread = np.linalg.cholesky(cov), np.linalg.inv(np.linalg.cholesky(regressors.T @ regressors)).T
+    root = np.linalg.cholesky(cov)
+    spread = np.linalg.inv(np.linalg.cholesky(regressors.T @ regressors)).T
     bonds = np.sqrt(error_var) * np.eye(len(exposures))
     in_drift, in_coefficients, in_exposures, in_cov, in_error_var = _independent(
         (root, spread),

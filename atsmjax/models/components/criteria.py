@@ -33,15 +33,19 @@ def criteria(values: np.ndarray, max_factors: int | None) -> pd.DataFrame:
 
     The fall in the mean squared error stands for the eigenvalue, which it equals when there are no gaps.
     """
-    series, dates = values.shape[1], int((~np.isnan(values).all(axis=1)).sum())
+    series = values.shape[1]
+    dates = int((~np.isnan(values).all(axis=1)).sum())
     smaller = min(series, dates - 1)
     most = max(min(max_factors or min(_USUAL_MOST, smaller // 2), smaller - 2), 0)
     total = np.nanmean((values - np.nanmean(values, axis=0)) ** 2)
     fits = itertools.islice(by_rank(values, _SETTLED), most + 1)
     left = np.maximum([total, *(fit.mean_square for fit in fits)], _ROUNDING * total)
-    falls, growth = np.maximum(-np.diff(left), _ROUNDING * total), np.maximum(-np.diff(np.log(left)), _ROUNDING)
+    falls = np.maximum(-np.diff(left), _ROUNDING * total)
+    growth = np.maximum(-np.diff(np.log(left)), _ROUNDING)
 
-    count, size, harmonic = np.arange(1, most + 1), min(series, dates), series * dates / (series + dates)
+    count = np.arange(1, most + 1)
+    size = min(series, dates)
+    harmonic = series * dates / (series + dates)
     penalties = {"ic1": np.log(harmonic) / harmonic, "ic2": np.log(size) / harmonic, "ic3": np.log(size) / size}
     columns = {
         "explained, %": 100 * falls[:-1] / total,

@@ -9,25 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from atsmjax.analysis.components import fill_gaps, principal_components
+from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.core.constraints import Real
+from atsmjax.core.description import Constants
+from atsmjax.core.estimators import Direct, Estimator, PointEstimate, with_alternatives
+from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.panel import YieldPanel
-from atsmjax.data.svensson import nelson_siegel_loadings
 from atsmjax.errors import InputError, require_choice
-from atsmjax.models import em
-from atsmjax.models.base import Constants, SpecialEstimate, SpecialEstimator
-from atsmjax.models.components import between, criteria
+from atsmjax.models.components import criteria, interpolation
 from atsmjax.models.components.extraction import components
 from atsmjax.models.components.starts import Starts, normalisation, normalised
-from atsmjax.models.constraints import Real
-from atsmjax.models.factors import fill_gaps, principal_components, regress_var, var_std_errors
-from atsmjax.models.gaussian import (
-    INITIAL_STATES,
-    CurveData,
-    GaussianCurveModel,
-    error_scale,
-    shared_priors,
-    var_parameters,
-)
-from atsmjax.models.parameters import Parameter, ParameterSpace, Params
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.em import GaussianEM
+from atsmjax.models.gaussian.model import GaussianCurveModel
+from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, shared_priors, var_parameters
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine
 
@@ -62,8 +59,9 @@ class DFM(GaussianCurveModel):
     def state_names(self) -> tuple[str, ...]:
         return () if isinstance(self.n_factors, str) else tuple(f"f{i + 1}" for i in range(self.n_factors))
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
-        return {"two-step": SpecialEstimator(self._two_step), "em": em.estimator(self)}
+    def estimators(self) -> dict[str, Estimator]:
+        em = GaussianEM(len(self.state_names) if self.initial == "diffuse" else 0)
+        return with_alternatives(super().estimators(), two_step=Direct(self._two_step), em=em)
 
     def for_data(self, panel: YieldPanel) -> "DFM":
         if self.n_factors != "auto":
@@ -76,7 +74,8 @@ class DFM(GaussianCurveModel):
         return self
 
     def check(self, panel: YieldPanel) -> None:
-        needed, counts = len(self.state_names) + 2, np.isfinite(panel.values).sum(axis=0)
+        needed = len(self.state_names) + 2
+        counts = np.isfinite(panel.values).sum(axis=0)
         for column in np.flatnonzero(counts < needed) if len(panel.dates) >= needed else ():
             raise InputError(
                 f"The {panel.maturities[column]} yield has {counts[column]} dates, and its loadings need {needed}. "
@@ -89,7 +88,8 @@ class DFM(GaussianCurveModel):
         return normalisation(principal_components(fill_gaps(panel.values, count), count).T, np.array(panel.months))
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
-        count, by_maturity = len(self.state_names), (data.labels,) if self.errors == "separate" else ()
+        count = len(self.state_names)
+        by_maturity = (data.labels,) if self.errors == "separate" else ()
         others = tuple(data.labels[i] for i in data.constants["order"][count:])
         return {
             **var_parameters(self.state_names, data, self.initial == "stationary"),
@@ -110,7 +110,7 @@ class DFM(GaussianCurveModel):
         return Affine(jnp.pad(params["offset"], (len(self.state_names), 0))[place], loadings[place])
 
     def log_prices(self, params: Params, data: CurveData, grid: MaturityGrid) -> Affine:
-        return between.log_prices(self.yields(params, data), data.grid, grid)
+        return interpolation.log_prices(self.yields(params, data), data.grid, grid)
 
     def starts(self, data: CurveData) -> Iterator[Params]:
         return Starts(data, self.errors == "separate").from_data()
@@ -124,7 +124,8 @@ class DFM(GaussianCurveModel):
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         """Independent factors on shapes that begin with the Nelson-Siegel loadings."""
-        count, months = len(self.state_names), np.array(grid.months)
+        count = len(self.state_names)
+        months = np.array(grid.months)
         if len(months) <= count:
             raise InputError(f"dfm with {count} factors needs at least {count + 1} maturities.")
         waves = np.cos(np.pi * np.outer(np.arange(len(months)) + 0.5, np.arange(3, max(count, 3))) / len(months))
@@ -152,11 +153,12 @@ class DFM(GaussianCurveModel):
     def tables(self, params: Params, data: CurveData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return {"Loadings": pd.DataFrame(_measurement(params, data), list(data.labels), ["offset", *self.state_names])}
 
-    def _two_step(self, data: CurveData, space: ParameterSpace) -> SpecialEstimate:
+    def _two_step(self, data: CurveData, space: ParameterSpace) -> PointEstimate:
         """Doz, Giannone and Reichlin's estimator: components and their VAR, and the states by the Kalman smoother."""
         if not all(space.is_free):
             raise InputError("The two-step method cannot fix parameters. Use mle or em.")
-        values, count = data.observations.to_numpy(), len(self.state_names)
+        values = data.observations.to_numpy()
+        count = len(self.state_names)
         found = components(values, count)
         errors = values - found.mean - found.scores @ found.loadings.T
         pairs = np.isfinite(found.scores[1:, 0] + found.scores[:-1, 0])
@@ -173,7 +175,7 @@ class DFM(GaussianCurveModel):
             )
         error_sd = np.sqrt(np.nanmean(errors**2, axis=0 if self.errors == "separate" else None))
         params = measurement | var | {"error_sd": error_sd}
-        estimate = SpecialEstimate(params, var_std_errors(var, factors[:-1][pairs]))
+        estimate = PointEstimate(params, var_std_errors(var, factors[:-1][pairs]))
         if not found.converged:
             return estimate._replace(converged=False, message="the gaps leave the components unsettled; use mle or em")
         return estimate

@@ -11,15 +11,17 @@ import pandas as pd
 from jax import Array
 
 from atsmjax.analysis import premia
+from atsmjax.core.constraints import AtLeast
+from atsmjax.core.description import Constants, States
+from atsmjax.core.estimators import Direct, Estimator, PointEstimate
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
-from atsmjax.models.base import Constants, Model, SpecialEstimate, SpecialEstimator, States
-from atsmjax.models.components import between, criteria
+from atsmjax.models.components import criteria, interpolation
 from atsmjax.models.components.extraction import components
-from atsmjax.models.constraints import AtLeast
-from atsmjax.models.gaussian import CurveData
-from atsmjax.models.parameters import Parameter, ParameterSpace, Params
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, Gaussian
 
@@ -49,8 +51,8 @@ class PCA(Model):
     def state_names(self) -> tuple[str, ...]:
         return () if isinstance(self.n_factors, str) else tuple(f"pc{i + 1}" for i in range(self.n_factors))
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
-        return {"least-squares": SpecialEstimator(self._estimate)}
+    def estimators(self) -> dict[str, Estimator]:
+        return {"least-squares": Direct(self._estimate)}
 
     def for_data(self, panel: YieldPanel) -> "PCA":
         if self.n_factors != "auto":
@@ -58,7 +60,8 @@ class PCA(Model):
         return dataclasses.replace(self, n_factors=criteria.chosen(panel, self.criterion, self.max_factors))
 
     def check(self, panel: YieldPanel) -> None:
-        count, seen = len(self.state_names), np.isfinite(panel.values)
+        count = len(self.state_names)
+        seen = np.isfinite(panel.values)
         if len(panel.months) < count:
             raise InputError(f"{count} components need as many maturities, but the data have {len(panel.months)}.")
         dates = seen[seen.sum(axis=1) >= count].sum(axis=0)
@@ -86,7 +89,8 @@ class PCA(Model):
 
     def states(self, params: Params, data: CurveData) -> States:
         """Each date's least-squares scores; NaN if it has fewer yields than there are components."""
-        loadings, seen = jnp.asarray(data.constants["loadings"]), data.observations.mask
+        loadings = jnp.asarray(data.constants["loadings"])
+        seen = data.observations.mask
         enough = (seen.sum(axis=1) >= loadings.shape[1])[:, None, None]
         inverse = jnp.where(enough, jnp.linalg.inv((seen[:, None] * loadings.T) @ loadings), jnp.nan)
         centred = (data.observations.values - data.constants["mean"]) * seen
@@ -95,7 +99,7 @@ class PCA(Model):
 
     def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         yields = Affine(jnp.asarray(data.constants["mean"]), jnp.asarray(data.constants["loadings"]))
-        prices = partial(between.log_prices, yields, data.grid)
+        prices = partial(interpolation.log_prices, yields, data.grid)
         return {"fitted": to_yields(prices(grid), grid)(states), "forwards": premia.forward_rates(prices, grid)(states)}
 
     def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
@@ -107,15 +111,16 @@ class PCA(Model):
         numbers = np.c_[data.constants["mean"], data.constants["loadings"]]
         return {"Loadings": pd.DataFrame(numbers, list(data.labels), ["mean", *self.state_names])}
 
-    def _estimate(self, data: CurveData, space: ParameterSpace) -> SpecialEstimate:
+    def _estimate(self, data: CurveData, space: ParameterSpace) -> PointEstimate:
         if not all(space.is_free):
             raise InputError("Principal components have no parameter that can be fixed.")
-        values, constants = data.observations.to_numpy(), data.constants
+        values = data.observations.to_numpy()
+        constants = data.constants
         scores = np.asarray(self.states({"error_sd": 0.0}, data).smoothed.mean)[: len(values)]
         errors = values - constants["mean"] - scores @ constants["loadings"].T
         spare = np.isfinite(errors).sum() - np.isfinite(scores).sum()
         params = {"variance": constants["variance"], "error_sd": np.sqrt(np.nansum(errors**2) / max(spare, 1))}
-        found = SpecialEstimate(params, **criteria.report(values, self.max_factors))
+        found = PointEstimate(params, **criteria.report(values, self.max_factors))
         if not constants["converged"]:
             return found._replace(converged=False, message="the gaps leave the components unsettled; try fewer")
         if np.isnan(values).any():

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from atsmjax.models.base import Constants
-from atsmjax.models.factors import principal_components, stationary_var
-from atsmjax.models.gaussian import CurveData
-from atsmjax.models.parameters import Params
+from atsmjax.analysis.components import principal_components
+from atsmjax.analysis.var import stationary_var
+from atsmjax.core.description import Constants
+from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.data import CurveData
 
 _MOST_SETS = 2000
 _EXACT_STARTS = 4
@@ -28,7 +29,8 @@ def normalisation(loadings: np.ndarray, months: np.ndarray) -> Constants:
 
     They are spread evenly in log maturity where possible, so that similar samples have the same parameters.
     """
-    count, even = loadings.shape[1], []
+    count = loadings.shape[1]
+    even = []
     for target in np.geomspace(months[0], months[-1], count) if count > 1 else [np.median(months)]:
         even.append(next(i for i in np.argsort(np.abs(np.log(months / target))) if i not in even))
     best = _pivots(loadings)
@@ -60,8 +62,11 @@ def _error_sd(errors: np.ndarray, separate: bool, count: int) -> np.ndarray:
 
 class Starts:
     def __init__(self, data: CurveData, separate_errors: bool) -> None:
-        self.constants, self.separate_errors, self.values = data.constants, separate_errors, data.complete()
-        self.observed, self.count = data.observations.to_numpy(), len(data.constants["anchor_loadings"])
+        self.constants = data.constants
+        self.separate_errors = separate_errors
+        self.values = data.complete()
+        self.observed = data.observations.to_numpy()
+        self.count = len(data.constants["anchor_loadings"])
         self.size = self.values.shape[1]
 
     def from_data(self) -> Iterator[Params]:
@@ -85,8 +90,10 @@ class Starts:
 
     def weighted(self, relative_sd: np.ndarray) -> Params:
         """The components of the yields divided by these errors, and a VAR fitted to them."""
-        mean, weights = self.values.mean(axis=0), principal_components(self.values / relative_sd, self.count)
-        scores, loadings = (self.values - mean) / relative_sd @ weights.T, weights.T * relative_sd[:, None]
+        mean = self.values.mean(axis=0)
+        weights = principal_components(self.values / relative_sd, self.count)
+        scores = (self.values - mean) / relative_sd @ weights.T
+        loadings = weights.T * relative_sd[:, None]
         measurement, shift, rotation = normalised(mean, loadings, self.constants)
         errors = _error_sd(self.observed - mean - scores @ loadings.T, self.separate_errors, self.count)
         return measurement | stationary_var(shift + scores @ rotation.T) | {"error_sd": errors}
@@ -99,7 +106,8 @@ class Starts:
         most = max(n for n in range(self.count, self.size + 1) if math.comb(n, self.count) <= _MOST_SETS)
         spread = np.rint(np.linspace(0, 1, most) ** 1.5 * (self.size - most)).astype(int) + np.arange(most)
         sets = np.array(list(itertools.combinations(spread, self.count)))
-        cov, moves = np.cov(self.values.T), np.cov(np.diff(self.values, axis=0).T)
+        cov = np.cov(self.values.T)
+        moves = np.cov(np.diff(self.values, axis=0).T)
         among = (sets[:, :, None], sets[:, None, :])
         variance = np.diag(cov) - (np.linalg.pinv(cov[among], hermitian=True) @ cov[sets] * cov[sets]).sum(axis=1)
         counts = np.tile(np.isfinite(self.observed).sum(axis=0), (len(sets), 1))

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.core.parameters import Params
 from atsmjax.models.jsz.canonical import one_period
-from atsmjax.models.parameters import Params
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, StochasticVolatilityVAR
 
@@ -45,7 +45,8 @@ def short_rate(family: Family, params: Params) -> Affine:
 
 
 def risk_neutral(family: Family, params: Params, grid: MaturityGrid) -> StochasticVolatilityVAR:
-    (m, k, _), year = family, grid.periods_per_year
+    m, k, _ = family
+    year = grid.periods_per_year
     volatility = _block(params, "volatility", m)
     inflow, among = _volatile_rows(family, params, "q_", year)
     transition, response = one_period(params["q_polynomial"], grid) if k else (jnp.zeros((0, 0)), jnp.zeros(0))
@@ -67,11 +68,14 @@ def physical(family: Family, params: Params, pricing: StochasticVolatilityVAR, y
     inflow, among = _volatile_rows(family, params if form == "extended" else params | inherited, "", year)
     if form == "completely":
         # The drift moves by the shock covariance times constants, those of `v` being implied by its reversion.
-        prices, shift = _block(params, "risk_price", k), among - pricing.transition[:m, :m]
+        prices = _block(params, "risk_price", k)
+        shift = among - pricing.transition[:m, :m]
         on_volatile = pricing.transition[m:, :m] + (pricing.cov_slopes @ prices).T + pricing.shock_loadings @ shift
-        intercept, own = pricing.intercept[m:] + pricing.base_cov @ prices, pricing.transition[m:, m:]
+        intercept = pricing.intercept[m:] + pricing.base_cov @ prices
+        own = pricing.transition[m:, m:]
     else:
-        mean, own = _block(params, "mean", k), _block(params, "transition", k, k)
+        mean = _block(params, "mean", k)
+        own = _block(params, "transition", k, k)
         on_volatile = _block(params, "transition_v", k, m)
         intercept = mean - own @ mean - on_volatile @ jnp.linalg.solve(jnp.eye(m) - among, inflow)
     return StochasticVolatilityVAR(

@@ -11,13 +11,15 @@ from jax import Array
 from jaxtyping import PRNGKeyArray
 
 from atsmjax.analysis import premia
+from atsmjax.core.description import Constants
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.filters import StateSpace
-from atsmjax.models.base import Constants
 from atsmjax.models.dai_singleton import dynamics, parameters, starts
 from atsmjax.models.dai_singleton.dynamics import Family
-from atsmjax.models.gaussian import CurveData, CurveModel, about_the_mean
-from atsmjax.models.parameters import Parameter, Params
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.model import CurveModel
+from atsmjax.models.gaussian.parameters import about_the_mean
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
 from atsmjax.processes import Affine, GaussianVAR, StochasticVolatilityVAR
 
@@ -66,7 +68,8 @@ class DaiSingleton(CurveModel):
     def conditionals(self, params: Params, data: CurveData, states: Array) -> dict[str, tuple[Array, Array]]:
         if "mean" not in params:
             return {}
-        process, m = self.physical(params, data), self.n_volatility
+        process = self.physical(params, data)
+        m = self.n_volatility
         mean = process.stationary().mean
         information, score = about_the_mean(process.transition, process.shock_cov_at(mean), data, states)
         return {"mean": (information[m:, m:], score[m:] - information[m:, :m] @ mean[:m])}
@@ -97,7 +100,8 @@ class DaiSingleton(CurveModel):
         return log_bond_prices(self.risk_neutral(params, data), dynamics.short_rate(self._family, params), grid)
 
     def system(self, params: Params, data: CurveData) -> StateSpace:
-        process, error_var = self.physical(params, data), jnp.full(len(data.labels), params["error_sd"] ** 2)
+        process = self.physical(params, data)
+        error_var = jnp.full(len(data.labels), params["error_sd"] ** 2)
         return StateSpace(process, self.yields(params, data), error_var, process.stationary())
 
     def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
@@ -125,16 +129,12 @@ class DaiSingleton(CurveModel):
         return parameters.illustration(self._family, grid.periods_per_year), {}
 
     def derived(self, params: Params, data: CurveData) -> dict[str, Array]:
-        process, pricing, year = (
-            self.physical(params, data),
-            self.risk_neutral(params, data),
-            data.grid.periods_per_year,
-        )
-        rate, mean, q_long_run = (
-            dynamics.short_rate(self._family, params),
-            process.stationary().mean,
-            pricing.stationary(),
-        )
+        process = self.physical(params, data)
+        pricing = self.risk_neutral(params, data)
+        year = data.grid.periods_per_year
+        rate = dynamics.short_rate(self._family, params)
+        mean = process.stationary().mean
+        q_long_run = pricing.stationary()
         ratios = process.intercept[: self.n_volatility] / process.scale
         found = {
             "long_run_mean": rate(mean),
@@ -148,7 +148,8 @@ class DaiSingleton(CurveModel):
         return found | {name: -year * jnp.log(each.transition[0, 0]) for name, each in speeds.items()}
 
     def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
-        notes, growth = [], -np.min(params.get("q_reversion", 0.0))
+        notes = []
+        growth = -np.min(params.get("q_reversion", 0.0))
         for name, values in zip(self._family.volatile_names, states.T, strict=False):
             if negative := (values < 0).sum():
                 notes.append(

@@ -5,13 +5,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real, RootsBelow, Stable, Vector
+from atsmjax.core.layout import layout_of
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.linalg import psd_sqrt
-from atsmjax.models.constraints import AtLeast, PositiveDefinite, Real, RootsBelow, Stable, Vector
 from atsmjax.models.dai_singleton.dynamics import Family
-from atsmjax.models.gaussian import CurveData, error_scale
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.parameters import error_scale
 from atsmjax.models.jsz.canonical import FASTEST_GROWTH
-from atsmjax.models.layout import layout_of
-from atsmjax.models.parameters import Parameter, Params
 
 # For the priors: each derivative of the short rate is about this many times as large as the one before.
 _SPEED = 3.0
@@ -30,11 +31,14 @@ class PositiveSemidefinite(PositiveDefinite):
 
 
 def blocks(family: Family, data: CurveData, precision: str) -> dict[str, Parameter]:
-    volatile, normal, form = family.volatile_names, family.normal_names, family.risk_prices
+    volatile = family.volatile_names
+    normal = family.normal_names
+    form = family.risk_prices
     pairs = tuple(f"{volatile[i]},{volatile[j]}" for i, j in zip(*family.off_diagonal, strict=True))
     orders = tuple(str(i + 1) for i in range(family.normal))
     positive = AtLeast(0.0, 1.0)
-    inflow, feedback = Parameter(positive, (volatile,)), Parameter(positive, (pairs,))
+    inflow = Parameter(positive, (volatile,))
+    feedback = Parameter(positive, (pairs,))
     cov = Parameter(PositiveSemidefinite(), (normal, normal), "symmetric" if normal else "full")
     found = {
         # With completely affine prices of risk these roots are physical ones too.
@@ -64,8 +68,11 @@ def blocks(family: Family, data: CurveData, precision: str) -> dict[str, Paramet
 def priors(family: Family, year: int) -> dict[str, Any]:
     from numpyro.distributions import HalfNormal, Normal, Wishart
 
-    sizes, level = _SPEED ** np.arange(family.normal), _SPEED**family.normal
-    inflow, feedback, spread = HalfNormal(5 * level), HalfNormal(3.0), (3 / year) ** 0.5
+    sizes = _SPEED ** np.arange(family.normal)
+    level = _SPEED**family.normal
+    inflow = HalfNormal(5 * level)
+    feedback = HalfNormal(3.0)
+    spread = (3 / year) ** 0.5
     found = {
         "q_drift": Normal(0.0, 10 * level),
         "q_reversion": Normal(0.0, 5.0),
@@ -97,11 +104,15 @@ def illustration(family: Family, year: int) -> Params:
     """A short rate around 5 percent, whose slowest factors carry the volatility."""
     m, k, _ = family
     rates = np.array([0.05, *(0.5 * _SPEED ** np.arange(m + k - 1))])
-    polynomial, shares = np.atleast_1d(np.poly(-rates[m:])), max(m, 1)
+    polynomial = np.atleast_1d(np.poly(-rates[m:]))
+    shares = max(m, 1)
     # A lasting unit of a volatility factor moves the short rate by one over this.
     unit = polynomial[-1]
-    level, reversion, variance = 5 * unit / shares, rates[:m] + 0.03, np.full(m, 0.15 * unit / shares)
-    cov, first = np.diag(0.25 ** np.arange(k)) * 0.6 / year, np.eye(k, 1)
+    level = 5 * unit / shares
+    reversion = rates[:m] + 0.03
+    variance = np.full(m, 0.15 * unit / shares)
+    cov = np.diag(0.25 ** np.arange(k)) * 0.6 / year
+    first = np.eye(k, 1)
     persistence = np.exp(-(0.5 if m else 0.15) / year)
     return {
         "q_polynomial": polynomial[1:],

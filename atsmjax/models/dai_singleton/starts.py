@@ -11,11 +11,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from atsmjax.analysis.var import regress_var, stationary_var
+from atsmjax.core.parameters import Params
 from atsmjax.models.dai_singleton import dynamics
 from atsmjax.models.dai_singleton.dynamics import Family
-from atsmjax.models.factors import regress_var, stationary_var
-from atsmjax.models.gaussian import CurveData
-from atsmjax.models.parameters import Params
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
 from atsmjax.processes import Affine
 
@@ -44,7 +44,8 @@ class Choice(NamedTuple):
 def choices(family: Family, rates: np.ndarray) -> Iterator[Choice]:
     """Every assignment of `rates`; first the one in which the slowest factors are volatile and raise yields."""
     for volatile in itertools.combinations(range(len(rates)), family.volatile):
-        own, others = rates[list(volatile)], np.delete(rates, volatile)
+        own = rates[list(volatile)]
+        others = np.delete(rates, volatile)
         raising = np.sign(np.prod(others - own[:, None], axis=1))
         for flips in itertools.product((1, -1) if family.normal else (1,), repeat=family.volatile):
             yield Choice(np.concatenate([own, others]), raising * flips)
@@ -54,7 +55,8 @@ def best_rates(size: int, data: CurveData) -> np.ndarray:
     """The distinct real rates of reversion whose loadings best span the yields' moves, slowest first."""
     from scipy.optimize import least_squares
 
-    values, years = data.complete(), data.grid.years[:, None]
+    values = data.complete()
+    years = data.grid.years[:, None]
     _, lengths, directions = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
     moves = (directions.T * lengths / lengths[0])[:, : size + 3]
 
@@ -80,11 +82,14 @@ def ranked(family: Family, data: CurveData) -> list[Choice]:
 
 
 def start(family: Family, data: CurveData, choice: Choice) -> Params:
-    (m, k, form), year, values = family, data.grid.periods_per_year, data.complete()
+    m, k, form = family
+    year = data.grid.periods_per_year
+    values = data.complete()
     params, loadings, factors = _factors(family, data, choice)
     levels = _levels(family, factors, choice)
     cov = regress_var(factors)["shock_cov"]
-    variance, shock_loadings = np.diag(cov)[:m] * year / levels, np.linalg.solve(cov[:m, :m], cov[:m, m:]).T
+    variance = np.diag(cov)[:m] * year / levels
+    shock_loadings = np.linalg.solve(cov[:m, :m], cov[:m, m:]).T
     own_cov = cov[m:, m:] - shock_loadings @ cov[:m, m:]
     params |= {
         "volatility": choice.signs * np.sqrt(variance),
@@ -113,7 +118,8 @@ def start(family: Family, data: CurveData, choice: Choice) -> Params:
 
 def _factors(family: Family, data: CurveData, choice: Choice) -> tuple[Params, np.ndarray, np.ndarray]:
     """Risk-neutral parameters without drift or shocks, their loadings, and the factors less their means."""
-    (m, k, form), values = family, data.complete()
+    m, k, form = family
+    values = data.complete()
     others = np.maximum(choice.rates[m:], _SLOWEST) if form == "completely" else choice.rates[m:]
     params = {
         "q_polynomial": np.atleast_1d(np.poly(-others))[1:],
@@ -137,7 +143,8 @@ def _levels(family: Family, factors: np.ndarray, choice: Choice) -> np.ndarray:
 
 def _gain(family: Family, factors: np.ndarray, choice: Choice) -> float:
     """Roughly what the changing variances add to the log likelihood of the factors' VAR."""
-    m, var = family.volatile, regress_var(factors)
+    m = family.volatile
+    var = regress_var(factors)
     if not m:
         return 0.0
     shocks = factors[1:] - var["intercept"] - factors[:-1] @ var["transition"].T

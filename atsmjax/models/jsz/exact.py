@@ -38,7 +38,9 @@ def complete_terms(
     system: StateSpace, observations: Observations, states: Array, weights: Array, size: int
 ) -> Float[Array, " time"]:
     """Without gaps the `states` are data, and no filter is needed. The first `size` of them have shocks."""
-    dynamics, (portfolios, maturities), variance = system.dynamics, weights.shape, system.error_var[0]
+    dynamics = system.dynamics
+    portfolios, maturities = weights.shape
+    variance = system.error_var[0]
     errors = observations.values[1:] - system.measurement(states[1:])
     root = jnp.linalg.cholesky(dynamics.shock_cov[:size, :size])
     shocks = states[1:, :size] - dynamics.intercept[:size] - states[:-1] @ dynamics.transition[:size].T
@@ -60,7 +62,9 @@ def rows_with_gaps(system: StateSpace, observations: Observations, weights: Arra
     A portfolio's measurement is that its error is zero. The part of that error which comes from missing yields is
     noise, and vanishes on complete dates. Yields depend on the first `priced` states only.
     """
-    count, width, variance = weights.shape[1], len(system.initial.mean), system.error_var[0]
+    count = weights.shape[1]
+    width = len(system.initial.mean)
+    variance = system.error_var[0]
     yields = Affine(system.measurement.intercept[:count], system.measurement.loadings[:count, :priced])
     rates = Observations(observations.values[:, :count], observations.dates, observations.cells[:, :count])
     observed = gaps.rotation @ weights * rates.mask[:, None]
@@ -72,7 +76,8 @@ def rows_with_gaps(system: StateSpace, observations: Observations, weights: Arra
     )
     rows = collapse(yields, system.error_var[:count], rates).joined(condition)
     rows = eqx.tree_at(lambda r: r.design, rows, jnp.pad(rows.design, ((0, 0), (0, 0), (0, width - priced))))
-    series, seen = jax.tree.map(lambda part: part[count:], system.measurement), observations.mask[:, count:]
+    series = jax.tree.map(lambda part: part[count:], system.measurement)
+    seen = observations.mask[:, count:]
     return rows.joined(
         Rows(
             series.loadings * seen[:, :, None],

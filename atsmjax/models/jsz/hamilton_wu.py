@@ -10,18 +10,23 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.models.gaussian import CurveData, drift
+from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.jsz.portfolio import PortfolioModel
-from atsmjax.models.parameters import Params
+from atsmjax.processes.transforms import drift
 
 
 def criterion(model: PortfolioModel, params: Params, data: CurveData) -> Float[Array, " time"]:
     """Each date's share of minus half the chi-square statistic."""
     model.require_observed_factors("hw", data)
-    values, used = data.observations.values, data.observations.dates[1:]
-    factors, (size, maturities) = values @ data.constants["weights"].T, data.constants["weights"].shape
-    expected, explained = _fitted(factors[:-1], factors[1:], used), _fitted(factors[1:], values[1:], used)
-    shocks, count = (factors[1:] - expected) * used[:, None], used.sum()
+    values = data.observations.values
+    used = data.observations.dates[1:]
+    factors = values @ data.constants["weights"].T
+    size, maturities = data.constants["weights"].shape
+    expected = _fitted(factors[:-1], factors[1:], used)
+    explained = _fitted(factors[1:], values[1:], used)
+    shocks = (factors[1:] - expected) * used[:, None]
+    count = used.sum()
     precision = jnp.linalg.inv(shocks.T @ shocks / count)
     error_var = ((values[1:] - explained) ** 2 * used[:, None]).sum() / (count * (maturities - size))
 
@@ -48,10 +53,8 @@ def test(model: PortfolioModel, params: Params, data: CurveData, n_free: int) ->
 
 def _fitted(regressors: Array, targets: Array, used: Array) -> Array:
     """By least squares with an intercept, on the `used` dates."""
-    centred, mean = (
-        (regressors - regressors.mean(axis=0, where=used[:, None])) * used[:, None],
-        targets.mean(axis=0, where=used[:, None]),
-    )
+    centred = (regressors - regressors.mean(axis=0, where=used[:, None])) * used[:, None]
+    mean = targets.mean(axis=0, where=used[:, None])
     return mean + centred @ jnp.linalg.solve(centred.T @ centred, centred.T @ (targets - mean))
 
 

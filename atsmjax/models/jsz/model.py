@@ -6,12 +6,14 @@ from typing import ClassVar
 import equinox as eqx
 import pandas as pd
 
+from atsmjax.core.estimators import Direct, Estimator, Extremum, with_alternatives
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError, require_choice
-from atsmjax.models.base import SpecialEstimator
-from atsmjax.models.gaussian import INITIAL_STATES, CurveData
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.parameters import INITIAL_STATES
 from atsmjax.models.jsz import hamilton_wu, self_consistent
 from atsmjax.models.jsz.portfolio import PortfolioModel
-from atsmjax.models.parameters import Params
 
 
 class JSZ(PortfolioModel):
@@ -19,12 +21,16 @@ class JSZ(PortfolioModel):
 
     Args:
         n_factors: The number of factors.
-        exact: What is priced without error: the first principal components (`pcs`), one yield for each
-            factor (such as `["6m", "2y", "10y"]`), or `none`, which uses the Kalman filter.
+        exact: What is priced without error: the first principal components (`pcs`), one yield for each factor (such as
+            `["6m", "2y", "10y"]`), or `none`, which uses the Kalman filter.
         repeated_root: Make the last two Q roots equal, and all of them real.
         explosive_q: Allow Q roots slightly above 1.
         initial: With `exact="none"`, a `stationary` or a `diffuse` first state.
-        bias_correction, surveys, survey_rate, zero_risk_prices: Remedies for short samples.
+        bias_correction: Correct the small-sample bias of the P dynamics, by indirect inference.
+        surveys: Series that forecast a yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.
+        survey_rate: The maturity of the yield that the surveys forecast.
+        zero_risk_prices: Prices of risk to set to zero: a factor's (`pc3`), its dependence on one state or the constant
+            (`pc3:const`), or that of all factors (`*:pc3`).
     """
 
     name: ClassVar[str] = "jsz"
@@ -41,11 +47,10 @@ class JSZ(PortfolioModel):
     def is_stationary(self) -> bool:
         return self.exact == "none" and self.initial == "stationary"
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
-        return {
-            "hw": SpecialEstimator(criterion=partial(hamilton_wu.criterion, self)),
-            "ssc": SpecialEstimator(partial(self_consistent.estimate, self)),
-        }
+    def estimators(self) -> dict[str, Estimator]:
+        hw = Extremum(partial(hamilton_wu.criterion, self))
+        ssc = Direct(partial(self_consistent.estimate, self))
+        return self.remedies.estimators(self, with_alternatives(Model.estimators(self), hw=hw, ssc=ssc))
 
     def tables(self, params: Params, data: CurveData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return hamilton_wu.test(self, params, data, n_free) if method == "hw" else {}

@@ -9,30 +9,28 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.analysis.components import fill_dates, fill_gaps, principal_components
+from atsmjax.analysis.var import regress_var, stationary_var, with_lags
+from atsmjax.core.constraints import AtLeast, Real, RootsBelow
+from atsmjax.core.description import Constants, Stage, States
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel, columns
-from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.data.panel import YieldPanel, columns, require_varying_series
 from atsmjax.errors import InputError, require_count, require_flag
 from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
-from atsmjax.models.base import Constants, Stage, States
-from atsmjax.models.constraints import AtLeast, Real, RootsBelow
-from atsmjax.models.factors import (
-    fill_dates,
-    fill_gaps,
-    more_convex,
-    principal_components,
-    regress_var,
-    stationary_var,
-    with_lags,
-)
-from atsmjax.models.gaussian import CurveData, error_scale, shared_priors, stacked, var_parameters, widened
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.model import GaussianCurveModel
+from atsmjax.models.gaussian.parameters import error_scale, more_convex, shared_priors, var_parameters
+from atsmjax.models.gaussian.remedies import Remedies, remedy_option
+from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
+from atsmjax.models.gaussian.surveys import SurveyMeasurements
 from atsmjax.models.jsz import canonical, exact, starts
 from atsmjax.models.jsz.starts import Roots
-from atsmjax.models.parameters import Parameter, Params
-from atsmjax.models.remedies import PricedModel
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
+from atsmjax.processes.transforms import stacked, widened
 
 _CANDIDATES = 96
 _STARTS = 6
@@ -53,13 +51,17 @@ def exact_option(given: Any) -> str | tuple[str, ...]:
         raise InputError(f"exact must be 'pcs', 'none' or a list of maturities. {error}") from None
 
 
-class PortfolioModel(PricedModel):
+class PortfolioModel(GaussianCurveModel):
     """The state is the portfolios, then any macro factors, then the lags of both. Options as for `JSZ`."""
 
     n_factors: int = eqx.field(static=True, default=3)
     exact: str | tuple[str, ...] = eqx.field(static=True, default="pcs", converter=exact_option)
     repeated_root: bool = eqx.field(static=True, default=False)
     explosive_q: bool = eqx.field(static=True, default=True)
+    bias_correction: bool = remedy_option("bias_correction")
+    surveys: tuple[str, ...] = remedy_option("surveys")
+    survey_rate: str = remedy_option("survey_rate")
+    zero_risk_prices: tuple[str, ...] = remedy_option("zero_risk_prices")
 
     def __check_init__(self) -> None:
         require_count("n_factors", self.n_factors, 2 if self.repeated_root is True else 1)
@@ -67,6 +69,14 @@ class PortfolioModel(PricedModel):
         require_flag("explosive_q", self.explosive_q)
         if isinstance(self.exact, tuple) and len(self.exact) != self.n_factors:
             raise InputError(f"exact names {len(self.exact)} maturities, but n_factors is {self.n_factors}.")
+        self.remedies.check(self.series_names)
+
+    @property
+    def remedies(self) -> Remedies:
+        restrictions = None
+        if zeros := self.zero_risk_prices:
+            restrictions = RiskPriceRestrictions(self, zeros, self.n_priced, self.regressor_names, self.is_stationary)
+        return Remedies(self.bias_correction, SurveyMeasurements(self.surveys, self.survey_rate), restrictions)
 
     @property
     def macro_names(self) -> tuple[str, ...]:
@@ -108,7 +118,11 @@ class PortfolioModel(PricedModel):
 
     @property
     def series_names(self) -> tuple[str, ...]:
-        return (*self.macro_names, *self.survey_names)
+        return (*self.macro_names, *super().series_names)
+
+    def check(self, panel: YieldPanel) -> None:
+        super().check(panel)
+        require_varying_series(panel, self.series_names)
 
     def constants(self, panel: YieldPanel) -> Constants:
         macro = fill_dates(columns(panel, self.macro_names)[:, len(panel.months) :])
@@ -146,7 +160,7 @@ class PortfolioModel(PricedModel):
             roots = {"q_polynomial": Parameter(RootsBelow(self.fastest_growth, 0.05), (orders,))}
         error_sd = Parameter(error_scale(data, self.n_factors, precision))
         own = {**roots, "q_drift": Parameter(Real()), **self.dynamics_parameters(data), "error_sd": error_sd}
-        return self.remedied_parameters(own, data)
+        return self.remedies.parameters(own, data)
 
     def dynamics_parameters(self, data: CurveData) -> dict[str, Parameter]:
         return var_parameters(self.state_names, data, self.is_stationary)
@@ -159,7 +173,10 @@ class PortfolioModel(PricedModel):
             "q_polynomial": Normal(0.0, np.poly(np.full(self.n_priced, -3.0))[1:]),
             "q_drift": Normal(0.0, 10 * 3.0 ** (self.n_priced - 1)),
         }
-        return self.remedied_priors(pricing | self.dynamics_priors(data), data)
+        return self.remedies.priors(pricing | self.dynamics_priors(data))
+
+    def drift_units(self, data: CurveData) -> np.ndarray:
+        return np.ones((len(self.state_names), 1 + len(self.regressor_names)))
 
     def dynamics_priors(self, data: CurveData) -> dict[str, Any]:
         return shared_priors(self.n_factors, data, self.portfolio_scale(data))
@@ -172,12 +189,12 @@ class PortfolioModel(PricedModel):
         roots = starts.even_polynomials(_CANDIDATES, self.n_priced, self.fastest_growth, self.repeated_root)
         candidates = self.with_drift(data, self._starts_at(data, roots))
         best = np.argsort([start["error_sd"] for start in candidates], kind="stable")[:_STARTS]
-        return (self.remedied_start(candidates[i], data) for i in best)
+        return (self.remedies.start(candidates[i], data) for i in best)
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
         roots = starts.polynomial_at(rng.uniform(size=self.n_priced + 1), self.fastest_growth, self.repeated_root)
         (start,) = self._starts_at(data, [roots])
-        return self.remedied_start(self.with_drift(data, [more_convex(start, np.exp(1.5 * rng.normal()))])[0], data)
+        return self.remedies.start(self.with_drift(data, [more_convex(start, np.exp(1.5 * rng.normal()))])[0], data)
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
         same_roots = params | {"q_polynomial": self._polynomial(params)}
@@ -187,7 +204,8 @@ class PortfolioModel(PricedModel):
 
     def with_drift(self, data: CurveData, candidates: list[Params]) -> list[Params]:
         """Add the least-squares drift and error to each candidate."""
-        values, weights = self.priced_sample(data)[0], self.pricing_weights(data)
+        values = self.priced_sample(data)[0]
+        weights = self.pricing_weights(data)
         polynomials = np.array([candidate["q_polynomial"] for candidate in candidates])
         covs = np.array([self.priced_cov(candidate) for candidate in candidates])
         moments = values.mean(axis=0), np.cov(values.T, bias=True)
@@ -226,7 +244,8 @@ class PortfolioModel(PricedModel):
         return params["shock_cov"][: self.n_factors, : self.n_factors]
 
     def pricing(self, params: Params, data: CurveData) -> tuple[GaussianVAR, Affine]:
-        weights, cov = jnp.asarray(self.pricing_weights(data)), self.priced_cov(params)
+        weights = jnp.asarray(self.pricing_weights(data))
+        cov = self.priced_cov(params)
         return canonical.portfolio_model(self._polynomial(params), params["q_drift"], cov, weights, data.grid)
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
@@ -302,13 +321,15 @@ class PortfolioModel(PricedModel):
         shapes = np.hstack([nelson_siegel_loadings(decay * months) for decay in (0.06, 0.2, 0.02)])
         deviations = (shapes * [1.8, 1.5, 1.8, 0.1, 0.3, 0.3, 0.1, 0.3, 0.3]).T * 3
         mean = shapes[:, :3] @ [5.5, -1.5, -0.5]
-        sample, count = mean + np.vstack([deviations, -deviations]), len(self.macro_names)
+        sample = mean + np.vstack([deviations, -deviations])
+        count = len(self.macro_names)
         constants = self.constants_from(tuple(map(to_label, months)), sample, np.full((len(sample), count), 2.0))
         constants["factor_cov"] += np.diag(np.append(np.zeros(self.n_factors), np.ones(count)))
         rates = np.array([0.03, *(0.4 * 2.0 ** np.arange(self.n_priced - 1))])
         if self.repeated_root:
             rates[-1] = rates[-2]
-        polynomial, persistence = np.poly(-rates)[1:], np.exp(-0.25 / grid.periods_per_year)
+        polynomial = np.poly(-rates)[1:]
+        persistence = np.exp(-0.25 / grid.periods_per_year)
         return {
             "q_reversion": rates[:-1],
             "q_polynomial": polynomial,
@@ -318,7 +339,7 @@ class PortfolioModel(PricedModel):
             "transition": persistence * np.eye(len(self.state_names), len(self.regressor_names)),
             "shock_cov": (1 - persistence**2) * constants["factor_cov"],
             "error_sd": np.array(0.05),
-        } | self.illustrative_remedies(), constants
+        } | self.remedies.calibration(), constants
 
     def _polynomial(self, params: Params) -> Array:
         if not self.repeated_root:
@@ -326,14 +347,16 @@ class PortfolioModel(PricedModel):
         return jnp.poly(-jnp.append(params["q_reversion"], params["q_reversion"][-1]))[1:]
 
     def _known_states(self, data: CurveData) -> Array:
-        values, count = jnp.asarray(data.observations.values), len(data.labels)
+        values = jnp.asarray(data.observations.values)
+        count = len(data.labels)
         factors = [values[:, :count] @ data.constants["weights"].T, values[:, count : count + len(self.macro_names)]]
         return with_lags(jnp.hstack(factors), self.n_lags)
 
     def _filter_problem(self, params: Params, data: CurveData) -> tuple[GaussianVAR, Gaussian, Rows] | None:
         if (gaps := getattr(data, "gaps", None)) is None:
             return None
-        system, weights = self.system(params, data), jnp.asarray(data.constants["weights"])
+        system = self.system(params, data)
+        weights = jnp.asarray(data.constants["weights"])
         rows = exact.rows_with_gaps(system, data.observations, weights, gaps, self.n_priced)
         return system.dynamics, self.first_state(params, data), rows
 

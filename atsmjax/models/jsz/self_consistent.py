@@ -5,21 +5,23 @@ Return regressions give the Q roots. The canonical form at those roots prices th
 
 import numpy as np
 
+from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.core.estimators import PointEstimate
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.errors import InputError
 from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.regressions import regress_returns
-from atsmjax.models.base import SpecialEstimate
-from atsmjax.models.factors import regress_var, var_std_errors
-from atsmjax.models.gaussian import CurveData
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.jsz.portfolio import PortfolioModel
-from atsmjax.models.parameters import ParameterSpace
 
 
-def estimate(model: PortfolioModel, data: CurveData, space: ParameterSpace) -> SpecialEstimate:
+def estimate(model: PortfolioModel, data: CurveData, space: ParameterSpace) -> PointEstimate:
     model.require_observed_factors("ssc", data)
     if model.repeated_root or model.zero_risk_prices or not all(space.is_free):
         raise InputError("The ssc method takes no restrictions or fixed parameters. Use mle or hw.")
-    values, months, step = data.complete(), np.array(data.grid.months), 12 / data.grid.periods_per_year
+    values = data.complete()
+    months = np.array(data.grid.months)
+    step = 12 / data.grid.periods_per_year
     factors = values @ data.constants["weights"].T
     var = regress_var(factors)
     shocks = factors[1:] - var["intercept"] - factors[:-1] @ var["transition"].T
@@ -42,4 +44,4 @@ def estimate(model: PortfolioModel, data: CurveData, space: ParameterSpace) -> S
     notes = ["The Q parameters have no standard errors here. The bootstrap gives them."]
     if not np.isin(sold[sold > 0].round(4), months).all():
         notes.append("The bonds' prices one period after purchase come from a cubic spline through the yields.")
-    return SpecialEstimate(params, var_std_errors(var, factors[:-1]), notes=tuple(notes))
+    return PointEstimate(params, var_std_errors(var, factors[:-1]), notes=tuple(notes))

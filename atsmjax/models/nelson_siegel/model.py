@@ -1,5 +1,6 @@
 """The dynamic Nelson-Siegel model and its arbitrage-free version."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from typing import Any, ClassVar, NoReturn
@@ -8,49 +9,54 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.core.constraints import Scale
+from atsmjax.core.description import Constants
+from atsmjax.core.estimators import Direct, Estimator, with_alternatives
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter, Params
+from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
-from atsmjax.models import em
-from atsmjax.models.base import Constants, SpecialEstimator
-from atsmjax.models.constraints import Scale
-from atsmjax.models.factors import more_convex
-from atsmjax.models.gaussian import (
-    INITIAL_STATES,
-    CurveData,
-    error_scale,
-    shared_priors,
-    var_parameters,
-)
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.em import GaussianEM
+from atsmjax.models.gaussian.model import GaussianCurveModel
+from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, more_convex, shared_priors, var_parameters
+from atsmjax.models.gaussian.remedies import Remedies, remedy_option
+from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
+from atsmjax.models.gaussian.surveys import SurveyMeasurements
 from atsmjax.models.nelson_siegel import two_step
 from atsmjax.models.nelson_siegel.starts import Starts
-from atsmjax.models.parameters import Parameter, Params
-from atsmjax.models.remedies import AnchoredModel, PricedModel
+from atsmjax.nelson_siegel import loadings_at, nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, GaussianVAR
 
 
-class NelsonSiegelModel(AnchoredModel):
-    """Level, slope and curvature, with loadings that depend on one `decay` per month.
-
-    Args:
-        correlated: A full transition matrix and shock covariance, or else three independent factors.
-        errors: A `separate` error variance for each maturity, or a `common` one.
-        initial: A `stationary` first state, or a `diffuse` one, which allows unit roots.
-        bias_correction, surveys, survey_rate: Remedies for short samples.
-    """
+class NelsonSiegelModel(GaussianCurveModel):
+    """Level, slope and curvature, with loadings that depend on one `decay` per month."""
 
     correlated: bool = eqx.field(static=True, default=True)
     errors: str = eqx.field(static=True, default="separate")
     initial: str = eqx.field(static=True, default="stationary")
+    bias_correction: bool = remedy_option("bias_correction")
+    surveys: tuple[str, ...] = remedy_option("surveys")
+    survey_rate: str = remedy_option("survey_rate")
 
     def __check_init__(self) -> None:
         require_flag("correlated", self.correlated)
         require_choice("errors option", self.errors, ("separate", "common"))
         require_choice("initial option", self.initial, INITIAL_STATES)
+        self.remedies.check(self.series_names)
+
+    @property
+    def remedies(self) -> Remedies:
+        return Remedies(self.bias_correction, SurveyMeasurements(self.surveys, self.survey_rate))
 
     @property
     def state_names(self) -> tuple[str, ...]:
         return ("level", "slope", "curvature")
+
+    def check(self, panel: YieldPanel) -> None:
+        super().check(panel)
+        require_varying_series(panel, self.series_names)
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
         # Slower than this, the loadings are a quadratic in maturity and the factors grow without limit.
@@ -60,34 +66,45 @@ class NelsonSiegelModel(AnchoredModel):
             **var_parameters(self.state_names, data, self.initial == "stationary", self.correlated),
             "error_sd": Parameter(error_scale(data, 3, precision), (data.labels,) if self.errors == "separate" else ()),
         }
-        return self.remedied_parameters(own, data)
+        return self.remedies.parameters(own, data)
 
     def priors(self, data: CurveData) -> dict[str, Any]:
         from numpyro.distributions import LogNormal
 
         own = {"decay": LogNormal(np.log(0.06), 1.0), **shared_priors(3, data, 1.0, self.correlated)}
-        return self.remedied_priors(own, data)
+        return self.remedies.priors(own)
 
     def starts(self, data: CurveData) -> Iterator[Params]:
-        return (self.remedied_start(start, data) for start in self._starts(data).from_data())
+        return (self.remedies.start(start, data) for start in self._starts(data).from_data())
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
-        return self.remedied_start(more_convex(self._starts(data).at_random(rng), np.exp(rng.normal())), data)
+        return self.remedies.start(more_convex(self._starts(data).at_random(rng), np.exp(rng.normal())), data)
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
-        return (self.remedied_start(start, data) for start in self._starts(data).around(params))
+        return (self.remedies.start(start, data) for start in self._starts(data).around(params))
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         error_sd = np.full(len(grid.months) if self.errors == "separate" else (), 0.05)
         own = {"decay": np.array(0.06), "error_sd": error_sd, **illustrative_dynamics(grid)}
-        return own | self.illustrative_remedies(), {}
+        return own | self.remedies.calibration(), {}
 
     def _starts(self, data: CurveData) -> Starts:
         return Starts(data, self.correlated, self.errors == "separate")
 
 
 class DNS(NelsonSiegelModel):
-    """The dynamic Nelson-Siegel model: Kim (2024), section 3.4. Options as in `NelsonSiegelModel`."""
+    """The dynamic Nelson-Siegel model: Kim (2024), section 3.4.
+
+    Its factors are level, slope and curvature, with loadings that depend on one `decay` per month.
+
+    Args:
+        correlated: A full transition matrix and shock covariance, or else three independent factors.
+        errors: A `separate` error variance for each maturity, or a `common` one.
+        initial: A `stationary` first state, or a `diffuse` one, which allows unit roots.
+        bias_correction: Correct the small-sample bias of the P dynamics, by indirect inference.
+        surveys: Series that forecast a yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.
+        survey_rate: The maturity of the yield that the surveys forecast.
+    """
 
     name: ClassVar[str] = "dns"
     title: ClassVar[str] = "Dynamic Nelson-Siegel"
@@ -96,28 +113,44 @@ class DNS(NelsonSiegelModel):
     def log_prices(self, params: Params, data: CurveData, grid: MaturityGrid) -> Affine:
         return _nelson_siegel(params["decay"], grid)
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
+    def estimators(self) -> dict[str, Estimator]:
+        alternatives: dict[str, Estimator] = {
+            "two_step": two_step.estimator(self, self.correlated, self.errors, self.initial),
+            "em": GaussianEM(3 if self.initial == "diffuse" else 0),
+        }
         if self.surveys:
-            return dict.fromkeys(("two-step", "em"), SpecialEstimator(_refuse_surveys))
-        return {"two-step": two_step.estimator(self), "em": em.estimator(self)}
+            alternatives = dict.fromkeys(alternatives, Direct(_refuse_surveys))
+        return self.remedies.estimators(self, with_alternatives(Model.estimators(self), **alternatives))
 
 
-class AFNS(NelsonSiegelModel, PricedModel):
+class AFNS(NelsonSiegelModel):
     """Arbitrage-free Nelson-Siegel in discrete time: Kim (2024), section 4.5.3.
 
-    Options as for `DNS`, and `zero_risk_prices`.
+    Args:
+        correlated, errors, initial, bias_correction, surveys, survey_rate: As for `DNS`.
+        zero_risk_prices: Prices of risk to set to zero: a factor's (`curvature`), its dependence on one state or the
+            constant (`curvature:const`), or that of all factors (`*:curvature`).
     """
 
     name: ClassVar[str] = "afns"
     title: ClassVar[str] = "Arbitrage-free Nelson-Siegel"
+
+    zero_risk_prices: tuple[str, ...] = remedy_option("zero_risk_prices")
 
     def __check_init__(self) -> None:
         if self.zero_risk_prices and not self.correlated:
             raise InputError("zero_risk_prices needs correlated=true: the Q transition is not diagonal.")
 
     @property
-    def is_stationary(self) -> bool:
-        return self.initial == "stationary"
+    def remedies(self) -> Remedies:
+        if not self.zero_risk_prices:
+            return super().remedies
+        is_stationary = self.initial == "stationary"
+        restrictions = RiskPriceRestrictions(self, self.zero_risk_prices, 3, self.state_names, is_stationary)
+        return dataclasses.replace(super().remedies, risk_prices=restrictions)
+
+    def drift_units(self, data: CurveData) -> np.ndarray:
+        return np.ones((3, 4))
 
     def rough_states(self, start: Params, data: CurveData) -> np.ndarray:
         return data.complete() @ np.linalg.pinv(nelson_siegel_loadings(start["decay"] * np.array(data.grid.months))).T
@@ -150,7 +183,8 @@ def _refuse_surveys(*_: Any) -> NoReturn:
 
 def illustrative_dynamics(grid: MaturityGrid) -> Params:
     """Round numbers for independent level, slope and curvature factors, at any frequency."""
-    mean, sd = np.array([5.5, -1.5, -0.5]), np.array([1.8, 1.5, 1.8])
+    mean = np.array([5.5, -1.5, -0.5])
+    sd = np.array([1.8, 1.5, 1.8])
     persistence = np.exp(-np.array([0.15, 0.5, 1.2]) / grid.periods_per_year)
     return {
         "mean": mean,
@@ -161,8 +195,6 @@ def illustrative_dynamics(grid: MaturityGrid) -> Params:
 
 
 def _nelson_siegel(decay: jnp.ndarray, grid: MaturityGrid) -> Affine:
-    """Log prices: maturity times the familiar loadings, which is defined at maturity zero too."""
-    months = jnp.array(grid.months)
-    slope = -jnp.expm1(-decay * months) / decay
-    loadings = jnp.stack([months, slope, slope - months * jnp.exp(-decay * months)], axis=1)
-    return Affine(jnp.zeros_like(months), -loadings / 1200)
+    """Give the log prices, which are the maturity times the loadings of the yields."""
+    months = np.array(grid.months)
+    return Affine(jnp.zeros(len(months)), -months[:, None] * loadings_at(decay, months) / 1200)

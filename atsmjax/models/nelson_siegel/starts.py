@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from atsmjax.data.svensson import nelson_siegel_loadings
-from atsmjax.models.factors import stationary_var
-from atsmjax.models.gaussian import CurveData
-from atsmjax.models.parameters import Params
+from atsmjax.analysis.var import stationary_var
+from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 
 _MOST_ANCHORS = 14
 _ANCHORED_STARTS = 5
@@ -27,9 +27,11 @@ def decay_grid(months: np.ndarray, count: int) -> np.ndarray:
 
 class Starts:
     def __init__(self, data: CurveData, correlated: bool, separate_errors: bool) -> None:
-        self.values, self.months = data.complete(), np.array(data.grid.months)
+        self.values = data.complete()
+        self.months = np.array(data.grid.months)
         self.observed = np.isfinite(data.observations.to_numpy()[:, : len(self.months)])
-        self.correlated, self.separate_errors = correlated, separate_errors
+        self.correlated = correlated
+        self.separate_errors = separate_errors
 
     def from_data(self) -> Iterator[Params]:
         """Least squares at each decay where its error has a local minimum, then the best anchors."""
@@ -77,7 +79,8 @@ class Starts:
 
     def _anchors_of(self, decay: float, errors: np.ndarray) -> np.ndarray:
         """The three maturities that tell most about the factors, by pivoted Gram-Schmidt."""
-        rows, anchors = nelson_siegel_loadings(decay * self.months) / errors[:, None], []
+        rows = nelson_siegel_loadings(decay * self.months) / errors[:, None]
+        anchors = []
         for _ in range(3):
             anchors.append(np.argmax((rows**2).sum(axis=1)))
             pivot = rows[anchors[-1]]
@@ -97,7 +100,8 @@ class Starts:
 
     def _exact_loglik(self, decays: np.ndarray, triples: np.ndarray) -> np.ndarray:
         """Decays by triples, up to a constant, with random-walk factors."""
-        second, moves = self.values.T @ self.values / len(self.values), np.diff(self.values, axis=0)
+        second = self.values.T @ self.values / len(self.values)
+        moves = np.diff(self.values, axis=0)
         among = (triples[:, :, None], triples[:, None, :])
         moves_among = (moves.T @ moves)[among]
         counts = np.tile(self.observed.sum(axis=0), (len(triples), 1))

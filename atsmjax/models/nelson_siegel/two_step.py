@@ -1,32 +1,31 @@
 """Diebold and Li's estimator: factors by least squares on each date, then a VAR. Kim (2024), section 3.4.3."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from atsmjax.data.svensson import nelson_siegel_loadings
+from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.core.description import States
+from atsmjax.core.estimators import Direct, PointEstimate
+from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.errors import InputError
-from atsmjax.models.base import SpecialEstimate, SpecialEstimator, States
-from atsmjax.models.factors import regress_var, var_std_errors
-from atsmjax.models.gaussian import CurveData
+from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.nelson_siegel.starts import decay_grid
-from atsmjax.models.parameters import ParameterSpace, Params
+from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.processes import Gaussian
 
-if TYPE_CHECKING:
-    from atsmjax.models.nelson_siegel.model import DNS
+
+def estimator(model: GaussianCurveModel, correlated: bool, errors: str, initial: str) -> Direct:
+    return Direct(partial(_estimate, correlated, errors == "separate", initial), partial(_states, model))
 
 
-def estimator(model: "DNS") -> SpecialEstimator:
-    return SpecialEstimator(partial(_estimate, model), partial(_states, model))
-
-
-def _estimate(model: "DNS", data: CurveData, space: ParameterSpace) -> SpecialEstimate:
+def _estimate(correlated: bool, separate: bool, initial: str, data: CurveData, space: ParameterSpace) -> PointEstimate:
     """The standard errors treat the factors as data, and the decay has none."""
-    values, months = data.observations.to_numpy(), np.array(data.grid.months)
+    values = data.observations.to_numpy()
+    months = np.array(data.grid.months)
     fixed = {n: v for n, v, free in zip(space.names, space.fixed_values, space.is_free, strict=True) if not free}
     if others := [name for name in fixed if name != "decay"]:
         raise InputError(f"The two-step method can fix only decay, not {others[0]}.")
@@ -37,23 +36,24 @@ def _estimate(model: "DNS", data: CurveData, space: ParameterSpace) -> SpecialEs
     pairs = np.isfinite(factors[1:] + factors[:-1]).all(axis=1)
     if pairs.sum() < 8 or np.isnan(residuals).all(axis=0).any():
         raise InputError("The data have too many gaps for the two-step method. Use maximum likelihood.")
-    var = regress_var(factors, model.correlated)
+    var = regress_var(factors, correlated)
     largest = np.abs(np.linalg.eigvals(var["transition"])).max()
-    if largest >= 1 and model.initial == "stationary":
+    if largest >= 1 and initial == "stationary":
         raise InputError(
             f"The factors' least-squares VAR has a root of {largest:.5f}, so it has no stationary start. "
             "Set initial=diffuse, or use maximum likelihood."
         )
-    axis = 0 if model.errors == "separate" else None
+    axis = 0 if separate else None
     error_sd = np.sqrt(np.nanmean(residuals**2, axis=axis))
-    errors = var_std_errors(var, factors[:-1][pairs], model.correlated)
+    errors = var_std_errors(var, factors[:-1][pairs], correlated)
     errors |= {"error_sd": error_sd / np.sqrt(2 * np.isfinite(residuals).sum(axis=axis))}
-    return SpecialEstimate({"decay": decay, "error_sd": error_sd, **var}, errors)
+    return PointEstimate({"decay": decay, "error_sd": error_sd, **var}, errors)
 
 
 def _cross_sections(values: np.ndarray, months: np.ndarray, decay: float) -> tuple[np.ndarray, np.ndarray]:
     """Factors and residuals, NaN on dates with fewer than three yields."""
-    loadings, observed = nelson_siegel_loadings(decay * months), np.isfinite(values)
+    loadings = nelson_siegel_loadings(decay * months)
+    observed = np.isfinite(values)
     factors = np.full((len(values), 3), np.nan)
     enough = observed.sum(axis=1) >= 3
     normal = np.einsum("tm,mij->tij", observed[enough], loadings[:, :, None] * loadings[:, None], optimize=True)
@@ -76,9 +76,10 @@ def _least_squares_decay(values: np.ndarray, months: np.ndarray) -> float:
     return float(minimize_scalar(squares, bounds=bracket, options={"xatol": 1e-8 * grid[best]}).x)
 
 
-def _states(model: "DNS", params: Params, data: CurveData) -> States:
+def _states(model: GaussianCurveModel, params: Params, data: CurveData) -> States:
     """The least-squares factors, and the Kalman filter's on dates with fewer than three yields."""
-    loadings, mask = model.yields(params, data).loadings, data.observations.mask
+    loadings = model.yields(params, data).loadings
+    mask = data.observations.mask
     enough = mask.sum(axis=1) >= 3
     normal = jnp.einsum("tm,mi,mj->tij", mask.astype(float), loadings, loadings)
     projection = jnp.linalg.solve(normal, loadings.T * mask[:, None])

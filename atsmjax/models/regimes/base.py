@@ -14,11 +14,12 @@ from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtr
 from jaxtyping import Float, PRNGKeyArray
 
+from atsmjax.core.description import Constants, Output, States
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Params
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.filters import Observations
 from atsmjax.filters.hamilton import HiddenRegimes, hamilton_filter, hamilton_smoother
-from atsmjax.models.base import Constants, Model, Output, States
-from atsmjax.models.parameters import Params
 from atsmjax.models.regimes import curves
 from atsmjax.models.regimes.inputs import RegimeData
 from atsmjax.pricing import MaturityGrid, to_yields
@@ -78,7 +79,8 @@ class RegimeModel(Model):
 
     def inversion(self, params: Params, data: RegimeData) -> Inversion:
         def in_regime(measurement: Affine) -> Inversion:
-            gaps, exposure = data.rates.T - measurement.intercept[:, None], data.weights @ measurement.loadings
+            gaps = data.rates.T - measurement.intercept[:, None]
+            exposure = data.weights @ measurement.loadings
             if len(exposure) == 1:
                 factors = (jnp.linalg.inv(exposure[0]) @ data.weights[0]) @ gaps
             else:
@@ -89,8 +91,11 @@ class RegimeModel(Model):
         return jax.vmap(in_regime)(self.measurement(params, data))
 
     def chain(self, params: Params, data: RegimeData) -> HiddenRegimes:
-        dynamics, (factors, errors, log_volume) = self.physical(params, data), self.inversion(params, data)
-        size, before, variance = factors.shape[1], jnp.roll(factors, 1, axis=2), self.error_var(params)
+        dynamics = self.physical(params, data)
+        factors, errors, log_volume = self.inversion(params, data)
+        size = factors.shape[1]
+        before = jnp.roll(factors, 1, axis=2)
+        variance = self.error_var(params)
         count = data.observations.mask.sum(axis=1) - size
         of_errors = -0.5 * (count * (_LOG_TWO_PI + jnp.log(variance)) + (errors**2).sum(axis=1) / variance)
 
@@ -112,7 +117,8 @@ class RegimeModel(Model):
         return hamilton_filter(self.chain(params, data)).loglik_terms * data.counted
 
     def states(self, params: Params, data: RegimeData) -> States:
-        chain, factors = self.chain(params, data), self.inversion(params, data).factors
+        chain = self.chain(params, data)
+        factors = self.inversion(params, data).factors
 
         def with_shares(shares: Array) -> Gaussian:
             states = _packed(shares, jnp.moveaxis(factors, 2, 0))
@@ -151,8 +157,10 @@ class RegimeModel(Model):
 
     def simulate(self, params: Params, data: RegimeData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
         """From the sample's mean curve, in a regime drawn from the long-run distribution."""
-        (first_key, path_key, error_key), weights = jax.random.split(key, 3), data.constants["weights"]
-        dynamics, measurement = self.physical(params, data), self.measurement(params, data)
+        first_key, path_key, error_key = jax.random.split(key, 3)
+        weights = data.constants["weights"]
+        dynamics = self.physical(params, data)
+        measurement = self.measurement(params, data)
         regime = jax.random.categorical(first_key, log_of(stationary_shares(dynamics.probabilities)))
         gap = data.constants["factor_mean"] - weights @ measurement.intercept[regime]
         first = jnp.linalg.solve(weights @ measurement.loadings[regime], gap)
@@ -170,12 +178,14 @@ class RegimeModel(Model):
         return {f"expected_years[{name}]": years[i] for i, name in enumerate(self.regime_names)}
 
     def _moments(self, state: Array) -> Array:
-        shares, factors = state[len(self.factor_names) : len(self.state_names)], state[len(self.state_names) :]
+        shares = state[len(self.factor_names) : len(self.state_names)]
+        factors = state[len(self.state_names) :]
         return known_moments(shares, factors.reshape(len(shares), -1))
 
     def _ahead(self, params: Params, data: RegimeData, current: Gaussian, horizon: int) -> tuple[Array, Array, Array]:
         """By horizon, regime and maturity: the regime's probability, and the observed yield's mean and variance."""
-        count, weights = len(data.labels), data.constants["weights"]
+        count = len(data.labels)
+        weights = data.constants["weights"]
         yields = jax.tree.map(lambda part: part[:, :count], self.measurement(params, data))
         shares, means, variances = curves.ahead(
             self.physical(params, data), yields, self._moments(current.mean), horizon

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.models.constraints import Between, Constraint, Vector
+from atsmjax.core.constraints import Between, Constraint, Vector
 
 
 class EachRow(Constraint):

@@ -23,7 +23,8 @@ def by_date(
     grid: MaturityGrid,
 ) -> dict[str, Float[Array, "time maturity"]]:
     """All that `Model.curves` may give. Risk-neutral yields need constant probabilities."""
-    later, unit = grid.shifted(1), -100 * grid.periods_per_year
+    later = grid.shifted(1)
+    unit = -100 * grid.periods_per_year
 
     def owed(prices: Affine, moments: Array = moments) -> Array:
         """The sum of the one-period rates over each maturity."""
@@ -39,9 +40,11 @@ def by_date(
         def step(now: Array, _: None) -> tuple[Array, Array]:
             return jax.vmap(physical.predict)(now), _mean(short_rate, now)
 
-        rates, found = lax.scan(step, moments, length=later.horizon)[1].T, {}
+        rates = lax.scan(step, moments, length=later.horizon)[1].T
+        found = {}
         expected, to_later = (rates[:, : g.horizon] @ periods_within(g).T for g in (grid, later))
-    priced, at_sale = owed(log_prices(grid)), owed(log_prices(grid.shifted(-1)), jax.vmap(physical.predict)(moments))
+    priced = owed(log_prices(grid))
+    at_sale = owed(log_prices(grid.shifted(-1)), jax.vmap(physical.predict)(moments))
     excess = priced - at_sale - _mean(short_rate, moments)[:, None]
     return found | {
         "fitted": priced / grid.periods,
@@ -55,7 +58,8 @@ def by_date(
 def ahead(physical: SwitchingVAR, rates: Affine, current: Moments, horizon: int) -> tuple[Array, Array, Array]:
     """By horizon, regime and rate: the regime's probability, and the rate's mean and variance in it."""
     moments = lax.scan(lambda now, _: (physical.predict(now),) * 2, current, length=horizon)[1]
-    coefficients, shares = _coefficients(rates), moments[:, :, :1, 0]
+    coefficients = _coefficients(rates)
+    shares = moments[:, :, :1, 0]
     crossed = coefficients @ moments / jnp.maximum(shares, jnp.finfo(shares.dtype).tiny ** 0.5)[..., None]
     return shares, crossed[..., 0], jnp.maximum((crossed * coefficients).sum(axis=3) - crossed[..., 0] ** 2, 0.0)
 

@@ -7,9 +7,9 @@ expected complete-data log likelihood.
 import jax
 from jax import Array
 
+from atsmjax.core.parameters import ParameterSpace
 from atsmjax.filters.hamilton import HiddenRegimes, hamilton_smoother
-from atsmjax.models.em.step import Point, scoring_step
-from atsmjax.models.parameters import ParameterSpace
+from atsmjax.models.gaussian.em import Point, scoring_step
 from atsmjax.models.regimes.base import RegimeModel
 from atsmjax.models.regimes.inputs import RegimeData
 

@@ -6,7 +6,7 @@ priors and for the first regime's distribution; without those it always accepts.
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -16,28 +16,49 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 from jax.scipy.special import ndtr, ndtri
 from jaxtyping import PRNGKeyArray
 
-from atsmjax.filters.hamilton import sample_regimes
-from atsmjax.models.parameters import Params
+from atsmjax.core.parameters import Params
+from atsmjax.filters.hamilton import HiddenRegimes, sample_regimes
+from atsmjax.models.regimes.base import Inversion
 from atsmjax.models.regimes.inputs import RegimeData
+from atsmjax.pricing import MaturityGrid
+from atsmjax.processes import SwitchingVAR
 
-if TYPE_CHECKING:
-    from atsmjax.models.regimes.zlb import FSZLB
+
+class BoundModel(Protocol):
+    """What a sweep needs of the model."""
+
+    @property
+    def regime_names(self) -> tuple[str, ...]: ...
+
+    def priors(self, data: RegimeData) -> dict[str, Any]: ...
+
+    def chain(self, params: Params, data: RegimeData) -> HiddenRegimes: ...
+
+    def inversion(self, params: Params, data: RegimeData) -> Inversion: ...
+
+    def physical(self, params: Params, data: RegimeData) -> SwitchingVAR: ...
+
+    def persistence_limits(self, grid: MaturityGrid) -> tuple[float, float]: ...
+
 
 _DECAY_STEPS = 3
 
 
 def sweep(
-    model: "FSZLB",
+    model: BoundModel,
     key: PRNGKeyArray,
     params: Params,
     data: RegimeData,
     log_prior: Callable[[str, Array], Array],
     steps: Params,
 ) -> Params:
-    defaults, counted, moved = model.priors(data), data.counted, data.moved
+    defaults = model.priors(data)
+    counted = data.counted
+    moved = data.moved
     regime_key, gamma_key, normal_key, uniform_key = jax.random.split(key, 4)
     regimes = sample_regimes(regime_key, model.chain(params, data))
-    at_bound, members = regimes == 1, jax.nn.one_hot(regimes, 2, axis=0)
+    at_bound = regimes == 1
+    members = jax.nn.one_hot(regimes, 2, axis=0)
     # Each call of a generator is slow to compile, so there is one of each kind.
     gammas = _gammas(gamma_key, defaults, members, data)
     normals = _each(partial(jax.random.normal, normal_key), params | {"decay": jnp.zeros(_DECAY_STEPS)})
@@ -53,7 +74,8 @@ def sweep(
         return (factors - jnp.where(at_bound, means[1], means[0])) * moved
 
     def standardised(params: Params, factors: Array) -> Array:
-        own, root = shocks(params, factors), jnp.linalg.cholesky(params["shock_cov"])
+        own = shocks(params, factors)
+        root = jnp.linalg.cholesky(params["shock_cov"])
         return jnp.append(
             own[0] / jnp.sqrt(jnp.where(at_bound, params["bound_var"], params["normal_var"])),
             jnp.linalg.inv(root) @ own[1:],
@@ -119,7 +141,8 @@ def _gammas(key: PRNGKeyArray, priors: dict[str, Any], members: Array, data: Reg
     """The gamma variates of the conjugate draws, whose shapes depend on the regimes alone."""
     # The empty dates that pad the sample would only slow the chain down.
     moves = (members[:, :-1] * data.within[1:]) @ members[:, 1:].T
-    errors, beta = ((data.observations.mask.sum(axis=1) - 3) * data.counted).sum(), priors["stay_probability"]
+    errors = ((data.observations.mask.sum(axis=1) - 3) * data.counted).sum()
+    beta = priors["stay_probability"]
     counts = {"normal_var": members[0] @ data.moved, "bound_var": members[1] @ data.moved, "error_var": errors}
     shapes = {name: priors[name].concentration + count / 2 for name, count in counts.items()} | {
         "shock_cov": (priors["shock_cov"].concentration + data.moved.sum() - jnp.arange(2)) / 2,

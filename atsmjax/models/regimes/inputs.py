@@ -3,10 +3,10 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
+from atsmjax.analysis.components import fill_gaps, principal_components
+from atsmjax.core.description import Constants
 from atsmjax.filters import Observations
-from atsmjax.models.base import Constants
-from atsmjax.models.factors import fill_gaps, principal_components
-from atsmjax.models.gaussian import CurveData
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid
 
 
@@ -26,9 +26,13 @@ class RegimeData(CurveData):
     @staticmethod
     def of(observations: Observations, constants: Constants, grid: MaturityGrid) -> "RegimeData":
         """A date that lacks a rate in the usual portfolios takes the principal components of those that it has."""
-        usual, seen, values = constants["weights"], observations.mask, observations.to_numpy()
-        rates, usable = fill_gaps(values, len(usual)), seen.sum(axis=1) >= len(usual)
-        weights, broken = usual[None], usable & ((~seen) @ (usual != 0).T).any(axis=1)
+        usual = constants["weights"]
+        seen = observations.mask
+        values = observations.to_numpy()
+        rates = fill_gaps(values, len(usual))
+        usable = seen.sum(axis=1) >= len(usual)
+        weights = usual[None]
+        broken = usable & ((~seen) @ (usual != 0).T).any(axis=1)
         if broken.any():
             components = constants["components"] * seen[broken, None]
             left, _, right = np.linalg.svd(components, full_matrices=False)

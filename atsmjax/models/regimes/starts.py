@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from atsmjax.models.factors import principal_components, regress_var
-from atsmjax.models.parameters import Params
+from atsmjax.analysis.components import principal_components
+from atsmjax.analysis.var import regress_var
+from atsmjax.core.parameters import Params
 from atsmjax.models.regimes.inputs import RegimeData
 
 # A date counts this much in the regimes that it was not given to, so that none is empty or flat.
@@ -13,13 +14,15 @@ _SPILL = 0.05
 
 def signals(data: RegimeData) -> list[np.ndarray]:
     """What may tell regimes apart: the size of the shocks, the level of rates, the fitting errors, and time."""
-    rates, weights = data.sample(), data.constants["weights"]
+    rates = data.sample()
+    weights = data.constants["weights"]
     factors = rates @ weights.T
     moves = np.diff(factors, axis=0, prepend=factors[:1])
     sizes = (moves @ np.linalg.pinv(np.atleast_2d(np.cov(moves.T))) * moves).sum(axis=1)
     regressors = np.column_stack([np.ones(len(rates)), factors])
     errors = rates - regressors @ np.linalg.lstsq(regressors, rates)[0]
-    shape, year = errors @ principal_components(errors, 1)[0], data.grid.periods_per_year
+    shape = errors @ principal_components(errors, 1)[0]
+    year = data.grid.periods_per_year
     return [_smoothed(sizes, year), factors[:, 0], _smoothed(shape, year // 4), np.arange(len(rates))]
 
 
@@ -36,8 +39,10 @@ def dynamics(
     factors = data.sample() @ data.constants["weights"].T
     regimes = np.minimum((count * pd.Series(signal).rank(pct=True).to_numpy() ** skew).astype(int), count - 1)
     members = np.eye(count)[regimes]
-    regressors, pooled = np.column_stack([np.ones(len(factors) - 1), factors[:-1]]), regress_var(factors)
-    shocks, found = factors[1:] - pooled["intercept"] - factors[:-1] @ pooled["transition"].T, []
+    regressors = np.column_stack([np.ones(len(factors) - 1), factors[:-1]])
+    pooled = regress_var(factors)
+    shocks = factors[1:] - pooled["intercept"] - factors[:-1] @ pooled["transition"].T
+    found = []
     for weight in np.sqrt(members[1:] + _SPILL).T[..., None]:
         used = regressors[:, : None if own_transitions else 1]
         change = np.linalg.lstsq(used * weight, shocks * weight)[0]

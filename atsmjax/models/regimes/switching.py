@@ -10,15 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from atsmjax.analysis.components import fill_gaps
+from atsmjax.analysis.var import regress_var
+from atsmjax.core.constraints import Between, Constraint, Real
+from atsmjax.core.description import Constants
+from atsmjax.core.estimators import Estimator, ExpectationMaximisation, with_alternatives
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count, require_flag, require_share
-from atsmjax.models import em
-from atsmjax.models.base import Constants, SpecialEstimator
-from atsmjax.models.constraints import Between, Constraint, Real
-from atsmjax.models.factors import fill_gaps, regress_var
 from atsmjax.models.jsz import JSZ, canonical
 from atsmjax.models.jsz.portfolio import exact_option
-from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.regimes import starts
 from atsmjax.models.regimes.base import RegimeModel
 from atsmjax.models.regimes.constraints import EachRow, OrderedScales, Shares
@@ -90,13 +91,17 @@ class RegimeSwitching(RegimeModel):
             raise InputError(f"Too few dates: {self.n_regimes} regimes need at least {needed}, not {len(panel.dates)}.")
 
     def constants(self, panel: YieldPanel) -> Constants:
-        rates, weights = fill_gaps(panel.values, self.n_factors), self.core.constants(panel)["weights"]
+        rates = fill_gaps(panel.values, self.n_factors)
+        weights = self.core.constants(panel)["weights"]
         pooled = np.linalg.cholesky(regress_var(rates @ weights.T)["shock_cov"])
         return portfolio_constants(rates, weights) | {"shock_sd": np.diag(pooled)}
 
     def parameters(self, data: RegimeData, precision: str = "float64") -> dict[str, Parameter]:
-        regimes, factors, core = self.regime_names, self.factor_names, self.core.parameters(data, precision)
-        roots, pooled = core["q_polynomial"], data.constants["shock_sd"]
+        regimes = self.regime_names
+        factors = self.factor_names
+        core = self.core.parameters(data, precision)
+        roots = core["q_polynomial"]
+        pooled = data.constants["shock_sd"]
         if self.prices == "approximate":
             roots = Parameter(EachRow(roots.constraint, len(regimes)), (regimes, *roots.layout.axes))
         pairs = tuple(f"{factors[i]},{factors[j]}" for i, j in zip(*np.tril_indices(len(factors), -1), strict=True))
@@ -117,7 +122,8 @@ class RegimeSwitching(RegimeModel):
     def priors(self, data: RegimeData) -> dict[str, Any]:
         from numpyro.distributions import Beta, HalfNormal, Normal
 
-        scale, year = self.core.portfolio_scale(data), data.grid.periods_per_year
+        scale = self.core.portfolio_scale(data)
+        year = data.grid.periods_per_year
         switches = Beta(1.5, 1.5 * max(year, 2) * max(self.n_regimes - 1, 1))
         return self.core.priors(data) | {
             "shock_sd": HalfNormal(5 * scale / year**0.5),
@@ -128,7 +134,8 @@ class RegimeSwitching(RegimeModel):
         }
 
     def starts(self, data: RegimeData) -> Iterator[Params]:
-        pricing, tried = next(self.core.starts(data)), itertools.product(_SKEWS, starts.signals(data))
+        pricing = next(self.core.starts(data))
+        tried = itertools.product(_SKEWS, starts.signals(data))
         some = itertools.islice(tried, 1 if self.n_regimes == 1 else None)
         return (self._start(data, pricing, signal, skew) for skew, signal in some)
 
@@ -138,7 +145,8 @@ class RegimeSwitching(RegimeModel):
 
     def neighbours(self, params: Params, data: RegimeData) -> Iterator[Params]:
         """Where the order of the labels binds, the optimum lies beyond it, with two labels exchanged."""
-        first, layouts = params["shock_sd"][:, 0], self.parameters(data)
+        first = params["shock_sd"][:, 0]
+        layouts = self.parameters(data)
         for i in np.flatnonzero(first[1:] < 1.01 * first[:-1]):
             order = np.r_[:i, i + 1, i, i + 2 : self.n_regimes]
             swapped = {
@@ -149,11 +157,12 @@ class RegimeSwitching(RegimeModel):
             swapped["shock_sd"][:, 0] = first * 1.05 ** np.arange(self.n_regimes)
             yield params | swapped
 
-    def special_estimators(self) -> dict[str, SpecialEstimator]:
-        return {"em": em.estimator(self, em_step)}
+    def estimators(self) -> dict[str, Estimator]:
+        return with_alternatives(super().estimators(), em=ExpectationMaximisation(em_step))
 
     def physical(self, params: Params, data: RegimeData) -> SwitchingVAR:
-        cov, shift = self._shock_cov(params), None
+        cov = self._shock_cov(params)
+        shift = None
         if (slopes := params.get("stay_slope")) is not None:
             shift = Affine(-slopes @ data.constants["factor_mean"], slopes)
         probabilities = self._matrix(params.get("switch_probability", ()))
@@ -163,7 +172,8 @@ class RegimeSwitching(RegimeModel):
 
     def pricing(self, params: Params, data: RegimeData) -> tuple[SwitchingVAR, Affine]:
         """The Q dynamics and the short rate."""
-        weights, axes = jnp.asarray(data.constants["weights"]), (0 if self.prices == "approximate" else None, 0, 0)
+        weights = jnp.asarray(data.constants["weights"])
+        axes = (0 if self.prices == "approximate" else None, 0, 0)
         each, short_rate = jax.vmap(canonical.portfolio_model, (*axes, None, None))(
             params["q_polynomial"], params["q_drift"], self._shock_cov(params), weights, data.grid
         )
@@ -187,7 +197,8 @@ class RegimeSwitching(RegimeModel):
         }
 
     def notes(self, params: Params, data: RegimeData, states: np.ndarray) -> list[str]:
-        notes, dates = [], states[:, self.n_factors : len(self.state_names)].sum(axis=0)
+        notes = []
+        dates = states[:, self.n_factors : len(self.state_names)].sum(axis=0)
         for name, count in zip(self.regime_names, dates, strict=True):
             if count < 4 * (self.n_factors + 1):
                 notes.append(f"Regime {name} rests on about {count:.0f} dates, so its estimates are unreliable.")
@@ -200,7 +211,8 @@ class RegimeSwitching(RegimeModel):
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         """JSZ's, with shocks from 0.6 to 1.5 times as large and regimes that last two years."""
         params, constants = self.core.calibration(grid)
-        root, count = np.linalg.cholesky(params["shock_cov"]), self.n_regimes
+        root = np.linalg.cholesky(params["shock_cov"])
+        count = self.n_regimes
         own = {
             "intercept": np.tile(params["intercept"], (count, 1)),
             "transition": np.tile(params["transition"], (count, 1, 1) if self.switching_transition else 1),

@@ -1,6 +1,6 @@
 """The two-regime model of a falling trend and the lower bound: Kim (2024), appendix K."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar
 
@@ -12,28 +12,31 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.compiling import seldom_run
+from atsmjax.analysis.components import fill_gaps
+from atsmjax.analysis.var import stationary_var
+from atsmjax.core.constraints import AtLeast, Between, PositiveDefinite, Real, Stable
+from atsmjax.core.description import Constants, Output
+from atsmjax.core.parameters import Parameter, Params
+from atsmjax.core.samplers import Gibbs, Sampler
 from atsmjax.data.maturities import parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel, columns
+from atsmjax.data.panel import YieldPanel, columns, series_values
 from atsmjax.errors import InputError, require_flag
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models.base import Constants, Output
-from atsmjax.models.constraints import AtLeast, Between, PositiveDefinite, Real, Stable
-from atsmjax.models.factors import fill_gaps, stationary_var
-from atsmjax.models.gaussian import error_scale
+from atsmjax.models.gaussian.parameters import error_scale
 from atsmjax.models.jsz import JSZ
-from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.regimes import gibbs, zlb_prices
 from atsmjax.models.regimes.base import RegimeModel
 from atsmjax.models.regimes.inputs import RegimeData, portfolio_constants
-from atsmjax.models.remedies.anchored import series_values
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine
 from atsmjax.processes.markov import SwitchingVAR
+from atsmjax.runtime.compiling import seldom_run
 
 # What makes the second regime one of a lower bound, rather than any spell with another shape of the curve: the bound
 # in percent, and the short rate's half-life in years and its shocks over a year in percentage points.
-_BOUND_LIMITS, _LONGEST_HALF_LIFE, _MOST_VOLATILE = (-2.0, 0.75), 0.25, 0.25
+_BOUND_LIMITS = (-2.0, 0.75)
+_LONGEST_HALF_LIFE = 0.25
+_MOST_VOLATILE = 0.25
 # Of the standard deviation of the short rate's moves.
 _VOLATILITY_FLOOR = 0.01
 # Starts put the dates in the bound regime that are this many percentage points from the lowest short rate.
@@ -88,7 +91,8 @@ class FSZLB(RegimeModel):
         if name == "auto":
             given = map(str, () if panel.series is None else panel.series)
             name = next((series for series in given if series.lower() in _OVERNIGHT_NAMES), "shortest")
-        left, chosen = list(panel.months[name == "shortest" :]), []
+        left = list(panel.months[name == "shortest" :])
+        chosen = []
         if len(left) < 3:
             raise InputError(f"{self.name} needs a short rate and at least three longer yields.")
         for months in reversed(parse_maturities(self.exact)):
@@ -106,9 +110,13 @@ class FSZLB(RegimeModel):
         return self._constants(fill_gaps(columns(panel, self.series_names), 3), panel.months)
 
     def parameters(self, data: RegimeData, precision: str = "float64") -> dict[str, Parameter]:
-        spreads, regimes, year = self.factor_names[1:], self.regime_names, data.grid.periods_per_year
-        errors, moves = error_scale(data, 3, precision), float(data.constants["short_rate_sd"])
-        most, others = _MOST_VOLATILE**2 / year, tuple(map(to_label, self._with_errors(data.grid)))
+        spreads = self.factor_names[1:]
+        regimes = self.regime_names
+        year = data.grid.periods_per_year
+        errors = error_scale(data, 3, precision)
+        moves = float(data.constants["short_rate_sd"])
+        most = _MOST_VOLATILE**2 / year
+        others = tuple(map(to_label, self._with_errors(data.grid)))
         return {
             "decay": Parameter(AtLeast(0.0, 0.01)),
             "spread_mean": Parameter(Real(), (regimes, spreads)),
@@ -152,11 +160,12 @@ class FSZLB(RegimeModel):
     def random_start(self, data: RegimeData, rng: np.random.Generator) -> Params:
         return self._start(data, 0.3 * np.exp(rng.normal()), _DECAY * np.exp(0.7 * rng.normal()))
 
-    def special_samplers(self) -> dict[str, Callable[..., Params]]:
-        return {"gibbs": partial(gibbs.sweep, self)}
+    def samplers(self) -> dict[str, Sampler]:
+        return super().samplers() | {"gibbs": Gibbs(partial(gibbs.sweep, self))}
 
     def physical(self, params: Params, data: RegimeData) -> SwitchingVAR:
-        persistence, stay = params["bound_persistence"], params["stay_probability"]
+        persistence = params["bound_persistence"]
+        stay = params["stay_probability"]
         short = jnp.stack([jnp.append(1.0, params["short_rate_response"]), persistence * jnp.eye(3)[0]])
         spreads = jnp.tile(jnp.pad(params["transition"], ((0, 0), (1, 0))), (2, 1, 1))
         variances = jnp.stack([params["normal_var"], params["bound_var"]])
@@ -255,7 +264,8 @@ class FSZLB(RegimeModel):
     def _start(self, data: RegimeData, near: float, decay: float) -> Params:
         short, *exact = data.constants["weights"] @ data.sample().T
         spreads = (exact - short).T
-        var, moves = stationary_var(spreads), np.diff(short)
+        var = stationary_var(spreads)
+        moves = np.diff(short)
         low = short <= max(short.min() + near, np.quantile(short, 0.1))
         return var | {
             "decay": np.array(decay),
@@ -275,5 +285,6 @@ class FSZLB(RegimeModel):
 def _nearest_without_arbitrage(model: FSZLB, params: Params, data: RegimeData) -> Array:
     shortest, *longer = (0.0,) * len(model.series_names) + data.grid.months
     grid = MaturityGrid(tuple(longer), data.grid.periods_per_year)
-    intercepts, exact = model.yields(params, data, grid.months).intercept, parse_maturities(model.exact)
+    intercepts = model.yields(params, data, grid.months).intercept
+    exact = parse_maturities(model.exact)
     return zlb_prices.nearest_drifts(params["decay"], intercepts, model.physical(params, data), shortest, exact, grid)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.nelson_siegel import loadings_at
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.pricing.regimes import regime_log_prices
 from atsmjax.processes import Affine
@@ -42,10 +43,8 @@ def nearest_drifts(
     first = _shapes(decay, [shortest])
     to_factors = jnp.block([[jnp.ones((1, 1)), first], [jnp.zeros((2, 1)), _shapes(decay, exact) - first]])
     to_latent = jnp.linalg.inv(to_factors)
-    cov, moves = (
-        to_latent @ physical.shock_cov @ to_latent.T,
-        jnp.tile(transition(decay, grid.periods_per_year), (2, 1, 1)),
-    )
+    cov = to_latent @ physical.shock_cov @ to_latent.T
+    moves = jnp.tile(transition(decay, grid.periods_per_year), (2, 1, 1))
     rate = jnp.append(1.0, _shapes(decay, grid.one_period().months)[0])
 
     def gaps(drifts: Array) -> Array:
@@ -59,7 +58,4 @@ def nearest_drifts(
 
 def _shapes(decay: Array, months: Sequence[float]) -> Float[Array, "maturity 2"]:
     """The loadings on slope and curvature, at a maturity of zero too."""
-    positive = np.array(months) > 0
-    x = decay * np.where(positive, months, 1.0)
-    slope = -jnp.expm1(-x) / x
-    return jnp.column_stack([jnp.where(positive, slope, 1.0), (slope - jnp.exp(-x)) * positive])
+    return loadings_at(decay, np.array(months))[:, 1:]

@@ -7,18 +7,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from atsmjax.models.factors import principal_components
-from atsmjax.models.gaussian import CurveData, rotated
+from atsmjax.analysis.components import principal_components
+from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.jsz import JSZ
-from atsmjax.models.parameters import Params
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, GaussianVAR
+from atsmjax.processes.transforms import rotated
 
 # By number of factors, the maturities in months of the shadow yields that follow the shadow rate in the state.
 ANCHORS = {1: (), 2: (120,), 3: (24, 120), 4: (12, 48, 120), 5: (6, 24, 60, 120)}
 
 
-class Core(JSZ):
+class ShadowFactors(JSZ):
     """Factors that mean the same whatever the Q parameters keep the P dynamics nearly independent of those."""
 
     name: ClassVar[str] = "shadow-rate"
@@ -57,7 +58,7 @@ def _with_portfolios(data: CurveData, weights: np.ndarray, grid: MaturityGrid) -
 
 
 @jax.jit(static_argnums=0)
-def _in_shadow_yields(core: Core, start: Params, components: CurveData) -> Params:
+def _in_shadow_yields(core: ShadowFactors, start: Params, components: CurveData) -> Params:
     grid = core.anchors(components.grid.periods_per_year)
     change = to_yields(core.log_prices(start, components, grid), grid)
     dynamics = rotated(core.physical(start, components), change)

@@ -23,7 +23,8 @@ def yield_weights(grid: MaturityGrid) -> Float[np.ndarray, "maturity horizon"]:
 
 def forward_weights(grid: MaturityGrid) -> Float[np.ndarray, "maturity horizon"]:
     """For the one period that starts at each maturity."""
-    later, earlier = periods_within(grid.shifted(1)), periods_within(grid)
+    later = periods_within(grid.shifted(1))
+    earlier = periods_within(grid)
     return later - np.pad(earlier, ((0, 0), (0, later.shape[1] - earlier.shape[1])))
 
 
@@ -40,8 +41,10 @@ def by_date(
     grid: MaturityGrid,
 ) -> dict[str, Float[Array, "time maturity"]]:
     """All that `Model.curves` may give. The bound is expected to stay where it is."""
-    yields, forwards = yield_weights(grid), forward_weights(grid)
-    fitted, sold = at_states(priced.combined(yields), states), priced.combined(periods_within(grid.shifted(-1)))
+    yields = yield_weights(grid)
+    forwards = forward_weights(grid)
+    fitted = at_states(priced.combined(yields), states)
+    sold = priced.combined(periods_within(grid.shifted(-1)))
 
     def owed_at_sale(state: Array) -> Array:
         following = Gaussian(physical.intercept + physical.transition @ state[:-1], physical.shock_cov)
@@ -63,7 +66,8 @@ def forecast_moments(
     physical: GaussianVAR, rates: CensoredRates, current: Gaussian, horizon: int
 ) -> tuple[Array, Array]:
     """Exact means, and variances by Gauss-Hermite quadrature, horizons by maturities."""
-    size, (nodes, weights) = len(physical.intercept), np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
+    size = len(physical.intercept)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
     picks = np.array(list(itertools.product(range(_QUADRATURE_NODES), repeat=size)))
     shares = (weights / weights.sum())[picks].prod(axis=1)
     means = jax.vmap(rates.expected, (0, None))(_ahead(physical, current, horizon), current.mean[-1])

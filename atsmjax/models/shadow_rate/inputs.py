@@ -11,7 +11,7 @@ from atsmjax.data.maturities import parse_maturities, to_label
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
-from atsmjax.models.gaussian import CurveData
+from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid
 
 BOUND_RULES = ("lowest", "estimate")
@@ -48,7 +48,8 @@ def forwards_option(given: Any) -> tuple[str, ...]:
 
 def from_yields(forwards: tuple[str, ...], grid: MaturityGrid) -> Float[np.ndarray, "measured maturity"]:
     """Weights that turn yields into the forwards from these maturities to the next; without any, into yields."""
-    labels, months = list(map(to_label, grid.months)), np.array(grid.months)
+    labels = list(map(to_label, grid.months))
+    months = np.array(grid.months)
     if not forwards:
         return np.eye(len(labels))
     for label in (label for label in forwards if label not in labels[:-1]):

@@ -13,15 +13,16 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax import filters
 from atsmjax.analysis import premia
+from atsmjax.core.constraints import Real
+from atsmjax.core.description import Constants, Stage, States
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models.base import Constants, Model, Stage, States
-from atsmjax.models.constraints import Real
-from atsmjax.models.parameters import Parameter, Params
 from atsmjax.models.shadow_rate import curves, inputs, monte_carlo
-from atsmjax.models.shadow_rate.core import ANCHORS, Core
+from atsmjax.models.shadow_rate.core import ANCHORS, ShadowFactors
 from atsmjax.models.shadow_rate.inputs import ShadowData
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.censored import CensoredForwards, CensoredRates, censored_forwards
@@ -72,8 +73,8 @@ class ShadowRate(Model):
             raise InputError(f"{self.n_factors} factors need at least {self.n_factors + 1} forwards.")
 
     @property
-    def core(self) -> Core:
-        return Core(self.n_factors, "none", self.repeated_root, self.explosive_q)
+    def core(self) -> ShadowFactors:
+        return ShadowFactors(self.n_factors, "none", self.repeated_root, self.explosive_q)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -115,7 +116,8 @@ class ShadowRate(Model):
         return self.core.conditionals(params, data, states[:, :-1])
 
     def starts(self, data: ShadowData) -> Iterator[Params]:
-        core, bound = self.core, _first_bound(data)
+        core = self.core
+        bound = _first_bound(data)
         components = core.in_components(data)
         return (start | bound for start in core.from_components(core.starts(components), components))
 
@@ -128,19 +130,23 @@ class ShadowRate(Model):
         return jnp.broadcast_to(params.get("lower_bound", data.bounds), data.bounds.shape)
 
     def priced(self, params: Params, data: ShadowData, horizon: int) -> CensoredForwards:
-        pricing, year = self.core.shadow_pricing(params, data), data.grid.periods_per_year
+        pricing = self.core.shadow_pricing(params, data)
+        year = data.grid.periods_per_year
         return censored_forwards(*pricing, horizon, year, convexity=self.approximation == "wu-xia")
 
     def yields(self, params: Params, data: ShadowData) -> CensoredRates:
         return self.priced(params, data, data.grid.horizon).combined(curves.yield_weights(data.grid))
 
     def system(self, params: Params, data: ShadowData) -> filters.NonlinearStateSpace:
-        forwards, dynamics = self.priced(params, data, data.grid.horizon), self.core.physical(params, data)
+        forwards = self.priced(params, data, data.grid.horizon)
+        dynamics = self.core.physical(params, data)
         sd = jnp.concatenate([_ROUNDING * forwards.sd[1:2], forwards.sd[1:]])
         weights = inputs.from_yields(self.forwards, data.grid) @ curves.yield_weights(data.grid)
         rates = CensoredForwards(forwards.unbounded, forwards.floored, sd).combined(weights)
-        error_var, first = jnp.full(len(weights), params["error_sd"] ** 2), self._first(params)
-        bounds, guess = self.bounds(params, data), jnp.asarray(data.first_guess)
+        error_var = jnp.full(len(weights), params["error_sd"] ** 2)
+        first = self._first(params)
+        bounds = self.bounds(params, data)
+        guess = jnp.asarray(data.first_guess)
         return filters.NonlinearStateSpace(dynamics, rates, error_var, first, bounds, guess)
 
     def loglik_terms(self, params: Params, data: ShadowData) -> Float[Array, " time"]:
@@ -157,7 +163,8 @@ class ShadowRate(Model):
         return States(with_bound(forward.filtered()), with_bound(forward.smoothed()))
 
     def curves(self, params: Params, data: ShadowData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
-        physical, rate = self.core.physical(params, data), self.core.shadow_pricing(params, data)[1]
+        physical = self.core.physical(params, data)
+        rate = self.core.shadow_pricing(params, data)[1]
         horizon = grid.shifted(1).horizon
         expected, risk_neutral = (
             censored_forwards(physical, rate, horizon, grid.periods_per_year, convexity=convexity)
@@ -166,18 +173,21 @@ class ShadowRate(Model):
         return curves.by_date(self.priced(params, data, horizon), expected, risk_neutral, physical, states, grid)
 
     def state_tables(self, params: Params, data: ShadowData, states: Array) -> dict[str, Array]:
-        physical, pricing = self.core.physical(params, data), self.core.shadow_pricing(params, data)[0]
+        physical = self.core.physical(params, data)
+        pricing = self.core.shadow_pricing(params, data)[0]
         return {"prices_of_risk": premia.prices_of_risk(physical, pricing, states[:, :-1])}
 
     def forecast(self, params: Params, data: ShadowData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
-        physical, rates = self.core.physical(params, data), self.yields(params, data)
+        physical = self.core.physical(params, data)
+        rates = self.yields(params, data)
         mean, var = curves.forecast_moments(physical, rates, current, horizon)
         return mean, var + self._yield_error_sd(params, data) ** 2
 
     def forecast_outcomes(
         self, params: Params, data: ShadowData, current: Gaussian, horizon: int, shocks: Array
     ) -> Float[Array, "draw horizon maturity"]:
-        physical, rates = self.core.physical(params, data), self.yields(params, data)
+        physical = self.core.physical(params, data)
+        rates = self.yields(params, data)
         errors = shocks[:, -1:, None] * self._yield_error_sd(params, data)
         return curves.forecast_outcomes(physical, rates, current, horizon, shocks[:, : self.n_factors]) + errors
 
@@ -186,7 +196,8 @@ class ShadowRate(Model):
         first_key, path_key, error_key = jax.random.split(key, 3)
         factors = self.core.physical(params, data).path(path_key, self._first(params).draw(first_key), length)
         bounds = self.bounds(params, data)[np.minimum(np.arange(length), len(data.bounds) - 1)]
-        states, to_yields = jnp.column_stack([factors, bounds]), self._errors_to_yields(data)
+        states = jnp.column_stack([factors, bounds])
+        to_yields = self._errors_to_yields(data)
         errors = params["error_sd"] * jax.random.normal(error_key, (length, to_yields.shape[1])) @ to_yields.T
         rates = curves.at_states(self.yields(params, data), states) + errors
         return states, jnp.column_stack([rates, *[bounds] * len(self.series_names)])

@@ -1,6 +1,6 @@
 """What the shadow-rate model knows only by simulation: exact prices, and when the short rate leaves its bound."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +9,31 @@ import pandas as pd
 from jax import Array, lax
 from jaxtyping import Float
 
-from atsmjax.compiling import seldom_run
+from atsmjax.core.description import States
+from atsmjax.core.parameters import Params
 from atsmjax.linalg import psd_sqrt
-from atsmjax.models.parameters import Params
 from atsmjax.models.shadow_rate import curves
+from atsmjax.models.shadow_rate.core import ShadowFactors
 from atsmjax.models.shadow_rate.inputs import ShadowData
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.censored import simulated_forwards
 from atsmjax.processes import Gaussian, GaussianVAR
+from atsmjax.runtime.compiling import seldom_run
 
-if TYPE_CHECKING:
-    from atsmjax.models.shadow_rate.model import ShadowRate
+
+class ShadowModel(Protocol):
+    """What the simulations need of the model."""
+
+    @property
+    def n_factors(self) -> int: ...
+
+    @property
+    def core(self) -> ShadowFactors: ...
+
+    def states(self, params: Params, data: ShadowData) -> States: ...
+
+    def priced(self, params: Params, data: ShadowData, horizon: int) -> Any: ...
+
 
 # Paths come in batches of this size: one shape to compile, and their spread gives standard errors.
 BATCH = 2000
@@ -28,7 +42,7 @@ _REPORT_YEARS = 5
 
 
 def pricing_errors(
-    model: "ShadowRate", params: Params, data: ShadowData, states: np.ndarray, grid: MaturityGrid, paths: int, seed: int
+    model: ShadowModel, params: Params, data: ShadowData, states: np.ndarray, grid: MaturityGrid, paths: int, seed: int
 ) -> dict[str, Float[np.ndarray, "date maturity"]]:
     """Yields and one-period forwards by simulation, the approximation's errors, and the standard errors of both."""
     batches = [_priced(model, params, data, states, grid, key) for key in _keys(seed, paths)]
@@ -41,7 +55,7 @@ def pricing_errors(
 
 
 def lifted_off(
-    model: "ShadowRate",
+    model: ShadowModel,
     params: Params,
     data: ShadowData,
     current: Gaussian,
@@ -55,9 +69,10 @@ def lifted_off(
     return jax.tree.map(lambda *each: np.mean(each, axis=0), *batches)
 
 
-def tables(model: "ShadowRate", params: Params, data: ShadowData) -> dict[str, pd.DataFrame]:
+def tables(model: ShadowModel, params: Params, data: ShadowData) -> dict[str, pd.DataFrame]:
     """For a fit's report, on its last date."""
-    current, year = _filtered(model, params, data, len(data.complete()) - 1), data.grid.periods_per_year
+    current = _filtered(model, params, data, len(data.complete()) - 1)
+    year = data.grid.periods_per_year
     state = np.asarray(current.mean)
     errors = pricing_errors(model, params, data, state[None], data.grid, _REPORT_PATHS, 0)
     shown = {name: values[0].round(2) + 0.0 for name, values in errors.items() if name.endswith("_bp")}
@@ -75,15 +90,16 @@ def _keys(seed: int, paths: int) -> np.ndarray:
 
 
 @seldom_run(0)
-def _filtered(model: "ShadowRate", params: Params, data: ShadowData, date: int) -> Gaussian:
+def _filtered(model: ShadowModel, params: Params, data: ShadowData, date: int) -> Gaussian:
     return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
 
 
 @jax.jit(static_argnums=0)
 def _priced(
-    model: "ShadowRate", params: Params, data: ShadowData, states: Array, grid: MaturityGrid, seed: int
+    model: ShadowModel, params: Params, data: ShadowData, states: Array, grid: MaturityGrid, seed: int
 ) -> dict[str, tuple[Array, Array]]:
-    horizon, pricing = grid.shifted(1).horizon, model.core.shadow_pricing(params, data)
+    horizon = grid.shifted(1).horizon
+    pricing = model.core.shadow_pricing(params, data)
     simulated = simulated_forwards(
         jax.random.key(seed), *pricing, states[:, :-1], states[:, -1], horizon, grid.periods_per_year, BATCH // 2
     )
@@ -96,15 +112,17 @@ def _priced(
 
 @jax.jit(static_argnums=(0, 5))
 def _lifted_off(
-    model: "ShadowRate", params: Params, data: ShadowData, current: Gaussian, threshold: float, horizon: int, seed: int
+    model: ShadowModel, params: Params, data: ShadowData, current: Gaussian, threshold: float, horizon: int, seed: int
 ) -> dict[str, Array]:
-    keys, shape = jax.random.split(jax.random.key(seed), horizon + 2), (BATCH, model.n_factors)
+    keys = jax.random.split(jax.random.key(seed), horizon + 2)
+    shape = (BATCH, model.n_factors)
     first = current.mean[:-1] + jax.random.normal(keys[0], shape) @ psd_sqrt(current.cov[:-1, :-1]).T
     root = psd_sqrt(params["shock_cov"])
 
     def under(process: GaussianVAR) -> Array:
         def step(carry: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], Array]:
-            factors, lifted = carry[0], carry[1] | (carry[0][:, 0] > threshold)
+            factors = carry[0]
+            lifted = carry[1] | (carry[0][:, 0] > threshold)
             following = process.intercept + factors @ process.transition.T + jax.random.normal(key, shape) @ root.T
             return (following, lifted), lifted.sum() / BATCH
 

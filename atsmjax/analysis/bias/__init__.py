@@ -1,0 +1,1 @@
+"""Corrections for the small-sample bias of a VAR."""

@@ -1,0 +1,1 @@
+"""What a model is, and what estimators and results may ask of it."""

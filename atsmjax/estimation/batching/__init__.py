@@ -1,0 +1,1 @@
+"""Running many estimations side by side, on cores, devices and processes."""

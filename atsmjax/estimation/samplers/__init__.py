@@ -1,0 +1,1 @@
+"""NUTS, Gibbs and particle Metropolis, on the posterior density of any model."""

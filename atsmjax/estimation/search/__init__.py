@@ -1,0 +1,1 @@
+"""Finding and verifying the highest optimum of a criterion."""

@@ -1,0 +1,249 @@
+"""Finding the highest optimum of a likelihood, and verifying it. The methods are `lockstep` searches."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from atsmjax.core.estimators import Steps
+from atsmjax.core.parameters import Params
+from atsmjax.errors import InputError
+from atsmjax.estimation.batching.lockstep import ask
+from atsmjax.estimation.likelihood import curvature
+from atsmjax.estimation.search.ascent import KnownOptimum, Start, ascend
+from atsmjax.estimation.search.quadratic import QuadraticApproximation
+from atsmjax.estimation.search.tolerances import TOLERANCES
+
+_NO_FINITE_START = (
+    "The likelihood is not finite at any starting value. Check that fixed parameters are admissible: "
+    "variances and decays positive, and P roots inside the unit circle unless initial=diffuse."
+)
+_WORTH_POLISHING = 0.5
+# A lower optimum this close in log likelihood may well be the highest on a similar sample.
+_RIVAL = 100.0
+
+_ROUND = 250
+_NEIGHBOUR_ROUNDS = 25
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`quadratic` is None where climbs that agree stand in for the Hessian."""
+
+    point: np.ndarray
+    entries: np.ndarray
+    loglik: float
+    quadratic: QuadraticApproximation | None
+
+    @property
+    def converged(self) -> bool:
+        return self.quadratic is None or self.quadratic.is_maximum
+
+    @property
+    def reason(self) -> str:
+        return (
+            "a warm start converged, and no fresh one found a rival"
+            if self.quadratic is None
+            else self.quadratic.verdict
+        )
+
+
+class _ClimbEnd(NamedTuple):
+    point: np.ndarray
+    entries: np.ndarray
+    value: float
+    evaluations: int
+    settled: bool
+    arrived: bool
+
+
+class WarmStart(NamedTuple):
+    """What the search on one sample tells the search on a similar one."""
+
+    params: Params
+    whitening: np.ndarray
+    has_rival_optimum: bool
+
+
+class Search:
+    """Climbs from many starts and keeps the best. A Hessian costs as much as a climb, so starts share them.
+
+    `objective` is a `Likelihood`, or anything with the same members.
+    """
+
+    def __init__(
+        self, objective: Any, budget: int, precision: str, progress: Callable[[str], None] | None = None
+    ) -> None:
+        self.objective = objective
+        self.budget = budget
+        self.progress = progress
+        self.limits = TOLERANCES[precision]
+        self.best: Optimum | None = None
+        self.ends: list[tuple[float, np.ndarray]] = []
+
+    def run(self, starts: Iterable[Params], warm: bool = False) -> Steps[None]:
+        """Try the starts, then the model's neighbours of the best optimum for as long as they improve on it."""
+        before = self.best
+        for start in starts:
+            yield from self.try_start(start, warm)
+        for _ in range(_NEIGHBOUR_ROUNDS):
+            if self.best is None or (before is not None and self._same(self.best.loglik, before.loglik)):
+                break
+            before = self.best
+            for start in self._neighbours(before.entries):
+                yield from self.try_start(start)
+
+    def run_in_full(self, warm_start: WarmStart | None = None) -> Steps[None]:
+        """The search of `fit`, and then a warm start."""
+        yield from self.run(self.objective.model.starts(self.objective.data))
+        if warm_start is not None:
+            yield from self.run([warm_start.params], warm=True)
+
+    def follow(self, warm_start: WarmStart) -> Steps[None]:
+        """A warm start, the model's first start and its neighbours; in full unless all lead to one optimum."""
+        if warm_start.has_rival_optimum or not (yield from self._agree(warm_start)):
+            yield from self.run_in_full(warm_start)
+
+    def _agree(self, warm_start: WarmStart) -> Steps[bool]:
+        limit = min(_ROUND, self.budget)
+        whitening = warm_start.whitening
+        warm = yield from self._climb(self._from(warm_start.params, True), whitening, self.limits.converged / 10, limit)
+        if not warm.settled:
+            return False
+        known = KnownOptimum(warm.point, np.linalg.inv(whitening))
+        fresh = itertools.islice(self.objective.model.starts(self.objective.data), 1)
+        for start in itertools.chain(fresh, self._neighbours(warm.entries)):
+            end = yield from self._climb(self._from(start), whitening, self.limits.explored, limit, known)
+            arrived = self._same(end.value, warm.value) or (end.arrived and end.value < warm.value)
+            if not (arrived or end.value < warm.value - _RIVAL):
+                return False
+        self.best = Optimum(warm.point, warm.entries, warm.value, None)
+        self.ends = [(warm.value, warm.point)]
+        return True
+
+    def warm_start(self) -> WarmStart | None:
+        if self.best is None or self.best.quadratic is None or not self.best.converged:
+            return None
+        return WarmStart(
+            self.objective.space.assemble(self.best.entries), self.best.quadratic.whitening, self.margin() < _RIVAL
+        )
+
+    def warm_start_at(self, optimum: Params) -> Steps[WarmStart]:
+        """From an optimum found earlier, whose rivals are not known."""
+        end = yield from self._evaluate(self._from(optimum))
+        quadratic = yield from self._quadratic(end.point)
+        return WarmStart(optimum, quadratic.whitening, False)
+
+    def examine(self, params: Params) -> Steps[None]:
+        """Take a point found by other means as the best, with the verdict of the Hessian there."""
+        end = yield from self._evaluate(self._from(params))
+        if np.isfinite(end.value):
+            quadratic = yield from self._quadratic(end.point)
+            self.best = Optimum(end.point, end.entries, end.value, quadratic)
+            self.ends = [(end.value, end.point)]
+
+    def failure(self) -> InputError:
+        """Why no start was valid."""
+        model = self.objective.model
+        data = self.objective.data
+        space = self.objective.space
+        first = space.assemble(space.flatten(next(iter(model.starts(data)))))
+        return InputError(model.why_invalid(first, data) or _NO_FINITE_START)
+
+    @property
+    def logliks(self) -> list[float]:
+        return [loglik for loglik, _ in self.ends]
+
+    @property
+    def times_found(self) -> int:
+        return sum(self._same(loglik, max(self.logliks)) for loglik in self.logliks)
+
+    def margin(self, apart: float = 0.0) -> float:
+        """How far below the best optimum the next one lies, of those at least `apart` standard errors from it."""
+        highest = max(self.logliks)
+        rivals = [(loglik, point) for loglik, point in self.ends if not self._same(loglik, highest)]
+        if apart and self.best is not None and self.best.quadratic is not None:
+            unwhitening = np.linalg.inv(self.best.quadratic.whitening)
+            top = self.best.point
+            rivals = [rival for rival in rivals if np.linalg.norm(unwhitening @ (rival[1] - top)) >= apart]
+        return min((highest - loglik for loglik, _ in rivals), default=np.inf)
+
+    def try_start(self, params: Params, warm: bool = False) -> Steps[None]:
+        if self.progress is not None:
+            so_far = "" if self.best is None else f", best log likelihood {self.best.loglik:.3f}"
+            self.progress(f"Start {len(self.logliks) + 1}{so_far}")
+        start = self._from(params, warm)
+        best = self.best
+        if best is None or best.quadratic is None:
+            # Before there is a Hessian to borrow, only check that the start is valid.
+            end = yield from self._evaluate(start)
+        else:
+            limit = min(_ROUND, self.budget)
+            end = yield from self._climb(start, best.quadratic.whitening, self.limits.explored, limit)
+            known = any(self._same(end.value, other) for other in self.logliks)
+            if known or (end.evaluations < limit and -np.inf < end.value < best.loglik - _WORTH_POLISHING):
+                self.ends.append((end.value, end.point))
+                return
+        if not np.isfinite(end.value):
+            return
+        found = yield from self._polish(end)
+        self.ends.append((found.loglik, found.point))
+        if best is None or self._rank(found) > self._rank(best):
+            self.best = found
+
+    def _polish(self, end: _ClimbEnd) -> Steps[Optimum]:
+        """Alternate climbing with fresh Hessians until one shows a maximum, or nothing more is gained."""
+        left = self.budget
+        tolerance = self.limits.polished
+        quadratic = yield from self._quadratic(end.point)
+        while left > 0:
+            before = end.value
+            limit = min(_ROUND, left)
+            end = yield from self._climb(self._at(end.point), quadratic.whitening, tolerance, limit)
+            if end.value < before + self.limits.converged and quadratic.is_saddle:
+                # The gradient can vanish at a saddle, so step off it along the direction that curves upward.
+                for step in (0.1, -0.1):
+                    start = self._at(end.point + step * quadratic.whitening[:, 0])
+                    nudged = yield from self._climb(start, quadratic.whitening, tolerance, limit)
+                    end = max(end, nudged, key=lambda result: result.value)
+            gain = end.value - before
+            left = left - end.evaluations
+            quadratic = yield from self._quadratic(end.point)
+            hopeless = self.best is not None and end.value + 10 * gain < self.best.loglik - _WORTH_POLISHING
+            if quadratic.is_maximum or gain < self.limits.converged / 100 or hopeless:
+                break
+        return Optimum(end.point, end.entries, end.value, quadratic)
+
+    def _climb(
+        self, start: Start, whitening: np.ndarray, tolerance: float, budget: int, known: KnownOptimum | None = None
+    ) -> Steps[_ClimbEnd]:
+        end, entries = yield from ask(
+            ascend, start, whitening, tolerance, budget, known or KnownOptimum.nothing(len(whitening))
+        )
+        return _ClimbEnd(end.point.astype(float), entries.astype(float), *(part.item() for part in end[1:]))
+
+    def _evaluate(self, start: Start) -> Steps[_ClimbEnd]:
+        return self._climb(start, np.eye(len(start.point)), self.limits.explored, 1)
+
+    def _quadratic(self, point: np.ndarray) -> Steps[QuadraticApproximation]:
+        gradient, information, outer = yield from ask(curvature, point)
+        return QuadraticApproximation(point, gradient, information, outer, self.limits)
+
+    def _neighbours(self, entries: np.ndarray) -> Iterable[Params]:
+        return self.objective.model.neighbours(self.objective.space.assemble(entries), self.objective.data)
+
+    def _from(self, params: Params, warm: bool = False) -> Start:
+        space = self.objective.space
+        return Start(np.full(sum(space.is_free), np.nan), space.flatten(params), warm)
+
+    def _at(self, point: np.ndarray) -> Start:
+        return Start(point, np.ones(len(self.objective.space.is_free)), False)
+
+    def _same(self, loglik: float, other: float) -> bool:
+        return abs(loglik - other) < self.limits.same(other)
+
+    def _rank(self, optimum: Optimum) -> float:
+        """A verified maximum beats an unverified point that is only a hair higher."""
+        return optimum.loglik + self.limits.same(optimum.loglik) * optimum.converged

@@ -1,0 +1,251 @@
+"""Treasuries, swaps, OIS and CDS in an economy whose government can default."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, PRNGKeyArray
+
+from atsmjax import filters
+from atsmjax.analysis.forecasts import forecast_moments
+from atsmjax.core.description import Constants, Example, Output, Stage, States
+from atsmjax.core.estimators import Estimator, MaximumLikelihood, Staged
+from atsmjax.core.model import Model
+from atsmjax.core.parameters import Parameter, Params
+from atsmjax.data.instruments import InstrumentPanel
+from atsmjax.errors import InputError, as_names, require_choice, require_flag
+from atsmjax.filters import Observations, Particles
+from atsmjax.filters.nonlinear import Forward
+from atsmjax.models.credit.options import require_early_cds
+from atsmjax.models.credit.risky_benchmarks import dynamics, filtering, findings, inputs, parameters
+from atsmjax.models.credit.risky_benchmarks.curves import QUARTER, Economy
+from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MACRO, STATES
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
+from atsmjax.pricing import MaturityGrid
+from atsmjax.processes import Gaussian, aggregate
+
+_YEARS = (1, 3, 5, 7, 10, 15)
+_COLUMNS = (
+    *(
+        f"{curve}_{years}y_{unit}"
+        for curve, unit in (("treasury", "pct"), ("swap", "pct"), ("cds", "bp"))
+        for years in _YEARS
+    ),
+    *(f"{name}_pct" for name in ("ois_1m", "ois_1y", "ois_5y", "ois_10y", "libor_1m", "bill_1m")),
+)
+_MACRO_FILTER = Particles(4096, "rao-blackwell")
+_PRICE_FILTER = Particles(1024, look_ahead=True)
+_BURN_IN = 600
+
+
+class RiskyBenchmarks(Model):
+    """Augustin, Chernov, Schmid and Song: how much of the swap spread is the government's default risk.
+
+    Args:
+        consumption, price_index, output: The names of the series with their levels.
+        spending: That of the government's spending, as a share of output.
+        quarterly: Those of the four options whose series have one figure a quarter; by default as the data have them.
+        early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
+        refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
+    """
+
+    name: ClassVar[str] = "risky-benchmarks"
+    title: ClassVar[str] = "Benchmark rates when the government is risky"
+    instruments: ClassVar[tuple[str, ...]] = inputs.INSTRUMENTS
+    example: ClassVar[Example] = Example(_COLUMNS, "monthly", 300)
+
+    consumption: str = eqx.field(static=True, default="real_consumption")
+    price_index: str = eqx.field(static=True, default="cpi")
+    output: str = eqx.field(static=True, default="real_gdp")
+    spending: str = eqx.field(static=True, default="government_share")
+    quarterly: tuple[str, ...] = eqx.field(static=True, default=("auto",), converter=partial(as_names, "quarterly"))
+    early_cds: float | None = eqx.field(static=True, default=None)
+    refit_variances: bool = eqx.field(static=True, default=False)
+
+    def __check_init__(self) -> None:
+        require_flag("refit_variances", self.refit_variances)
+        require_early_cds(self.early_cds)
+        if not all(isinstance(name, str) for name in self.series_names) or len(set(self.series_names)) < len(MACRO):
+            raise InputError(f"{', '.join(inputs.OPTIONS.values())} must name four different series.")
+        for option in () if self.quarterly == ("auto",) else self.quarterly:
+            require_choice("quarterly series", option, list(inputs.OPTIONS.values()))
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return STATES
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        return FRICTIONS
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        return tuple(getattr(self, option) for option in inputs.OPTIONS.values())
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        first = (*parameters.OF_VARIANCES, *parameters.OF_MACRO)
+        second = (*(parameters.OF_VARIANCES if self.refit_variances else ()), *parameters.OF_PRICES)
+
+        def beside_prices(params: Params, data: BenchmarkData) -> Array:
+            macro = self._macro_terms(params, data).sum() if self.refit_variances else 0.0
+            return macro + _log_prior(second, params, data) + parameters.log_prior_of_wealth(params)
+
+        return (
+            Stage(
+                "macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first), 1 / 64
+            ),
+            Stage("prices", self._price_space, _PRICE_FILTER, self._price_terms, second, beside_prices),
+        )
+
+    def for_data(self, panel: InstrumentPanel) -> "RiskyBenchmarks":
+        seen = np.isfinite(inputs.levels(panel, self.series_names))
+        return self._with_quarterly(~(seen[1:] & seen[:-1]).any(axis=0))
+
+    def for_simulation(self, layout: InstrumentPanel) -> "RiskyBenchmarks":
+        if layout.frequency != "monthly":
+            raise InputError(f"{self.name} is monthly, not {layout.frequency}.")
+        return self._with_quarterly(name != "inflation" for name in MACRO)
+
+    def check(self, panel: InstrumentPanel) -> None:
+        inputs.check(panel, self.series_names, self._spans)
+
+    def preprocess(self, panel: InstrumentPanel) -> InstrumentPanel:
+        return inputs.from_first_treasury(panel)
+
+    def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> BenchmarkData:
+        return BenchmarkData.of(panel, self.series_names, self._spans, length, self.early_cds)
+
+    def parameters(self, data: BenchmarkData, precision: str = "float64") -> dict[str, Parameter]:
+        return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO
+
+    def default_fixed(self, data: BenchmarkData) -> dict[str, Any]:
+        return parameters.default_fixed(data)
+
+    def priors(self, data: BenchmarkData) -> dict[str, Any]:
+        return parameters.priors()
+
+    def starts(self, data: BenchmarkData) -> Iterator[Params]:
+        return (_start(data, aversion) for aversion in (2.0, 6.0))
+
+    def random_start(self, data: BenchmarkData, rng: np.random.Generator) -> Params:
+        drawn = {"macro_on_variances": 0.2 * rng.normal(size=(4, 2)), "eis": 1.5 * np.exp(0.3 * rng.normal())}
+        return _start(data, 1.5 + 3 * rng.exponential()) | drawn
+
+    def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
+        return parameters.calibration(), {}
+
+    def estimators(self) -> dict[str, Estimator]:
+        particle = Staged(takes_particles=True, states=self._particle_states)
+        return {"particle": particle, "stages": Staged(), "mle": MaximumLikelihood()}
+
+    def loglik_terms(self, params: Params, data: BenchmarkData) -> Float[Array, " time"]:
+        macro = self._macro_filter(params, data)
+        prices = filters.extended_filter(*filtering.price_system(params, data, macro.filtered.mean))
+        return macro.loglik_terms + prices.loglik_terms
+
+    def states(self, params: Params, data: BenchmarkData) -> States:
+        system, spreads = self._price_space(params, data)
+        forward = Forward.extended(system, spreads)
+        latent = forward.filtered(), forward.smoothed()
+        return States(*(filtering.joined(system.inputs, own, spreads) for own in latent))
+
+    def curves(self, params: Params, data: BenchmarkData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
+        return findings.curves(params, data, states)
+
+    def output_layout(self, data: BenchmarkData) -> dict[str, Output]:
+        return findings.layout(data)
+
+    def outputs(self, params: Params, data: BenchmarkData, states: Array) -> dict[str, Array]:
+        return findings.by_date(params, data, states)
+
+    def forecast(self, params: Params, data: BenchmarkData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
+        quotes = Economy.of(params).quotes(data.contracts)
+        mean, var = forecast_moments(dynamics.physical(params), quotes, current, horizon)
+        return mean, var + (_error_root(params, data) ** 2).sum(axis=1)
+
+    def simulate(self, params: Params, data: BenchmarkData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
+        """A history without a default."""
+        path_key, quote_key, figure_key = jax.random.split(key, 3)
+        root = _error_root(params, data)
+        process, figures = aggregate(dynamics.physical(params), filtering.figure_weights(self._spans))
+        first = jnp.pad(dynamics.mean_state(params), (0, len(process.intercept) - len(STATES)))
+        path = process.path(path_key, first, _BURN_IN + length)[_BURN_IN:]
+        quotes = jax.vmap(Economy.of(params).quotes(data.contracts))(path[:, : len(STATES)])
+        quotes += jax.random.normal(quote_key, (length, root.shape[1])) @ root.T
+        found = figures(path) + params["macro_error_sd"] * jax.random.normal(figure_key, (length, len(MACRO)))
+        return path[:, : len(STATES)], jnp.hstack([quotes, inputs.as_levels(found, self._spans, data)])
+
+    def transitions(self, params: Params, data: BenchmarkData) -> dict[str, Array]:
+        return {"p": dynamics.physical(params).transition, "q": Economy.of(params).process.transition}
+
+    def derived(self, params: Params, data: BenchmarkData) -> dict[str, Array]:
+        return findings.derived(params)
+
+    def why_invalid(self, params: Params, data: BenchmarkData) -> str | None:
+        return findings.why_invalid(params)
+
+    def notes(self, params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
+        return findings.notes(params, data, states)
+
+    @property
+    def _spans(self) -> tuple[int, ...]:
+        return tuple(QUARTER if option in self.quarterly else 1 for option in inputs.OPTIONS.values())
+
+    def _with_quarterly(self, flags: Iterable[bool]) -> "RiskyBenchmarks":
+        found = tuple(option for option, flag in zip(inputs.OPTIONS.values(), flags, strict=True) if flag)
+        return dataclasses.replace(self, quarterly=found) if self.quarterly == ("auto",) else self
+
+    def _macro_space(self, params: Params, data: BenchmarkData) -> tuple[filters.StateSpace, Observations]:
+        return filtering.macro_system(params, self._spans), data.macro
+
+    def _macro_filter(self, params: Params, data: BenchmarkData) -> filters.FilterResult:
+        """The extended filter takes the four rows as they are, where the linear one would make twenty of them."""
+        return filters.extended_filter(*self._macro_space(params, data))
+
+    def _macro_terms(self, params: Params, data: BenchmarkData) -> Array:
+        return self._macro_filter(params, data).loglik_terms
+
+    def _price_space(self, params: Params, data: BenchmarkData) -> tuple[filters.NonlinearStateSpace, Observations]:
+        return filtering.price_system(params, data, self._macro_filter(params, data).filtered.mean)
+
+    def _price_terms(self, params: Params, data: BenchmarkData) -> Array:
+        return filters.extended_filter(*self._price_space(params, data)).loglik_terms
+
+    def _particle_states(self, params: Params, data: BenchmarkData) -> States:
+        """With a fixed seed, so that they are a function of the estimates."""
+        system, spreads = self._price_space(params, data)
+        key = jax.random.key(0)
+        filtered = filters.particle_filter(key, system, spreads, Particles(_PRICE_FILTER.count)).filtered
+        smoothed = filters.particle_smoother(key, system, spreads, _PRICE_FILTER)[0]
+        return States(*(filtering.joined(system.inputs, own, spreads) for own in (filtered, smoothed)))
+
+
+def _log_prior(blocks: tuple[str, ...], params: Params, data: BenchmarkData) -> Array:
+    priors = parameters.priors()
+    return sum(
+        (priors[name].log_prob(params[name]).sum() for name in blocks if name != "second_variance_share"), jnp.zeros(())
+    )
+
+
+def _start(data: BenchmarkData, risk_aversion: float) -> Params:
+    """The calibration, with the sample's means and wide errors."""
+    start = parameters.calibration()
+    figures = data.macro.to_numpy()
+    own = {"macro_mean": np.nanmean(figures, axis=0), "macro_on_variances": start["macro_on_variances"] / 2}
+    return start | own | {"risk_aversion": np.array(risk_aversion), "error_sd": np.array([0.5, 0.15, 0.1, 0.01])}
+
+
+def _error_root(params: Params, data: BenchmarkData) -> Float[Array, "quote row"]:
+    """A quote has the error of its own row, and those of the quote that it is measured against."""
+    rows = inputs.rows_of(data.contracts)
+    root = np.zeros((len(data.contracts), len(inputs.rows_of(data.contracts))))
+    for i, row in enumerate(rows):
+        root[row.place] = np.eye(len(rows))[i] + (0.0 if row.less is None else root[row.less])
+    return root * params["error_sd"][np.array([ERRORS.index(row.error) for row in rows])]

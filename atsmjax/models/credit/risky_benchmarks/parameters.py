@@ -1,0 +1,151 @@
+"""The parameters, their priors, and our calibration. The appendix gives no values."""
+
+import itertools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from atsmjax.core.constraints import AtLeast, Between, Real, Scale, Stable
+from atsmjax.core.parameters import Parameter, Params
+from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MACRO, MONTHLY, VARIANCES, physical
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
+from atsmjax.models.credit.risky_benchmarks.utility import Utility
+
+_PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
+_SPILLOVERS = tuple(map(",".join, itertools.permutations(FRICTIONS, 2)))
+_MOST_PERSISTENT = 0.9995
+# In percent per year, and in logs.
+_CONSUMPTION_TO_WEALTH = 1.0
+_ITS_SPREAD = 0.3
+
+OF_VARIANCES = {
+    "variance_persistence": Parameter(Between(0.0, _MOST_PERSISTENT), (VARIANCES,)),
+    # Above 1 a variance's density vanishes at zero, which keeps the particles' weights bounded.
+    "variance_shape": Parameter(AtLeast(1.0, 1.0), (VARIANCES,)),
+    "macro_on_variances": Parameter(Real(), (MACRO, VARIANCES)),
+}
+OF_MACRO = {
+    "macro_mean": Parameter(Real(), (MACRO,)),
+    "macro_transition": Parameter(Stable(200.0), (MACRO, MACRO)),
+    "moving_average": Parameter(Real(), (MACRO, MACRO)),
+    "macro_sd": Parameter(Scale(0.1, 1e-3), (MACRO,)),
+    "macro_shock_loading": Parameter(Real(), (_PAIRS,)),
+    "variance_share": Parameter(Between(0.0, 1.0), (MACRO,)),
+    "second_variance_share": Parameter(Between(0.0, 1.0), (MACRO,)),
+    "macro_error_sd": Parameter(Scale(0.01, 1e-3)),
+}
+OF_PRICES = {
+    "time_preference": Parameter(AtLeast(0.01, 1.0)),
+    "eis": Parameter(Between(0.2, 5.0)),
+    "risk_aversion": Parameter(AtLeast(1.1, 1.0)),
+    "hazard_mean": Parameter(Real()),
+    "hazard_on_macro": Parameter(Real(), (("consumption", "output", "spending"),)),
+    "hazard_on_variances": Parameter(Real(), (VARIANCES,)),
+    "loss": Parameter(Between(0.0, 1.0)),
+    "pass_through": Parameter(Between(0.0, 1.0)),
+    "friction_mean": Parameter(Real(), (FRICTIONS,)),
+    "friction_persistence": Parameter(Between(0.0, _MOST_PERSISTENT), (FRICTIONS,)),
+    "friction_spillover": Parameter(Real(), (_SPILLOVERS,)),
+    "friction_sd": Parameter(Scale(0.01, 1e-4), (FRICTIONS,)),
+    "friction_on_macro": Parameter(Real(), (FRICTIONS, MACRO)),
+    "friction_on_macro_shocks": Parameter(Real(), (FRICTIONS, MACRO)),
+    "friction_on_variances": Parameter(Real(), (FRICTIONS, VARIANCES)),
+    "friction_on_variance_shocks": Parameter(Real(), (FRICTIONS, VARIANCES)),
+    "error_sd": Parameter(Scale(0.01, 1e-3), (ERRORS,)),
+}
+
+
+def calibration() -> Params:
+    """Round numbers of the size of US figures since 1982. The first variance is of real shocks and lowers growth;
+    the second is of inflation's and raises it."""
+    values = {
+        "variance_persistence": [0.985, 0.97],
+        "variance_shape": [3.0, 3.0],
+        "macro_on_variances": [[-0.5, 0.0], [-0.2, 0.7], [-0.5, 0.0], [0.1, 0.0]],
+        "macro_mean": [2.5, 2.5, 2.5, -153.0],
+        "macro_transition": np.diag([0.5, 0.4, 0.5, 0.97]),
+        "moving_average": np.diag([-0.2, 0.1, -0.2, -0.2]),
+        "macro_sd": [2.5, 2.5, 3.0, 0.8],
+        "macro_shock_loading": [0.0, 0.6, 0.0, 0.0, 0.0, -0.05],
+        "variance_share": [0.7] * 4,
+        "second_variance_share": [0.0, 1.0, 0.0, 0.0],
+        "macro_error_sd": 0.01,
+        "time_preference": 1.0,
+        "eis": 1.5,
+        "risk_aversion": 5.0,
+        "hazard_mean": 0.7,
+        "hazard_on_macro": [0.0, 0.0, 0.03],
+        "hazard_on_variances": [0.3, 0.0],
+        "loss": 0.3,
+        "pass_through": 0.5,
+        "friction_mean": [0.1, 0.15, 0.25],
+        "friction_persistence": [0.7, 0.8, 0.98],
+        "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
+        "friction_sd": [0.08, 0.1, 0.05],
+        "error_sd": [0.15, 0.04, 0.03, 0.01],
+    }
+    zeros = {name: np.zeros(own.layout.shape) for name, own in OF_PRICES.items() if name.startswith("friction_on")}
+    return zeros | {name: np.array(value) for name, value in values.items()}
+
+
+def default_fixed(data: BenchmarkData) -> dict[str, Any]:
+    """What the data cannot tell, at the calibration's values; and the zeros that keep the model small.
+
+    If bank risk could drift far from its sample mean, it would offset the convenience yield in swap spreads, and the
+    two would serve only to bend the Treasury curve.
+    """
+    values = calibration()
+    bank_risk = data.mean_spread("libor")
+    whole = ("second_variance_share", "macro_error_sd", "loss", *(n for n in values if n.startswith("friction_on")))
+    return {
+        **{name: values[name] for name in whole},
+        **{f"moving_average[{row},{column}]": 0.0 for row, column in itertools.permutations(MACRO, 2)},
+        **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if pair != "convenience_yield,collateral_cost"},
+        **{f"{name}[{FRICTIONS[-1]}]": values[name][-1] for name in ("friction_mean", "friction_sd")},
+        "friction_mean[bank_risk]": values["friction_mean"][1] if bank_risk is None else bank_risk,
+        f"error_sd[{ERRORS[-1]}]": values["error_sd"][-1],
+    }
+
+
+def priors() -> dict[str, Any]:
+    from numpyro.distributions import Beta, HalfNormal, LogNormal, Normal
+
+    own = np.eye(4)
+    return {
+        "variance_persistence": Beta(40.0, 1.5),
+        "variance_shape": LogNormal(np.log(3.0), 0.5),
+        "macro_on_variances": Normal(0.0, 0.5),
+        "macro_mean": Normal(np.array([2.5, 2.5, 2.5, -150.0]), np.array([2.0, 3.0, 2.0, 50.0])),
+        "macro_transition": Normal(np.diag([0.5, 0.5, 0.5, 0.9]), 0.1 + 0.2 * own),
+        "moving_average": Normal(0.0, 0.1 + 0.2 * own),
+        "macro_sd": LogNormal(np.log([2.5, 2.5, 3.0, 1.0]), 1.0),
+        "macro_shock_loading": Normal(0.0, 0.7),
+        "variance_share": Beta(3.0, 2.0),
+        "second_variance_share": Beta(1.0, 1.0),
+        "macro_error_sd": HalfNormal(1.0),
+        "time_preference": LogNormal(0.0, 0.7),
+        "eis": LogNormal(np.log(1.5), 0.4),
+        "risk_aversion": LogNormal(np.log(8.0), 0.6),
+        "hazard_mean": Normal(0.5, 1.0),
+        "hazard_on_macro": Normal(0.0, 0.1),
+        "hazard_on_variances": Normal(0.0, 1.0),
+        "loss": Beta(3.0, 7.0),
+        "pass_through": Beta(1.0, 1.0),
+        "friction_mean": Normal(0.1, 0.5),
+        "friction_persistence": Beta(5.0, 1.2),
+        "friction_spillover": Normal(0.0, 0.3),
+        "friction_sd": HalfNormal(0.5),
+        "friction_on_macro": Normal(0.0, 0.02),
+        "friction_on_macro_shocks": Normal(0.0, 0.02),
+        "friction_on_variances": Normal(0.0, 0.1),
+        "friction_on_variance_shocks": Normal(0.0, 0.5),
+        "error_sd": HalfNormal(1.0),
+    }
+
+
+def log_prior_of_wealth(params: Params) -> Array:
+    """Low rates push toward the edge where wealth is infinite and utility ceases to exist. This keeps it away."""
+    ratio = -Utility.of(params, physical(params)).log_slope / MONTHLY
+    return -((jnp.log(ratio / _CONSUMPTION_TO_WEALTH) / _ITS_SPREAD) ** 2) / 2

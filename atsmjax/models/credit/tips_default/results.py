@@ -1,0 +1,91 @@
+"""What the model reports: the spread and its parts, default probabilities, premia, forecasts and its fit."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from atsmjax.core.description import Output
+from atsmjax.models.credit.tips_default.contracts import Contracts
+from atsmjax.models.credit.tips_default.economy import Economy, under_each
+from atsmjax.models.credit.tips_default.inputs import QuoteData
+from atsmjax.pricing import MaturityGrid
+
+_YEARS = (1, 5, 10)
+_BP = "Basis points"
+
+
+def layout(contracts: Contracts, has_premia: bool) -> dict[str, Output]:
+    labels = contracts.labels("tips")
+    measures = ("risk_neutral", "physical")[: 1 + has_premia]
+    gap = "swap rate less breakeven inflation"
+    found = {
+        "spread": Output(f"The {gap} at {labels[_headline(contracts)]}", _BP, ("total", "credit", "liquidity")),
+        "spread_credit": Output(f"Credit part of the {gap}", _BP, labels),
+        "spread_liquidity": Output(f"Liquidity part of the {gap}", _BP, labels),
+        "default_probability": Output(
+            "Probability of a default within each horizon",
+            "Percent",
+            tuple(f"{measure}_{years}y" for measure in measures for years in _YEARS),
+        ),
+        "breakeven": Output("Breakeven inflation", "Percent per year", labels),
+        "treasury_credit_spread": Output("Treasury yield less the riskless nominal yield", _BP, labels),
+        "tips_credit_spread": Output("TIPS yield without liquidity risk, less the riskless real yield", _BP, labels),
+    }
+    return found | ({"spread_premium": Output(f"Risk premium in the {gap}", _BP, labels)} if has_premia else {})
+
+
+def by_date(economies: Sequence[Economy], contracts: Contracts, states: Array) -> dict[str, Array]:
+    """From the economy under Q, and then under P if there is one. All is continuously compounded.
+
+    The credit part is the spread that would remain without liquidity events.
+    """
+    horizons = MaturityGrid([12 * years for years in _YEARS], contracts.periods_per_year)
+
+    def priced(economy: Economy) -> dict[str, Array]:
+        found = jax.vmap(economy.yields(contracts.grid("tips")))(states)
+        return found | {"default": jax.vmap(economy.default_probabilities(horizons))(states)}
+
+    each = under_each(economies, priced)
+    on_treasury = 100 * (each["treasury"] - each["nominal"])
+    on_tips = 100 * (each["liquid_tips"] - each["real"])
+    credit = on_tips - on_treasury
+    liquidity = 100 * (each["tips"] - each["liquid_tips"])
+    total = credit + liquidity
+    return {
+        "spread": jnp.stack([total[0], credit[0], liquidity[0]], axis=1)[..., _headline(contracts)],
+        "spread_credit": credit[0],
+        "spread_liquidity": liquidity[0],
+        "default_probability": jnp.hstack(list(each["default"])),
+        "breakeven": each["treasury"][0] - each["tips"][0],
+        "treasury_credit_spread": on_treasury[0],
+        "tips_credit_spread": on_tips[0],
+    } | ({"spread_premium": total[0] - total[1]} if len(economies) > 1 else {})
+
+
+def fit_by_series(fitted: np.ndarray, data: QuoteData) -> pd.DataFrame:
+    """From the fitted rows: each quote, then each spread, then inflation and the proxy."""
+    contracts = data.contracts
+    count = len(data.contracts.quotes)
+    errors = data.filled - fitted
+    tips = contracts.are("tips")
+    names = [*(quote.column for quote in contracts.rows), *data.extras]
+    spreads = [f"spread_{label}" for label in contracts.labels("tips")]
+
+    def with_spreads(rows: np.ndarray) -> pd.DataFrame:
+        quoted = np.where(data.observations.mask & ~data.assumed, rows, np.nan)
+        hedged = np.where(data.whole[:, :count], contracts.hedged(rows[:, :count]), np.nan)[:, tips]
+        return pd.DataFrame(np.hstack([quoted, hedged]), columns=[*names, *spreads]).dropna(axis=1, how="all")
+
+    squares = (with_spreads(errors) ** 2).mean()
+    quoted = with_spreads(data.filled)
+    table = pd.DataFrame({"r_squared": 1 - squares / quoted.var(ddof=0), "rmse_bp": 100 * squares**0.5})
+    table.loc[table.index == "proxy", "rmse_bp"] = np.nan
+    return table
+
+
+def _headline(contracts: Contracts) -> int:
+    return int(np.abs(contracts.grid("tips").years - 5).argmin())

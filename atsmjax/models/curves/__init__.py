@@ -1,0 +1,4 @@
+from atsmjax.models.curves.curve import Curve, fit_curve
+from atsmjax.models.curves.model import NS, NSS
+
+__all__ = ["NS", "NSS", "Curve", "fit_curve"]

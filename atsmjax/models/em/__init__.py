@@ -1,3 +1,0 @@
-from atsmjax.models.em.iteration import estimator
-
-__all__ = ["estimator"]

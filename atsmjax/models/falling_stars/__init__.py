@@ -1,0 +1,3 @@
+from atsmjax.models.falling_stars.model import FallingStars
+
+__all__ = ["FallingStars"]

@@ -1,3 +1,0 @@
-from atsmjax.models.fiscal_limit.model import FiscalLimit
-
-__all__ = ["FiscalLimit"]

@@ -1,0 +1,3 @@
+from atsmjax.models.macro.model import MacroSpanned, MacroUnspanned
+
+__all__ = ["MacroSpanned", "MacroUnspanned"]

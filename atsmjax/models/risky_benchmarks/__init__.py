@@ -1,3 +1,0 @@
-from atsmjax.models.risky_benchmarks.model import RiskyBenchmarks
-
-__all__ = ["RiskyBenchmarks"]

@@ -1,3 +1,0 @@
-from atsmjax.models.tips_default.model import TipsDefault
-
-__all__ = ["TipsDefault"]

@@ -1,0 +1,101 @@
+"""A result's output folder: `summary.json`, the tables, the report and the saved result."""
+
+import json
+import math
+from collections.abc import Container
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from atsmjax.errors import InputError
+from atsmjax.files import FilePath
+from atsmjax.report import page, tables, text
+from atsmjax.report.csv import to_csv
+from atsmjax.report.figures import charts_of
+from atsmjax.report.folders import write_output, written_with
+from atsmjax.results.loading import load
+from atsmjax.results.view import ResultView, Series, errors_in_bp, sorted_eigenvalues
+
+_WRITTEN_DETAILS = ("draws", "windows", "forecasts", "forecast_accuracy")
+_KEYS = {"mean": "estimate", "sd": "std_error", "5%": "lower", "95%": "upper"}
+
+
+def write_result(view: ResultView, folder: FilePath, title: str | None, saved: bytes) -> None:
+    series = view.series()
+    shown = dict([tables.main_table(view)]) | tables.own_tables(view) | tables.closing_tables(view, series)
+    shown = {heading: table for heading, table in shown.items() if len(table)}
+    report = page.render(title or view.model.title, text.facts(view), view.notes, charts_of(view, series), shown)
+    files: dict[str, str | bytes] = {
+        "summary.json": json.dumps(_plain(_summary(view, series)), indent=2, allow_nan=False) + "\n",
+        **{f"{stem}.csv": to_csv(table) for stem, table in _csv_tables(view, series).items()},
+        "report.html": report,
+        "fit.atsm": saved,
+    }
+    inputs = " ".join([view.panel.source, *view.panel.notes])
+    write_output(folder, files, inputs=inputs, unlisted=partial(_unlisted_tables, kept=files))
+
+
+def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.DataFrame]:
+    found = {name: view.details[name]() for name in _WRITTEN_DETAILS if name in view.details}
+    for name, (values, bands) in series.items():
+        found[name] = values
+        if bands is not None:
+            found |= {f"{name}_lower": bands["lower"], f"{name}_upper": bands["upper"]}
+    return found
+
+
+def _summary(view: ResultView, series: dict[str, Series]) -> dict[str, Any]:
+    errors = errors_in_bp(view.panel, series["fitted"].values)
+    by_instrument = tables.rmse_by_instrument(view, series)
+    roots = {measure: sorted_eigenvalues(matrix) for measure, matrix in view.transitions.items()}
+    return {
+        "model": view.model.name,
+        "options": view.model.options,
+        "converged": view.converged,
+        "message": view.message,
+        "n_dates": len(view.panel.dates),
+        "frequency": view.panel.frequency,
+        **{name: value for name, value in view.settings.items() if name != "std_errors"},
+        **view.statistics,
+        "rmse_bp": math.sqrt((errors**2).mean(axis=None)),
+        **({"rmse_bp_by_instrument": by_instrument} if by_instrument else {}),
+        **_estimates(view),
+        **{f"{m}_eigenvalues": [[root.real, root.imag] for root in roots[m]] for m in "qp" if m in roots},
+        **({"tables": {name: table.to_dict("index") for name, table in view.tables.items()}} if view.tables else {}),
+        "notes": list(dict.fromkeys([*view.panel.notes, *view.notes])),
+        "seconds": view.seconds,
+    }
+
+
+def _estimates(view: ResultView) -> dict[str, Any]:
+    table = view.estimates.rename(columns=_KEYS)
+    if "status" not in table:
+        return {"params": table.assign(std_error=math.nan).to_dict("index")}
+    # A derived quantity of a fit may have another status, such as "not identified".
+    is_parameter = table.pop("is_parameter") if "is_parameter" in table else table.status != "derived"
+    return {"params": table[is_parameter].to_dict("index"), "derived": table[~is_parameter].to_dict("index")}
+
+
+def _plain(value: Any) -> Any:
+    """Replace NaN, which JSON lacks, by null."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _unlisted_tables(folder: Path, kept: Container[str]) -> list[Path]:
+    """Find the tables of the result in a folder whose report does not list them."""
+    saved = folder / "fit.atsm"
+    others = [path for path in folder.glob("*.csv") if path.name not in kept and path.is_file()]
+    if not (others and (folder / "summary.json").is_file()):
+        return []
+    try:
+        view = load(saved)._view()
+        stems = _csv_tables(view, view.series())
+    except InputError:
+        return []
+    return written_with(saved, (f"{stem}.csv" for stem in stems))

@@ -1,0 +1,80 @@
+"""The tables of a summary and a report, with their numbers as text."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from atsmjax.report.maturities import key_maturities
+from atsmjax.results.view import ResultView, Series, errors_in_bp
+
+_MOST_ZEROS = 10
+_OF_DRAWS = {"mean": ".6g", "sd": ".3g", "5%": ".4g", "95%": ".4g", "rhat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
+_OF_ACCURACY = {
+    "count": ".0f",
+    "rmse_bp": ".1f",
+    "random_walk_bp": ".1f",
+    "ratio": ".3f",
+    "dm_statistic": ".2f",
+    "p_value": ".3f",
+}
+
+
+def main_table(view: ResultView) -> tuple[str, pd.DataFrame]:
+    """Give the summary's table, which is the report's first, with its heading."""
+    if view.kind == "realtime":
+        accuracy = view.details["forecast_accuracy"]()
+        key = [label for curve in key_maturities(view.panel) for label in (curve.short, *curve.longer)]
+        shown = accuracy[accuracy.index.get_level_values("maturity").isin(key)]
+        return "Forecasts against a random walk", _formatted(shown, _OF_ACCURACY)
+    digits = {"estimate": ".6g", "std_error": ".3g"} | _OF_DRAWS
+    table = _formatted(view.estimates, {name: digits[name] for name in digits if name in view.estimates})
+    table[""] = view.estimates.status.replace("estimated", "")
+    return "Estimates", table.drop(hidden_zeros(view)).rename(columns={"std_error": "std. error"})
+
+
+def hidden_zeros(view: ResultView) -> pd.Index:
+    """Name the parameters of a fit that are fixed at zero, if they are too many to show."""
+    table = view.estimates
+    if view.kind != "fit":
+        return table.index[:0]
+    zeros = table.index[(table.status == "fixed") & (table.estimate == 0)]
+    return zeros if len(zeros) > _MOST_ZEROS else zeros[:0]
+
+
+def own_tables(view: ResultView) -> dict[str, pd.DataFrame]:
+    return {name: _formatted(table, dict.fromkeys(table, ".7g")) for name, table in view.tables.items()}
+
+
+def closing_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.DataFrame]:
+    """Give the tables that only the report has."""
+    if view.kind != "realtime":
+        return {"Fitting errors, basis points": fitting_errors(view, series).round(2)}
+    params = view.details["windows"]()[view.estimates.index].dropna(how="all")
+    table = pd.DataFrame(
+        {"first": params.iloc[0], "lowest": params.min(), "highest": params.max(), "last": params.iloc[-1]}
+    )
+    return {"Estimates over the windows": _formatted(table, dict.fromkeys(table, ".5g"))}
+
+
+def fitting_errors(view: ResultView, series: dict[str, Series]) -> pd.DataFrame:
+    errors = errors_in_bp(view.panel, series["fitted"].values)
+    return pd.DataFrame({"mean": errors.mean(), "RMSE": np.sqrt((errors**2).mean()), "largest": errors.abs().max()})
+
+
+def rmse_by_instrument(view: ResultView, series: dict[str, Series]) -> dict[str, float]:
+    """Give the errors in basis points of each instrument. A panel of yields has none."""
+    squares = errors_in_bp(view.panel, series["fitted"].values) ** 2
+    labels: dict[str, list[str]] = {}
+    for curve in view.panel._curves():
+        labels.setdefault(curve.instrument, []).extend(curve.labels)
+    return {name: math.sqrt(squares[own].mean(axis=None)) for name, own in labels.items() if name}
+
+
+def _formatted(table: pd.DataFrame, digits: dict[str, str]) -> pd.DataFrame:
+    """Give the columns named in `digits` as text in those formats, blank where NaN."""
+
+    def column(name: str) -> pd.Series:
+        return table[name].map(lambda value: "" if math.isnan(value) else format(value, digits[name]))
+
+    return pd.DataFrame({name: column(name) for name in digits})

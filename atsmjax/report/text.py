@@ -1,0 +1,72 @@
+"""A result's summary, and the facts at its head."""
+
+import textwrap
+
+from atsmjax.models import as_settings
+from atsmjax.report import tables
+from atsmjax.results.view import ResultView, sorted_eigenvalues
+
+_WIDTH = 100
+_MOST_ROWS = 30
+
+
+def summary_text(view: ResultView) -> str:
+    """Write the facts, the tables that are not too long, and the notes."""
+    lines = [
+        textwrap.fill(value, _WIDTH, initial_indent=f"{name:<16}", subsequent_indent=" " * 16)
+        for name, value in facts(view).items()
+    ]
+    notes = [textwrap.fill(f"Note: {note}", _WIDTH) for note in view.notes]
+    main = tables.main_table(view)[1]
+    shown = [f"{main.to_string()}\n"] if len(main) else []
+    shown += [f"{name}\n{own.to_string()}\n" for name, own in tables.own_tables(view).items() if len(own) <= _MOST_ROWS]
+    return "\n".join([view.model.title, "", *lines, "", *shown, *notes]).rstrip()
+
+
+def facts(view: ResultView) -> dict[str, str]:
+    options = ", ".join(setting for setting in as_settings(view.model.options) if not setting.endswith("="))
+    method, own = _DESCRIPTIONS[view.kind](view)
+    return {
+        "Model": view.model.name + f" ({options})" * bool(options),
+        "Data": " ".join([f"{view.panel!r}.", *(note for note in view.panel.notes if note not in view.notes)]),
+        "Method": f"{method}, {view.seconds:.2f} s",
+        "Converged": f"{'yes' if view.converged else 'NO'}: {view.message}",
+        **own,
+    }
+
+
+def _of_fit(view: ResultView) -> tuple[str, dict[str, str]]:
+    own = {"Log likelihood": f"{view.statistics['loglik']:.3f}"} if view.model.has_likelihood else {}
+    own["RMSE"] = f"{view.statistics['rmse_bp']:.2f} bp"
+    if any(curve.instrument for curve in view.panel._curves()):
+        by_instrument = tables.rmse_by_instrument(view, view.series())
+        own["RMSE"] += "".join(f"; {name} {rmse:.2f}" for name, rmse in by_instrument.items())
+    for measure in (measure for measure in "qp" if measure in view.transitions):
+        roots = sorted_eigenvalues(view.transitions[measure])
+        texts = (f"{root.real:.5f}" + f"{root.imag:+.5f}i" * bool(abs(root.imag) > 5e-6) for root in roots)
+        own[f"{measure.upper()} eigenvalues"] = ", ".join(texts)
+    if count := len(tables.hidden_zeros(view)):
+        own["Not shown"] = f"{count} parameters that are fixed at zero"
+    errors = f", {view.settings['std_errors']} standard errors" if view.estimates.std_error.notna().any() else ""
+    return view.settings["method"] + errors, own
+
+
+def _of_posterior(view: ResultView) -> tuple[str, dict[str, str]]:
+    method = "{method}, {chains} chains of {draws} draws after {warmup} of warm-up".format(**view.settings)
+    return method, {"Log likelihood": f"{view.statistics['loglik']:.3f} on average over the draws"}
+
+
+def _of_bootstrap(view: ResultView) -> tuple[str, dict[str, str]]:
+    blocks = " in blocks of {block_length} dates" if view.settings["kind"] == "block" else ""
+    return ("{method} on {replications} {kind} bootstrap samples" + blocks).format(**view.settings), {}
+
+
+def _of_realtime(view: ResultView) -> tuple[str, dict[str, str]]:
+    window = view.settings["window"]
+    dates = view.details["windows"]().index
+    kind = "expanding" if window is None else f"rolling, {window} dates each"
+    windows = f"{len(dates)}, {kind}, ending from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+    return f"{view.settings['method']} in real time", {"Windows": windows}
+
+
+_DESCRIPTIONS = {"fit": _of_fit, "posterior": _of_posterior, "bootstrap": _of_bootstrap, "realtime": _of_realtime}

@@ -1,0 +1,117 @@
+"""Where estimation runs and in what precision, and the code that suits each kind of device."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+from jax import lax
+
+from atsmjax.errors import InputError, require_choice
+from atsmjax.runtime import compiling
+
+DEVICES = ("cpu", "gpu", "tpu")
+PRECISIONS = ("float64", "float32")
+_EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+
+# Part of the key of every jitted function, so that each kind of device gets its own trace.
+_accelerated = jax.make_user_context(None)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """This process's devices of one kind."""
+
+    devices: tuple[Any, ...]
+    precision: str
+    accelerated: bool
+
+    @staticmethod
+    def choose(device: str | None = None, precision: str | None = None) -> "Hardware":
+        """By default JAX's own choice of device, in float64 unless that is a TPU or float64 is turned off."""
+        if device is not None:
+            require_choice("device", device, DEVICES)
+        if precision is not None:
+            require_choice("precision", precision, PRECISIONS)
+        try:
+            devices = tuple(jax.local_devices(backend=device))
+        except RuntimeError:
+            remedy = f"install atsmjax[{_EXTRAS[device]}]" if device in _EXTRAS else "check JAX_PLATFORMS"
+            raise InputError(
+                f"JAX finds no {(device or 'device').upper()} on this machine. If there is one, {remedy}; "
+                "otherwise leave the device option out."
+            ) from None
+        platform = devices[0].platform
+        native = "float64" if platform != "tpu" and jax.enable_x64.value else "float32"
+        if platform == "tpu" and precision == "float64":
+            raise InputError("A TPU has no native float64. Use precision float32, or device cpu.")
+        chosen = _accelerated.value
+        return Hardware(devices, precision or native, platform != "cpu" if chosen is None else chosen)
+
+    def lanes(self) -> list["Hardware"]:
+        """One for each stream of work that can run at once: each accelerator, or about each CPU core."""
+        count = len(self.devices)
+        if self.devices[0].platform == "cpu":
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            # Spare lanes keep the cores busy while others wait for Python's interpreter lock.
+            count = max(count, cores + min(cores, 2))
+        return [
+            Hardware((self.devices[i % len(self.devices)],), self.precision, self.accelerated) for i in range(count)
+        ]
+
+    def compiled(self, function: Callable[..., Any], *static: int, seldom: bool = False) -> Any:
+        """`jax.jit` for a kernel that runs many times in each lane, unless it is `seldom` run."""
+        if self.devices[0].platform != "cpu":
+            return compiling.jit(function, static, ())
+        return compiling.jit(function, static, compiling.SELDOM if seldom else compiling.HOT)
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        """Run this thread's computations on the first device."""
+        with (
+            jax.default_device(self.devices[0]),
+            jax.enable_x64(self.precision == "float64"),
+            # Accelerators multiply float32 matrices in fewer digits unless told not to.
+            jax.default_matmul_precision("highest"),
+            _accelerated(self.accelerated),
+        ):
+            yield
+
+
+def host() -> Hardware:
+    """The CPU in float64."""
+    try:
+        devices = jax.local_devices(backend="cpu")
+    except RuntimeError:
+        devices = jax.local_devices()
+    return Hardware(tuple(devices), "float64", False)
+
+
+@contextlib.contextmanager
+def on_host() -> Iterator[None]:
+    """For starting values and single results, which are small. Also a decorator."""
+    with host().scope():
+        yield
+
+
+def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """For independent calls of a compiled program on the host, each of which keeps only one core busy."""
+    with ThreadPoolExecutor(len(host().lanes())) as pool:
+        return list(pool.map(on_host()(lambda item: jax.device_get(function(item))), items))
+
+
+def as_accelerator() -> Any:
+    """A context in which any device runs the code written for accelerators, to test or export it."""
+    return _accelerated(True)
+
+
+def is_accelerated() -> bool:
+    return jax.default_backend() != "cpu" if _accelerated.value is None else _accelerated.value
+
+
+def map_members(function: Callable[[Any], Any], members: Any) -> Any:
+    """Over the leading axis: all at once on an accelerator, in turn on the CPU, where that is faster."""
+    return jax.vmap(function)(members) if is_accelerated() else lax.map(function, members)
