@@ -1,4 +1,4 @@
-"""The Python in the README, the docs and the notebooks runs."""
+"""The Python in the README, the docs, the notebooks and the released pages on own models runs."""
 
 import json
 import re
@@ -18,10 +18,12 @@ def code_in(path):
     return re.findall(r"```python\n(.*?)```", path.read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
-PAGES = [path for pattern in ("README.md", "docs/*.md", "notebooks/*.ipynb") for path in sorted(ROOT.glob(pattern))]
+PATTERNS = ("README.md", "docs/*.md", "notebooks/*.ipynb", "tests/stored/own_model_*.md")
+# A released page runs once while today's has the same code.
+PAGES = {tuple(code_in(path)): path for pattern in PATTERNS for path in sorted(ROOT.glob(pattern)) if code_in(path)}
 
 
-@pytest.mark.parametrize("path", [path for path in PAGES if code_in(path)], ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES.values(), ids=lambda path: path.name)
 def test_example_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(code_in(path)), {})

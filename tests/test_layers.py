@@ -1,48 +1,118 @@
-"""Imports go only down the table in docs/architecture.md."""
+"""Imports go only down the layers of docs/architecture.md, in no circle, and only `models` knows the families."""
 
 import ast
+import graphlib
+import re
 from pathlib import Path
+
+import pytest
+
+from atsmjax.models import REGISTRY, model_class
 
 PACKAGE = Path(__file__).parents[1] / "atsmjax"
 LAYERS = [
     "cli",
+    "report",
     "regressions",
     "estimation",
     "results",
-    "report",
     "custom",
     "models",
+    "core",
     "analysis",
     "filters",
     "pricing",
     "processes",
     "data",
+    "runtime",
 ]
+LAZY_CALL = ("atsmjax.results.reporting", "atsmjax.report.entry")
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
 
 
-def rank(name):
+TREES = {module_name(path): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
+
+
+def imported(tree):
+    """Every import counts, inside functions and under `TYPE_CHECKING` too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in TREES else node.module
+
+
+def import_graph(trees):
+    return {
+        module: {name for name in imported(tree) if name in TREES and (module, name) != LAZY_CALL}
+        for module, tree in trees.items()
+    }
+
+
+def circle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def layer(module):
+    return [*module.split("."), ""][1]
+
+
+def depth(module):
     """The single files that all layers share come last."""
-    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+    return LAYERS.index(layer(module)) if layer(module) in LAYERS else len(LAYERS)
 
 
 def test_imports_go_downward():
-    upward = [
-        (str(path.relative_to(PACKAGE)), name[1])
-        for path in PACKAGE.rglob("*.py")
-        for name in imported(path)
-        if name[0] == "atsmjax" and len(name) > 1 and path.stem != "__main__"
-        if rank(name[1]) < rank(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-    ]
-    assert upward == []
+    graph = import_graph(TREES)
+    del graph["atsmjax"], graph["atsmjax.__main__"]
+    assert [(module, name) for module, names in graph.items() for name in names if depth(name) < depth(module)] == []
+
+
+def test_there_is_no_import_circle():
+    assert circle_in(import_graph(TREES)) == []
+
+
+@pytest.mark.parametrize("hiding", ["if TYPE_CHECKING:", "def later():"])
+def test_a_hidden_circle_would_be_found(hiding):
+    hidden = ast.parse(f"{hiding}\n    from atsmjax.results.fit import Fit")
+    assert "atsmjax.results.fit" in circle_in(import_graph(TREES | {"atsmjax.results.base": hidden}))
+
+
+def test_only_the_two_registries_import_our_modules_by_name():
+    """The graph cannot see such imports. These two only hand out public names."""
+    by_name = {module for module, tree in TREES.items() if re.search(r"import_module\(f?'atsmjax", ast.unparse(tree))}
+    assert by_name == {"atsmjax", "atsmjax.models"}
 
 
 def test_the_data_layer_needs_no_jax():
-    assert not [path for path in (PACKAGE / "data").rglob("*.py") for name in imported(path) if name[0] == "jax"]
+    names = {name for module, tree in TREES.items() if layer(module) == "data" for name in imported(tree)}
+    assert not {name for name in names if name.split(".")[0] == "jax"}
+
+
+def words_of_the_code(tree):
+    """Its names and whole strings. A docstring or a message may still give a model as an example."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+        elif isinstance(node, ast.Name | ast.Attribute | ast.alias):
+            yield getattr(node, "id", None) or getattr(node, "attr", None) or node.name
+
+
+def test_no_code_outside_models_names_a_family():
+    families = {*REGISTRY, *(model_class(name).__name__ for name in REGISTRY)}
+    found = set()
+    for module, tree in TREES.items():
+        if layer(module) != "models":
+            found |= {(module, word) for word in families.intersection(words_of_the_code(tree))}
+            found |= {(module, name) for name in imported(tree) if re.match(r"atsmjax\.models\.(?!gaussian)", name)}
+    assert found == set()

@@ -1,10 +1,13 @@
-"""Results of format 1 other than fits, which the conformance test opens."""
+"""Stored results open, and the current format keeps its keys. The conformance test opens the fits of format 1."""
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import atsmjax as aj
+from atsmjax.results import archive
+from atsmjax.results.saved_format import FORMAT_VERSION
 from tests import surface
 
 FOLDER = Path(__file__).parents[1] / "stored/format_1"
@@ -26,3 +29,13 @@ def test_it_opens_with_the_figures_that_it_had(name, kind, converged, premium, f
     result.write(tmp_path)
     assert surface.lost_files(name, surface.files_in(tmp_path)) == []
     assert aj.load(tmp_path / "fit.atsm").summary() == result.summary()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("dns", "fit"), ("fiscal-limit", "fit"), *((kind, kind) for kind in ("posterior", "realtime", "bootstrap"))],
+)
+def test_saving_again_gives_the_stored_keys_and_values(name, kind, tmp_path):
+    stored = FOLDER.with_name(f"format_{FORMAT_VERSION}") / f"{name}.atsm"
+    aj.load(stored).save(tmp_path / "again.atsm")
+    np.testing.assert_equal(archive.unpack(tmp_path / "again.atsm", kind), archive.unpack(stored, kind))
