@@ -15,14 +15,14 @@ import pandas as pd
 import pytest
 
 import atsmjax as aj
-from atsmjax.estimation.ascent import Known, Start, ascend
-from atsmjax.estimation.density import Density
+from atsmjax.estimation.batching.lockstep import for_each
 from atsmjax.estimation.likelihood import Likelihood, curvature
-from atsmjax.estimation.lockstep import for_each
-from atsmjax.estimation.nuts import Frame, Sampler
-from atsmjax.estimation.problem import Setup, settled
-from atsmjax.hardware import Hardware, as_accelerator
+from atsmjax.estimation.problem import Setup, resolve_model_and_panel
+from atsmjax.estimation.samplers.density import Density
+from atsmjax.estimation.samplers.nuts import NutsChain, Whitening
+from atsmjax.estimation.search.ascent import KnownOptimum, Start, ascend
 from atsmjax.models import REGISTRY, make_model
+from atsmjax.runtime.hardware import Hardware, as_accelerator
 from tests import surface
 
 STORED = Path(__file__).parent / "stored"
@@ -52,7 +52,7 @@ def make_case(name):
 
 def all_but_errors(model, panel):
     """At the model's first start."""
-    model, panel = settled(model, panel)
+    model, panel = resolve_model_and_panel(model, panel)
     likelihood = Setup(model).pose(panel).likelihood
     start = likelihood.space.flatten(next(iter(model.starts(likelihood.data))))
     return {name: value for name, value in zip(likelihood.space.names, start, strict=True) if not ERRORS.match(name)}
@@ -109,6 +109,46 @@ def test_simulation_depends_on_the_seed_alone(case):
     assert (first.values != other.values).mean() > 0.9
 
 
+def first_dates(panel, count):
+    series = None if panel.series is None else panel.series.iloc[:count]
+    return dataclasses.replace(panel, values=panel.values[:count], dates=panel.dates[:count], series=series)
+
+
+def test_forecast_bands_cover_what_the_model_then_simulates(case):
+    if case.name in WITHOUT_DYNAMICS:
+        with pytest.raises(aj.InputError, match="no dynamics"):
+            case.fit.forecast(1)
+        return
+    inside = {0.5: [], 0.99: []}
+    for seed in (1, 2):
+        panel = case.fit.simulate(len(case.fit.data.dates), seed=seed).yields
+        for count in range(len(panel.dates) - 18, len(panel.dates)):
+            known = case.fit.apply(first_dates(panel, count))
+            outcome = panel.to_frame().iloc[count]
+            for level, found in inside.items():
+                bands = known.forecast_bands(1, level).iloc[0]
+                found.append(outcome.between(bands["lower"], bands["upper"]))
+    assert 0.3 < np.mean(inside[0.5]) < 0.7
+    assert np.mean(inside[0.99]) > 0.93
+
+
+def test_the_premium_is_the_yield_less_the_short_rates_that_the_model_forecasts(case):
+    """Three-month bonds rolled over earn the expected short rates, and their own small premium."""
+    fit = case.fit
+    if case.name in WITHOUT_DYNAMICS:
+        with pytest.raises(aj.InputError):
+            fit.term_premium()
+        return
+    if fit.model.instruments:
+        # These models price each quote again without premia, and their own tests check those prices.
+        pd.testing.assert_frame_equal(fit.term_premium(), fit.fitted() - fit.expected_rates())
+        assert fit.term_premium().filter(like="treasury").abs().max(axis=None) > 0.01
+        return
+    latest = fit.fitted().iloc[-1]
+    rolled = np.mean([latest["3m"], *fit.forecast(57)["3m"].iloc[2::3]])
+    assert fit.term_premium(convexity=False)["60m"].iloc[-1] == pytest.approx(latest["60m"] - rolled, abs=0.2)
+
+
 def test_the_unit_of_the_rates_does_not_matter(case):
     fit, panel = case.fit, case.fit.data
     decimal = pd.DataFrame(panel.values / 100, panel.dates, panel.labels)
@@ -155,14 +195,14 @@ def test_the_posterior_lies_around_the_fit(case):
 def test_kernels_lower_for_cuda_and_tpu(name):
     """With every parameter free, and the default options."""
     model = make_model(name, {})
-    model, panel = settled(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
+    model, panel = resolve_model_and_panel(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
     likelihood = Setup(model).pose(panel, 80).likelihood
-    size, sampler = len(likelihood.space.free), Sampler(100, 0.9)
+    size, sampler = len(likelihood.space.free), NutsChain(100, 0.9)
     point, whitening = np.full(size, 0.1), np.eye(size)
-    density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Frame(point, whitening)
+    density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Whitening(point, whitening)
     pair = jax.tree.map(
         lambda leaf: np.array([leaf, leaf]),
-        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, Known.nothing(size))),
+        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, KnownOptimum.nothing(size))),
     )
     with as_accelerator(), Hardware.choose(precision="float32").scope():
         state = jax.eval_shape(sampler.begin, density, frame, point, np.zeros(2, np.uint32))

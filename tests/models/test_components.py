@@ -8,8 +8,8 @@ from statsmodels.multivariate.pca import PCA as OtherPCA
 
 import atsmjax as aj
 from atsmjax.estimation.problem import Setup
-from atsmjax.hardware import host
-from atsmjax.models.em.step import em_step
+from atsmjax.models.gaussian.em import em_step
+from atsmjax.runtime.hardware import host
 
 MODEL = aj.DFM(n_factors=2)
 
@@ -67,6 +67,16 @@ def test_every_criterion_finds_the_true_number_of_factors(count, missing):
     assert fit.model.n_factors == count
     assert (fit.tables["Number of factors chosen"] == count).all(axis=None)
     assert np.sqrt(((fit.fitted() - common) ** 2).mean(axis=None)) < 0.22
+
+
+def test_known_components_are_recovered():
+    rng = np.random.default_rng(0)
+    loadings = np.linalg.qr(rng.normal(size=(6, 2)))[0]
+    values = 5 + rng.normal(size=(2000, 2)) * [2.0, 0.5] @ loadings.T + 0.02 * rng.normal(size=(2000, 6))
+    dates = pd.date_range("1980-01-04", periods=2000, freq="W-FRI", name="date")
+    fit = aj.fit(aj.PCA(2), aj.YieldPanel(values, dates, (3.0, 6.0, 12.0, 24.0, 60.0, 120.0), "weekly", "simulated"))
+    np.testing.assert_allclose(fit.params[:2], [4.0, 0.25], rtol=0.1)
+    np.testing.assert_allclose(np.abs(loadings.T @ fit.tables["Loadings"].iloc[:, 1:]), np.eye(2), atol=0.02)
 
 
 def test_components_with_gaps_are_a_least_squares_fit_of_the_observed_cells(sample):

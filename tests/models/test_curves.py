@@ -10,7 +10,7 @@ import atsmjax as aj
 from atsmjax.cli import main
 from atsmjax.data.conversions import par_from_zeros
 from atsmjax.data.svensson import svensson_yields
-from atsmjax.models.svensson import search
+from atsmjax.models.curves import search
 
 YEARS, PERCENT = np.array([1.0, 2, 5, 10, 25]), np.array([0.39, 0.61, 1.66, 2.58, 3.32])
 MONTHS = np.array([1.0, 3, 6, 12, 24, 36, 60, 84, 120, 240])
@@ -107,6 +107,12 @@ def test_limits_and_separation_bind():
 def test_known_curves_are_recovered(truth):
     fit = aj.fit(aj.NSS(), panel_of(np.array([zeros(row) for row in truth])))
     np.testing.assert_allclose(fit.states(), truth, rtol=1e-4)
+
+
+def test_known_nelson_siegel_curves_are_recovered(truth):
+    states = truth[:, [0, 1, 2, 4]]
+    fit = aj.fit(aj.NS(), panel_of(np.array([design(row[3:], MONTHS) @ row[:3] for row in states])))
+    np.testing.assert_allclose(fit.states(), states, rtol=1e-4)
 
 
 def test_every_date_reaches_the_global_optimum(rough):

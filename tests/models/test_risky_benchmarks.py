@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import atsmjax as aj
-from atsmjax.estimation.problem import Setup, settled
+from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.filters import Particles, particle_filter
 
 MODEL = aj.RiskyBenchmarks()
@@ -41,8 +41,17 @@ def test_the_stages_recover_parameters(truth):
     assert (fit.params / truth.params)[z.filter(like="error").index].between(0.85, 1.3).all()
 
 
+def test_the_default_method_recovers_the_default_risk():
+    truth = aj.simulate(MODEL, 84, maturities="1m,1y,5y", seed=0)
+    free = ["hazard_mean", "error_sd[cds]"]
+    fit = aj.fit(MODEL, truth.yields, fixed=truth.params.drop(free).to_dict(), particles=128)
+    assert (fit.method, fit.converged) == ("particle", True)
+    assert ((fit.params - truth.params) / fit.std_errors)[free].abs().max() < 3.5
+    assert fit.std_errors["hazard_mean"] < 0.1 * truth.params["hazard_mean"]
+
+
 def test_the_particle_likelihood_of_prices_is_close_to_the_extended_filters(at_truth):
-    stage = at_truth.model.stage("prices")
+    stage = at_truth.model.stages[1]
 
     @jax.jit
     def both(params, data):
@@ -65,7 +74,7 @@ def test_the_spread_is_split_and_saved(at_truth, tmp_path):
 
 
 def test_the_ois_curve_is_held_out(truth):
-    model, panel = settled(MODEL, truth.yields)
+    model, panel = resolve_model_and_panel(MODEL, truth.yields)
     moved = dataclasses.replace(panel, values=panel.values + np.isin(panel.labels, ["ois_1y_pct", "ois_5y_pct"]))
     before, after = (Setup(model).pose(own).likelihood.data.spreads.values for own in (panel, moved))
     np.testing.assert_array_equal(before, after)

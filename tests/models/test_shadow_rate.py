@@ -52,7 +52,7 @@ def test_wu_and_xia(reference):
     assert fit.loglik >= 855.5
     np.testing.assert_allclose(fit.q_eigenvalues.real, [0.9978, 0.9502, 0.9502], atol=0.001)
     published = pd.read_csv(reference / "replication/wu_xia_shadow_rate.csv").shadow_rate[:288]
-    assert np.abs(fit.states(filtered=True).shadow_rate.to_numpy() - published).mean() < 0.05
+    assert np.abs(fit.states(filtered=True).shadow_rate.to_numpy() - published).mean() < 0.01
     errors = aj.approximation_error(fit, [f"{year}-01" for year in range(1990, 2014)], maturities="10y", paths=40_000)
     assert errors.forward_error_bp.abs().mean() == pytest.approx(2.3, abs=1.0)
     assert errors.yield_error_bp.abs().mean() == pytest.approx(0.78, abs=0.35)
@@ -81,7 +81,7 @@ def test_a_distant_bound_gives_the_gaussian_model(sample):
 def simulated_factors(fit, periods, count=40_000):
     """In NumPy, from the last date's filtered distribution."""
     rng, arrays = np.random.default_rng(0), fit.arrays
-    mean, cov = fit._by_date["filtered_mean"][-1, :3], fit._by_date["filtered_cov"][-1, :3, :3]
+    mean, cov = fit._record.by_date["filtered_mean"][-1, :3], fit._record.by_date["filtered_cov"][-1, :3, :3]
     path = [rng.multivariate_normal(mean, cov, count)]
     for _ in range(periods):
         shocks = rng.multivariate_normal(arrays["mean"], arrays["shock_cov"], count)
