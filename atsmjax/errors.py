@@ -79,7 +79,7 @@ def require_share(name: str, given: object) -> None:
 
 
 def as_names(option: str, given: object) -> tuple[str, ...]:
-    """From a list of texts, or one with commas."""
+    """Give a tuple of names from a list of texts, or one with commas."""
     parts = given.split(",") if isinstance(given, str) else () if given is None else given
     if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
         raise InputError(f"{option} must be a list of names, not {given!r}.")

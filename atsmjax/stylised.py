@@ -124,7 +124,9 @@ def default_yields(
     calm, first_default = (np.exp(log_discount), stressed) if premia else (bill, bill)
 
     def bond(lost: Any, deflated: float) -> np.ndarray:
-        """From the values of a period without default, of one with the first default, and of each after that."""
+        """Price a bond from the values of a period without default, of one with the first default, and of each after
+        that.
+        """
         trend = inflation + inflation_slope * chance
         kept = (1 - lost) * np.exp(-deflated * inflation_jump)
         stay = (1 - chance) * calm * np.exp(-deflated * trend)
@@ -249,7 +251,7 @@ def lucas_inflation(
 
 
 def _sum_of_powers(first: Any, second: Any, count: Any) -> np.ndarray:
-    """Of `first**k * second**(count - 1 - k)` for `k` below `count`. The two may be equal, or zero."""
+    """Give the sum of `first**k * second**(count - 1 - k)` for `k` below `count`. The two may be equal, or zero."""
     high = np.maximum(first, second)
     low = np.minimum(first, second)
     ratio = low / np.where(high > 0, high, 1.0)

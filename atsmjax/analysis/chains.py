@@ -24,7 +24,10 @@ def diagnose(draws: Chains) -> dict[str, Float[np.ndarray, " quantity"]]:
 
 
 def _effective_size(draws: Chains) -> Float[np.ndarray, " quantity"]:
-    """By Geyer's monotone sequence. NumPyro's leaves out the last even lag, so differs from Stan's and ArviZ's."""
+    """Estimate the effective sample size by Geyer's monotone sequence.
+
+    NumPyro's leaves out the last even lag, so differs from Stan's and ArviZ's.
+    """
     from numpyro.diagnostics import autocovariance
 
     chains, length, size = draws.shape

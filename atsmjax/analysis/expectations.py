@@ -6,7 +6,9 @@ import numpy as np
 def change_and_spread(
     bought: np.ndarray, sold: np.ndarray, short: np.ndarray, lives: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From the yields at purchase and at sale, bonds last, and the bonds' `lives` in horizons."""
+    """Give the change in yield and the scaled spread from the yields at purchase and at sale, bonds last, and the
+    bonds' `lives` in horizons.
+    """
     return sold - bought, (bought - short) / (lives - 1)
 
 
@@ -20,7 +22,7 @@ def population_slopes(
 
 
 def sample_slopes(yields: tuple[np.ndarray, ...], lives: np.ndarray, horizon: int) -> np.ndarray:
-    """By least squares, where the three yields are samples by dates by bonds."""
+    """Estimate each sample's slopes by least squares, where the three yields are samples by dates by bonds."""
     bought, sold, short = yields
     change, spread = change_and_spread(bought[:, :-horizon], sold[:, horizon:], short[:, :-horizon], lives)
     spread = spread - spread.mean(axis=1, keepdims=True)

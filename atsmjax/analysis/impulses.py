@@ -28,12 +28,14 @@ def impacts(shock_cov: Float[Array, "state state"], kind: str, order: Sequence[i
 def state_responses(
     dynamics: GaussianVAR, impact: Float[Array, "shock state"], horizon: int
 ) -> Float[Array, "horizon shock state"]:
-    """From the period of the shock to `horizon` periods later."""
+    """Give the states' responses from the period of the shock to `horizon` periods later."""
     return lax.scan(lambda moved, _: (moved @ dynamics.transition.T, moved), impact, length=horizon + 1)[1]
 
 
 def variance_shares(responses: Float[Array, "horizon shock series"]) -> Float[Array, "horizon shock series"]:
-    """Of the error in forecasting one period ahead, two periods, and so on. They are scaled to add up to 1, which
-    only those of generalised shocks need."""
+    """Give each shock's share of the error in forecasting one period ahead, two periods, and so on.
+
+    They are scaled to add up to 1, which only those of generalised shocks need.
+    """
     variances = jnp.cumsum(responses**2, axis=0)
     return variances / variances.sum(axis=1, keepdims=True)

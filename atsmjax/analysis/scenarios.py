@@ -44,7 +44,7 @@ def conditional_moments(
 
 
 def covariance_root(cov: Any) -> np.ndarray:
-    """With one column for each direction that has variance."""
+    """Give a root of the covariance with one column for each direction that has variance."""
     scale = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), 1.0))
     values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
     return scale[:, None] * vectors[:, values > 1e-12] * np.sqrt(values[values > 1e-12])

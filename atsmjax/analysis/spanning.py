@@ -11,7 +11,9 @@ from atsmjax.analysis.bias.bootstrap import demeaned, resampled_var, sample_coun
 
 
 class Statistics(NamedTuple):
-    """For each sample: the t statistics of the tested predictors, their Wald statistic, and the R2 that they add."""
+    """These are, for each sample, the t statistics of the tested predictors, their Wald statistic, and the R2 that
+    they add.
+    """
 
     t: np.ndarray
     wald: np.ndarray
@@ -19,7 +21,7 @@ class Statistics(NamedTuple):
 
 
 def statistics(returns: np.ndarray, controls: np.ndarray, tested: np.ndarray, lags: int) -> Statistics:
-    """Of the regression on a constant, `controls` and `tested`, with Newey-West errors."""
+    """Give the statistics of the regression on a constant, `controls` and `tested`, with Newey-West errors."""
     joined = demeaned(np.concatenate([returns[..., None], tested], axis=2))
     controls = demeaned(controls)
     left = joined - controls @ slopes_of(controls, joined)

@@ -38,7 +38,7 @@ def regress_var(factors: np.ndarray, correlated: bool = True, lags: int = 1) -> 
 
 
 def var_std_errors(var: Params, lagged: np.ndarray, correlated: bool = True) -> Params:
-    """Of the blocks of `regress_var` with one lag."""
+    """Give the standard errors of the blocks of `regress_var` with one lag."""
     count = len(lagged)
     cov = var["shock_cov"]
     mean = lagged.mean(axis=0)

@@ -117,7 +117,7 @@ def _join_processes(arguments: argparse.Namespace) -> bool:
 
 
 def require_folder(folder: Path) -> None:
-    """Before the estimation, so that its result is not lost."""
+    """Check the output folder before the estimation, so that its result is not lost."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (existing.is_dir() and os.access(existing, os.W_OK)):
         raise InputError(f"Cannot write to {folder}: {existing} is not a folder that you may write in.")

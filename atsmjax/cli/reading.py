@@ -59,7 +59,7 @@ class _FilesOrNone(argparse.Action):
 
 
 def add_data_argument(parser: argparse.ArgumentParser, name: str = "data") -> None:
-    """As `data`, or as `--data`, which may be repeated."""
+    """Take the files as `data`, or as `--data`, which may be repeated."""
     several: dict[str, Any] = (
         {"action": "append"} if name.startswith("-") else {"nargs": "*", "action": _FilesOrNone, "default": ()}
     )

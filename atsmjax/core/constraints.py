@@ -144,7 +144,7 @@ class Stable(Real):
 
 
 class Scale(Constraint):
-    """At least `floor`, for a value that acts through its square. Logarithmic above about `knee`."""
+    """The entry is at least `floor`, for a value that acts through its square. Logarithmic above about `knee`."""
 
     knee: float
     floor: float

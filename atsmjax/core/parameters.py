@@ -88,7 +88,7 @@ class ParameterSpace(Module):
         return np.flatnonzero(self.is_free)
 
     def holding(self, blocks: Container[str], entries: np.ndarray) -> "ParameterSpace":
-        """With these blocks fixed too, at these entries."""
+        """Give the space with these blocks fixed too, at these entries."""
         held = ~np.array(self.is_free)
         names = self.names
         for block in (block for block in self.blocks if block.name in blocks):

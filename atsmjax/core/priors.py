@@ -99,7 +99,7 @@ class Prior(eqx.Module):
         return sum((term.log_density(entries) for term in self.terms), jnp.zeros(()))
 
     def of_block(self, entries: Float[Array, " entry"], span: slice) -> Float[Array, ""]:
-        """Only the terms for the entries in `span`."""
+        """Give only the terms for the entries in `span`."""
         own = (term for term in self.terms if span.start <= term.indices[0] < span.stop)
         return sum((term.log_density(entries) for term in own), jnp.zeros(()))
 

@@ -54,7 +54,7 @@ def infer_frequency(dates: pd.DatetimeIndex) -> str:
 
 
 def typical_step(dates: pd.DatetimeIndex) -> float:
-    """In days, between at least two dates."""
+    """Give the usual step in days, between at least two dates."""
     return float(np.quantile(_days_apart(dates), 0.5, method="lower"))
 
 

@@ -17,7 +17,7 @@ Months = Float[np.ndarray, " maturities"]
 
 
 def to_continuous(rates: Rates, months: Months, compounding: str) -> Rates:
-    """Not finite where a quote implies no positive price."""
+    """The result is not finite where a quote implies no positive price."""
     if compounding == "continuous":
         return rates
     years, accrual = _period(months, compounding)

@@ -62,7 +62,7 @@ def _headers(address: str) -> dict[str, str]:
 
 
 def _mirrored(address: str) -> str:
-    """With `ATSMJAX_DATA_MIRROR` in place of the publisher's host."""
+    """Give the address with `ATSMJAX_DATA_MIRROR` in place of the publisher's host."""
     mirror = os.environ.get("ATSMJAX_DATA_MIRROR")
     parts = urllib.parse.urlsplit(address)
     if not mirror:

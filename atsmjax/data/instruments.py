@@ -210,7 +210,7 @@ def as_instruments(source: Any, instruments: Sequence[str]) -> InstrumentPanel:
 
 
 def instruments_like(source: Any, like: InstrumentPanel) -> InstrumentPanel:
-    """With the frequency, columns and units of `like`; the quotes that `source` lacks are missing."""
+    """Read quotes with the frequency, columns and units of `like`; the quotes that `source` lacks are missing."""
     resample = reading_of(like).resampled or "last"
     panel = (
         source if isinstance(source, Panel) else read_instruments(source, frequency=like.frequency, resample=resample)

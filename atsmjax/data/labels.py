@@ -151,7 +151,9 @@ def _whole_months(months: float, text: str) -> float:
 
 
 def _bare_months(counts: dict[int, tuple[str, str]], text: str, unit: str | None, notes: list[str]) -> dict[int, float]:
-    """For names such as `0.25`, `X120`, `yield_10` or `m3`, each given as its prefix and its number."""
+    """Find the maturities for names such as `0.25`, `X120`, `yield_10` or `m3`, each given as its prefix and its
+    number.
+    """
     numbers = {i: float(number.replace(",", ".")) for i, (_, number) in counts.items()}
     prefixes = {prefix for prefix, _ in counts.values()}
     # Alone, the y of y12 may stand for "yield".

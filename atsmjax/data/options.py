@@ -127,7 +127,7 @@ def _labels(labels: object) -> list[str] | dict[str, str] | None:
 
 
 def lag_settings(lag: object) -> dict[str, str]:
-    """By pattern of names, from `1m`, `CPI=1m,GDP=1q` or a mapping. Later ones win."""
+    """Give the lags by pattern of names, from `1m`, `CPI=1m,GDP=1q` or a mapping. Later ones win."""
     if lag is None:
         return {}
     if isinstance(lag, Mapping):

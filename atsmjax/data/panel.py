@@ -62,7 +62,7 @@ class Panel(abc.ABC):
     @property
     @abc.abstractmethod
     def labels(self) -> tuple[str, ...]:
-        """Of the columns."""
+        """The names of the columns."""
 
     @property
     def periods_per_year(self) -> int:
@@ -75,7 +75,7 @@ class Panel(abc.ABC):
 
     @property
     def _percent_per_unit(self) -> pd.Series:
-        """Of each column as users see it."""
+        """The percent in one unit of each column as users see it."""
         return pd.Series(1.0, list(self.labels))
 
     @property
@@ -146,7 +146,9 @@ class YieldPanel(Panel):
         return replace(self, values=values, notes=notes, kind="zero", compounding="continuous", _other_quotes=None)
 
     def zero_yields(self, maturities: MaturityList | None = None, *, compounding: str = "continuous") -> pd.DataFrame:
-        """At any maturities from the panel's shortest to its longest; by default at its own."""
+        """Give continuously compounded zero-coupon yields at any maturities from the panel's shortest to its
+        longest; by default at its own.
+        """
         require_choice("compounding", compounding, COMPOUNDINGS)
         zeros, months = self._zeros()
         wanted = self._within(months, maturities)

@@ -98,7 +98,7 @@ _TRANSFORMED = re.compile(r"_(chg|ch1|pch|pc1|pca|cch|cca|log|nbd\d*|flags?)")
 
 
 def recognise_code(text: str) -> Meaning | None:
-    """From a column's folded name or description."""
+    """Recognise a publisher's series from a column's folded name or description."""
     is_flag = text.endswith("_flags")
     for code, read in _CODES.items():
         if match := re.search(rf"(?<![a-z0-9])(?:{code})(?![a-z0-9])(?P<ending>_\w+)?", text):
@@ -109,7 +109,9 @@ def recognise_code(text: str) -> Meaning | None:
 
 
 def recognise_layout(names: Sequence[str], text: str) -> Meaning:
-    """From a table's folded names and notes, for publishers whose files do not say what they hold."""
+    """Recognise a layout from a table's folded names and notes, for publishers whose files do not say what they
+    hold.
+    """
     terms = [find_term(name) for name in names if re.fullmatch(r"x?[\d.]+[ .](mo|month|yr)", name)]
     months = {term.months for term in terms if term}
     real = months <= _TREASURY_REAL_TERMS and len(months) >= 3

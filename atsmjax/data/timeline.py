@@ -115,7 +115,10 @@ def regular(timeline: Timeline, frame: pd.DataFrame, notes: list[str]) -> tuple[
 
 
 def merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]) -> Part:
-    """By period, as publishers date months differently. Where tables overlap, they must agree up to rounding."""
+    """Merge the tables by period, as publishers date months differently.
+
+    Where tables overlap, they must agree up to rounding.
+    """
     if len(parts) == 1:
         return parts[0]
     keys = [calendar.period_numbers(frame.index, frequency or "daily") for _, frame in parts]

@@ -11,7 +11,7 @@ CAUTIONS = (OUTLIERS, UPDATE, "Check the ")
 
 
 def folded(text: str) -> str:
-    """In lower case, with plain digits and spaces, and without accents on Latin letters."""
+    """Give the text in lower case, with plain digits and spaces, and without accents on Latin letters."""
     if not text.isascii():
         letters = (letter for letter in unicodedata.normalize("NFKD", text) if not "\u0300" <= letter <= "\u036f")
         text = unicodedata.normalize("NFC", "".join(letters))
@@ -19,7 +19,7 @@ def folded(text: str) -> str:
 
 
 def matches(name: str, patterns: Iterable[str] | None) -> bool:
-    """In any case, as it is or with `*` and `?`. Without patterns, every name matches."""
+    """Tell whether a name matches in any case, as it is or with `*` and `?`. Without patterns, every name matches."""
     name = name.lower()
     return patterns is None or any(name == p.lower() or fnmatch.fnmatchcase(name, p.lower()) for p in patterns)
 

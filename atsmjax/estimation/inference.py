@@ -19,7 +19,9 @@ from atsmjax.runtime.compiling import seldom_run
 
 
 def at_optimum(search: Search, method: str, kind: str, message: str) -> Estimates:
-    """From the Hessian at the search's best point, whose `{verdict}` goes into the message."""
+    """Give estimates and standard errors from the Hessian at the search's best point, whose `{verdict}` goes into
+    the message.
+    """
     if search.best is None or search.best.quadratic is None:
         raise search.failure()
     best = search.best
@@ -67,7 +69,10 @@ def as_given(likelihood: Likelihood, method: str, found: PointEstimate) -> Estim
 
 
 def moved(estimates: Estimates, space: ParameterSpace, entries: np.ndarray) -> Estimates:
-    """With entries corrected for bias. That is of a smaller order than their standard errors, which stay."""
+    """Give the estimates with entries corrected for bias.
+
+    That is of a smaller order than their standard errors, which stay.
+    """
     table = estimates.table.copy()
     table.loc[space.names, "estimate"] = entries
     return dataclasses.replace(estimates, blocks=space.assemble(entries), table=table, is_maximum=False)

@@ -157,7 +157,9 @@ def _first_end(panel: Panel, first: object, window: int | None) -> int:
 
 
 def _window(panel: Panel, end: int, window: int | None) -> Panel:
-    """As if it had been read from a file of its own: without empty columns, or for yields empty dates at the start."""
+    """Give the window as if it had been read from a file of its own: without empty columns, or for yields empty
+    dates at the start.
+    """
     first = 0 if window is None else end + 1 - window
     observed = ~np.isnan(panel.values[first : end + 1])
     first += panel._leading_dates_to_drop(observed)
@@ -200,7 +202,7 @@ def _estimate(
     lane: Hardware,
     width: int,
 ) -> list[Content]:
-    """For each window a `message`, `converged` and, unless it failed, `values` in the whole sample's `labels`."""
+    """Give for each window a `message`, `converged` and, unless it failed, `values` in the whole sample's `labels`."""
     results: dict[int, Content] = {}
     problems: dict[int, Problem] = {}
     warm_starts: dict[tuple[int, tuple[str, ...]], WarmStart | None] = {}
@@ -249,7 +251,7 @@ def _estimate(
 
 
 def _among(labels: tuple[str, ...], own: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-    """With NaN in the columns that a window lacks."""
+    """Give the values with NaN in the columns that a window lacks."""
     spread = np.full((*values.shape[:-1], len(labels)), np.nan)
     spread[..., np.isin(labels, own)] = values
     return spread

@@ -14,7 +14,7 @@ Measure = Callable[[Array], Array]
 
 
 def tangent(measure: Measure, around: Gaussian) -> Affine:
-    """At the mean: Kim (2024), (5.56)."""
+    """Linearise the measurement at the mean: Kim (2024), (5.56)."""
     slopes, value = jax.jacfwd(lambda state: (measure(state),) * 2, has_aux=True)(around.mean)
     return Affine(value - slopes @ around.mean, slopes)
 

@@ -36,7 +36,7 @@ class Observations(eqx.Module):
 
     @staticmethod
     def of(values: Float[np.ndarray | Array, "time series"], length: int | None = None) -> "Observations":
-        """From an array with NaN where missing, padded with empty dates up to `length`."""
+        """Make observations from an array with NaN where missing, padded with empty dates up to `length`."""
         return jax.device_put(Observations.in_numpy(values, length))
 
     @staticmethod

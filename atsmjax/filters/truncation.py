@@ -21,7 +21,7 @@ def cut_at_zero(state: Gaussian, design: np.ndarray) -> tuple[Gaussian, Innovati
 
 
 def log_probability_above_zero(state: Gaussian, design: np.ndarray) -> Array:
-    """Of each of `design @ state` by itself, added up."""
+    """Add up the log probabilities that each of `design @ state`, by itself, is positive."""
     return _log_normal_cdf(jnp.matmul(design, state.mean) / jnp.sqrt((design @ state.cov * design).sum(axis=1))).sum()
 
 

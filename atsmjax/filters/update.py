@@ -10,14 +10,14 @@ from atsmjax.processes import Gaussian
 
 
 class Innovations(NamedTuple):
-    """For each row: its forecast error, that error's variance, and the state's response to it."""
+    """These are, for each row, its forecast error, that error's variance, and the state's response to it."""
 
     error: Float[Array, "*time row"]
     var: Float[Array, "*time row"]
     gain: Float[Array, "*time row state"]
 
     def log_density(self) -> Array:
-        """Of each date's rows, without the terms in 2 pi."""
+        """Give the log density of each date's rows, without the terms in 2 pi."""
         return -0.5 * (jnp.log(self.var) + self.error**2 / self.var).sum(axis=-1)
 
 

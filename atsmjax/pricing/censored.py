@@ -121,5 +121,5 @@ def _thinned(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _root(var: Array) -> Array:
-    """With a finite derivative at the current period, which has no variance."""
+    """Take the square root, with a finite derivative at the current period, which has no variance."""
     return jnp.where(var <= 0, 0.0, jnp.sqrt(jnp.where(var <= 0, 1.0, var)))

@@ -29,8 +29,9 @@ _TINY = 1e-12
 
 
 class Legs(NamedTuple):
-    """For each horizon, the prices of a unit paid then if the first event is still to come, and if it came in that
-    period."""
+    """These are, for each horizon, the prices of a unit paid then if the first event is still to come, and if it
+    came in that period.
+    """
 
     surviving: Float[Array, "*date horizon"]
     ending: Float[Array, "*date horizon"]
@@ -99,7 +100,7 @@ class CensoredPath(eqx.Module):
     cross: Float[Array, "period period"]
 
     def conditional(self, horizon: int) -> ConditionalLegs:
-        """For periods up to the first knot that covers `horizon`."""
+        """Give the conditional approximation for periods up to the first knot that covers `horizon`."""
         # A row for each horizon, which moves the intensity's mean in each column's period.
         shifts = jnp.matmul(np.tri(len(self.cov)), self.cross.T)
         rule = _rule(horizon)
@@ -123,12 +124,14 @@ class CensoredPath(eqx.Module):
         )
 
     def forward(self, within: Float[Array, " period"]) -> "CensoredPath":
-        """Without discounting, under the measure that the discount factors of the periods `within` define."""
+        """Give the legs without discounting, under the measure that the discount factors of the periods `within`
+        define.
+        """
         mean = Affine(self.mean.intercept + self.cross @ within, self.mean.loadings)
         return CensoredPath(self.log_prices.times(0.0), mean, self.cov, jnp.zeros_like(self.cross))
 
     def expanded(self, state: Float[Array, " state"]) -> Legs:
-        """By the second-order expansion of Pallara and Renne (2019), (I.11), after Wu and Xia."""
+        """Approximate the legs by the second-order expansion of Pallara and Renne (2019), (I.11), after Wu and Xia."""
         mean = self.mean(state)
         sd = jnp.sqrt(_diagonal(self.cov))
         binding = censoring(mean, sd)[0]
@@ -140,7 +143,7 @@ class CensoredPath(eqx.Module):
 
 
 def censored_path(process: GaussianVAR, intensity: Affine, log_discount: Affine, horizon: int) -> CensoredPath:
-    """For horizons up to `horizon`. Both functions take the state at the end of a period."""
+    """Build the path for horizons up to `horizon`. Both functions take the state at the end of a period."""
     length = _rule(horizon).cubics.shape[1]
 
     def step(carry: tuple[Affine, Array], _: None) -> tuple[tuple[Affine, Array], tuple[Affine, Array]]:

@@ -52,7 +52,7 @@ class Instrument(eqx.Module):
 
     @abc.abstractmethod
     def quotes(self, log_prices: Table, every_period: bool) -> Quotes:
-        """From those of its claims."""
+        """Give the instrument's quotes from those of its claims."""
 
 
 def price(
@@ -96,7 +96,7 @@ def _log_prices(process: Process, claim: Claim, horizon: int) -> Array:
 
 
 def at_maturities(log_prices: Float[Array, "horizon coefficient"], grid: MaturityGrid) -> Affine:
-    """Of one claim, by a cubic between whole periods."""
+    """Interpolate the log prices of one claim, by a cubic between whole periods."""
     rows, weights = cubic_weights(np.arange(grid.horizon + 1), grid.periods)
     picks = np.einsum("mj,mjh->mh", weights, rows[..., None] == 1 + np.arange(len(log_prices)))
     return _affine(picks @ log_prices)

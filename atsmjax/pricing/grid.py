@@ -60,7 +60,7 @@ class MaturityGrid(eqx.Module):
 
 
 def cubic_weights(knots: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, the positions of the four knots around it and their weights in the cubic through them."""
+    """Give, for each point, the positions of the four knots around it and their weights in the cubic through them."""
     nodes = np.arange(_NODES)
     first = np.clip(np.searchsorted(knots, points, side="right") - 2, 0, len(knots) - _NODES)
     near = knots[first[:, None] + nodes].T

@@ -33,8 +33,10 @@ class Affine(eqx.Module):
 
     def times(self, factor: float | Float[Array, "..."]) -> "Affine":
         """Scale all outputs by one number, or each by its own."""
-        by_output = factor if isinstance(factor, int | float) else factor[..., None]
-        return Affine(self.intercept * factor, self.loadings * by_output)
+        if self.loadings.ndim > 2:
+            return Affine(self.intercept * factor, self.loadings * jnp.expand_dims(factor, -1))
+        # For a matrix, XLA makes quicker code of the transposes.
+        return Affine(self.intercept * factor, (self.loadings.T * factor).T)
 
     def after(self, inner: "Affine") -> "Affine":
         """The same outputs as functions of `z`, where the state is `inner(z)`."""

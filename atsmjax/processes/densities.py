@@ -73,7 +73,7 @@ def _of_volatility(process: StochasticVolatilityVAR) -> GammaFactors:
 
 
 def noncentral_gamma_log_density(value: Array, shape: Array, mean_count: Array) -> Array:
-    """Of a gamma variable with a unit scale, whose shape is `shape` plus a Poisson count."""
+    """Give the log density of a gamma variable with a unit scale, whose shape is `shape` plus a Poisson count."""
     return (shape - 1) * jnp.log(value) - value - mean_count + _log_series(shape, value * mean_count)
 
 

@@ -55,7 +55,7 @@ class GammaVAR(LinearProcess):
         return jnp.where(random, drawn, counted)
 
     def variances(self, state: Float[Array, " state"]) -> Float[Array, " state"]:
-        """Of the next state. A negative factor counts as zero."""
+        """Give the variances of the next state. A negative factor counts as zero."""
         return self.scale * (self.scale * self.shape + 2 * (self.base + self.transition @ jnp.maximum(state, 0.0)))
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:

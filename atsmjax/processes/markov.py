@@ -27,7 +27,7 @@ def log_of(probabilities: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def known_moments(shares: Float[Array, " regime"], states: Float[Array, "regime state"]) -> Moments:
-    """Of a state that is known once the regime is."""
+    """Give the moments of a state that is known once the regime is."""
     extended = jnp.pad(states, ((0, 0), (1, 0)), constant_values=1.0)
     return shares[:, None, None] * extended[:, :, None] * extended[:, None]
 
@@ -48,7 +48,7 @@ class SwitchingVAR(eqx.Module):
     stay_shift: Affine | None = None
 
     def log_probabilities(self, states: Float[Array, "regime state"]) -> Float[Array, "regime regime"]:
-        """From each regime, at the state that goes with it."""
+        """Give the log probabilities of moving from each regime, at the state that goes with it."""
         if self.stay_shift is None:
             return log_of(self.probabilities)
         shifts = self.stay_shift.intercept + (self.stay_shift.loadings * states).sum(axis=1)

@@ -80,5 +80,5 @@ def _of_events(process: WithEvents, prices: Array, slopes: Array | None = None) 
 
 
 def _ratio(scale: Array, prices: Array) -> Array:
-    """By which both the sizes of jumps and their mean count grow."""
+    """Give the ratio by which both the sizes of jumps and their mean count grow."""
     return jnp.where(scale * prices < 1, 1 / (1 - scale * prices), jnp.nan)

@@ -39,5 +39,5 @@ def stacked(*parts: Affine) -> Affine:
 
 
 def widened(function: Affine, size: int) -> Affine:
-    """As a function of `size` states, of which it ignores the last."""
+    """Write it as a function of `size` states, of which it ignores the last."""
     return Affine(function.intercept, function.loadings @ jnp.eye(function.loadings.shape[-1], size))

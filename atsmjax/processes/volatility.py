@@ -57,7 +57,7 @@ class StochasticVolatilityVAR(LinearProcess):
         return jnp.concatenate([drawn, mean[count:] + self.shock_loadings @ (drawn - mean[:count]) + own])
 
     def normal_cov(self, levels: Float[Array, " volatile"]) -> Float[Array, "normal normal"]:
-        """Of the other factors' own shocks, at these values of `v`."""
+        """Give the covariance of the other factors' own shocks, at these values of `v`."""
         return self.base_cov + (levels[:, None, None] * self.cov_slopes).sum(axis=0)
 
     def shock_cov_at(self, state: Float[Array, " state"]) -> Float[Array, "state state"]:

@@ -19,7 +19,10 @@ class Equation(NamedTuple):
 def regress(
     outcome: pd.Series, predictors: pd.DataFrame, lags: int, tested: Sequence[str] | None = None, null: float = 0.0
 ) -> Equation:
-    """On a constant and the predictors. The tests are of the `tested` slopes, by default all, being `null`."""
+    """Regress the outcome on a constant and the predictors.
+
+    The tests are of the `tested` slopes, by default all, being `null`.
+    """
     from statsmodels.regression.linear_model import OLS
 
     design = pd.concat([pd.Series(1.0, predictors.index, name="constant"), predictors], axis=1)

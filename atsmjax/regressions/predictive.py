@@ -171,7 +171,9 @@ def _on_forwards(trades: Trades, lags: int) -> tuple[Equation, list[str]]:
 
 
 def _components(series: pd.DataFrame, count: int) -> tuple[pd.DataFrame, float]:
-    """With unit variance, on the dates that have every series; and the share of the variance that they explain."""
+    """Give principal components with unit variance, on the dates that have every series; and the share of the
+    variance that they explain.
+    """
     require_count("n_factors", count)
     complete = series.dropna()
     if count > series.shape[1]:

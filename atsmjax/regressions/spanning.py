@@ -98,7 +98,7 @@ def spanning_test(
 
 
 def _unbroken(table: pd.DataFrame) -> pd.DatetimeIndex:
-    """From the first date that has every column to the last."""
+    """Give the rows from the first date that has every column to the last."""
     complete = table.dropna().index
     if complete.empty:
         raise InputError("No date has all the yields and series that the test needs.")

@@ -50,11 +50,13 @@ class Trades:
         return np.unique(np.concatenate(self._legs))
 
     def legs(self, yields: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Of values for the `needed` maturities, last: those of the bonds, of the bonds when sold, of the horizon."""
+        """Pick the three legs out of values for the `needed` maturities, last: those of the bonds, of the bonds when
+        sold, of the horizon.
+        """
         return tuple(yields[..., np.searchsorted(self.needed, months)] for months in self._legs)
 
     def yields(self) -> pd.DataFrame:
-        """At the `needed` maturities."""
+        """Give the yields at the `needed` maturities."""
         shortest = self.panel.months[0]
         longest = self.panel.months[-1]
         for months in self.needed[(self.needed < shortest) | (self.needed > longest)]:
@@ -84,7 +86,9 @@ class Trades:
         return pd.DataFrame(values, self.panel.dates, self.labels)
 
     def lags(self, given: int | None) -> int:
-        """By default one and a half horizons, as returns overlap, or Newey and West's rule if that gives more."""
+        """The lags are by default one and a half horizons, as returns overlap, or Newey and West's rule if that
+        gives more.
+        """
         dates = len(self.panel.dates)
         if given is None:
             return max(round(1.5 * self.periods), int(4 * (dates / 100) ** (2 / 9)))

@@ -80,7 +80,7 @@ def by_maturity(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
 
 
 def responses(axes: Axes, table: pd.DataFrame, title: str) -> None:
-    """By horizon: the columns under `estimate`, and any bands under `lower` and `upper`."""
+    """Draw, by horizon, the columns under `estimate`, and any bands under `lower` and `upper`."""
     for name, column in table["estimate"].items():
         (line,) = axes.plot(column.index, column.to_numpy(), linewidth=1.1, label=str(name))
         if "lower" in table:

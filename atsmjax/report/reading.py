@@ -52,7 +52,10 @@ def shown(data: Sources, options: Options, to: str | None, keywords: dict[str, A
 def _converted(
     sources: list[Source], options: Options, to: str, keywords: dict[str, Any]
 ) -> tuple[YieldPanel, pd.DataFrame]:
-    """From the whole curve, whichever maturities are asked for. Svensson curves are evaluated at every month."""
+    """Convert the rates from the whole curve, whichever maturities are asked for.
+
+    Svensson curves are evaluated at every month.
+    """
     unselected = dataclasses.replace(options, maturities=None)
     panel = yield_panel(sources, unselected, options.months)
     wanted = options.months or list(panel.months)

@@ -58,7 +58,7 @@ class Result(abc.ABC):
 
     @property
     def output_names(self) -> tuple[str, ...]:
-        """Of the model's own tables by date, which `output` gives."""
+        """The names of the model's own tables by date, which `output` gives."""
         return tuple(self._outputs)
 
     def summary(self) -> str:
@@ -103,7 +103,7 @@ class Result(abc.ABC):
         return self.data.months if maturities is None else tuple(parse_maturities(maturities))
 
     def _rates(self, values: np.ndarray, index: pd.Index, months: tuple[float, ...]) -> pd.DataFrame:
-        """From percent, at the maturities that `_months` gave."""
+        """Convert the rates from percent, at the maturities that `_months` gave."""
         if months == self.data.months:
             return self.data._labelled(values, index)
         return pd.DataFrame(values, index, list(map(to_label, months)))

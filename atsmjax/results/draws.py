@@ -130,7 +130,9 @@ class Draws(ImpulseResponses):
         return self._forecast(horizon, 0.9)[0]
 
     def forecast_bands(self, horizon: int, level: float = 0.9) -> pd.DataFrame:
-        """For observed yields, so with shocks and measurement errors too."""
+        """Give the forecast's `lower` and `upper` bounds for observed yields, so with shocks and measurement errors
+        too.
+        """
         return self._forecast(horizon, level)[1]
 
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
@@ -175,7 +177,7 @@ class Draws(ImpulseResponses):
 
     @cached_property
     def _state_draws(self) -> dict[str, np.ndarray]:
-        """For some of the draws: their entries, and what `kernels.draw_states` gives."""
+        """Give, for some of the draws, their entries, and what `kernels.draw_states` gives."""
         entries = self._some_entries
         seeds = np.random.default_rng([self._record.draws.seed, 1]).integers(2**31, size=len(entries))
         arguments = self.model, self._method, *self._prepared, len(self.data.dates) - 1
@@ -263,7 +265,7 @@ _BENCHMARKS = {"term_premium": "expected_rates", "convex_premium": "risk_neutral
 
 @on_host()
 def _in_chunks(kernel: Callable[..., Any], *arrays: np.ndarray) -> Any:
-    """Over the leading axis, always `_CHUNK` at a time, which bounds memory and leaves one shape to compile."""
+    """Map over the leading axis, always `_CHUNK` at a time, which bounds memory and leaves one shape to compile."""
     count = len(arrays[0])
     chunks = [np.minimum(np.arange(first, first + _CHUNK), count - 1) for first in range(0, count, _CHUNK)]
     results = [jax.device_get(kernel(*(array[chunk] for array in arrays))) for chunk in chunks]

@@ -107,12 +107,15 @@ class Fit(ImpulseResponses):
 
     @property
     def p_eigenvalues(self) -> np.ndarray | None:
-        """Per period, by falling modulus."""
+        """The roots of the physical dynamics per period, by falling modulus."""
         return self._eigenvalues("p")
 
     @property
     def q_eigenvalues(self) -> np.ndarray | None:
-        """Per period, by falling modulus. None for a model that is not free of arbitrage."""
+        """The roots of the risk-neutral dynamics per period, by falling modulus.
+
+        None for a model that is not free of arbitrage.
+        """
         return self._eigenvalues("q")
 
     @property
@@ -136,7 +139,7 @@ class Fit(ImpulseResponses):
         return self._state_table("filtered_mean" if filtered else "smoothed_mean")
 
     def state_std_errors(self, *, filtered: bool = False) -> pd.DataFrame:
-        """Given the parameters."""
+        """Give the states' standard errors, given the parameters."""
         variances = np.einsum("tii->ti", self._record.by_date["filtered_cov" if filtered else "smoothed_cov"])
         return self._by_state(np.sqrt(np.maximum(variances, 0)))
 
@@ -146,7 +149,7 @@ class Fit(ImpulseResponses):
         return _normal_bands(self.states(filtered=filtered), self.state_std_errors(filtered=filtered), level)
 
     def prices_of_risk(self) -> pd.DataFrame:
-        """Per period, for each of the shocks made orthogonal in the order of the states."""
+        """Give the prices of risk per period, for each of the shocks made orthogonal in the order of the states."""
         return self._state_table("prices_of_risk")
 
     def fitted(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
@@ -162,7 +165,7 @@ class Fit(ImpulseResponses):
         return self._curve("zero_yields" if self.data._is_par else "fitted", maturities, filtered)
 
     def prices(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """Of zero-coupon bonds that pay 1."""
+        """Give the prices of zero-coupon bonds that pay 1."""
         self.data._require_zero_curve(f"The {self.model.name} model gives quotes, not prices.")
         yields = self.zero_yields(maturities, filtered=filtered)
         return np.exp(-yields * np.array(parse_maturities(yields.columns)) / 1200)
@@ -387,7 +390,7 @@ class Fit(ImpulseResponses):
 
     @on_host()
     def _forecast_outcomes(self, horizon: int) -> np.ndarray:
-        """At Sobol points, so that no seed is needed."""
+        """Give forecast outcomes at Sobol points, so that no seed is needed."""
         from scipy.stats import norm, qmc
 
         require_room(draws=2**12, periods=horizon, columns=len(self.data.months))

@@ -62,7 +62,7 @@ def simulate(model: Model, params: Params, data: Any, seed: int, length: int) ->
 
 @partial(jax.jit, static_argnums=0)
 def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> tuple[dict[str, Array], ...]:
-    """For each row of entries, the derived quantities and the transition matrices."""
+    """Give, for each row of entries, the derived quantities and the transition matrices."""
 
     def one(row: Array) -> tuple[dict[str, Array], ...]:
         return model.derived(space.assemble(row), data), model.transitions(space.assemble(row), data)
@@ -74,7 +74,7 @@ def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> t
 def draw_states(
     model: Model, method: str, space: ParameterSpace, data: Any, last: int, entries: Array, seeds: Array
 ) -> dict[str, Array]:
-    """For each row of entries: the smoothed states, a deviation from them, and the last date's filtered state.
+    """Give, for each row of entries, the smoothed states, a deviation from them, and the last date's filtered state.
 
     The deviation has the right distribution on each date by itself. One shock serves all, so bands are smooth.
     """
@@ -97,7 +97,7 @@ def draw_states(
 def draw_curves(
     model: Model, space: ParameterSpace, data: Any, grid: MaturityGrid, entries: Array, means: Array, deviations: Array
 ) -> dict[str, Array]:
-    """For each row of entries, the curves and outputs at the states plus and minus their deviation."""
+    """Give, for each row of entries, the curves and outputs at the states plus and minus their deviation."""
 
     def one(row: tuple[Array, Array, Array]) -> dict[str, Array]:
         params = space.assemble(row[0])
@@ -122,7 +122,7 @@ def draw_forecasts(
 
 @partial(jax.jit, static_argnums=(0, 3))
 def draw_outcomes(model: Model, space: ParameterSpace, data: Any, horizon: int, *rows: Array) -> Array:
-    """As `draw_forecasts`, with shocks for each row."""
+    """Do as `draw_forecasts`, with shocks for each row."""
 
     def one(row: tuple[Array, ...]) -> Array:
         return model.forecast_outcomes(space.assemble(row[0]), data, Gaussian(*row[1:3]), horizon, row[3])

@@ -58,7 +58,7 @@ class Posterior(Draws):
 
     @property
     def sample_stats(self) -> pd.DataFrame:
-        """For each draw, its log likelihood and what the sampler recorded."""
+        """The table that gives, for each draw, its log likelihood and what the sampler recorded."""
         return pd.DataFrame(
             {name: values.ravel() for name, values in self._record.statistics.items()}, self._draw_index()
         )

@@ -35,7 +35,7 @@ class RealTime(Result):
 
     @property
     def converged(self) -> bool:
-        """In every window."""
+        """Whether the estimation converged in every window."""
         return bool(self._record.by_window["converged"].all())
 
     @property

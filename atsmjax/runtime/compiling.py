@@ -22,7 +22,10 @@ SELDOM: Options = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimiz
 
 @functools.lru_cache(256)
 def jit(function: Function, static: tuple[int, ...], options: Options) -> Any:
-    """With those of the options that this XLA has and the user has not set. It cannot be called while tracing."""
+    """Compile the function with those of the options that this XLA has and the user has not set.
+
+    It cannot be called while tracing.
+    """
     usable = {name: value for name, value in options if _is_usable(name, value)}
     return jax.jit(function, static_argnums=static, compiler_options=usable or None)
 

@@ -31,7 +31,7 @@ class Hardware:
 
     @staticmethod
     def choose(device: str | None = None, precision: str | None = None) -> "Hardware":
-        """By default JAX's own choice of device, in float64 unless that is a TPU or float64 is turned off."""
+        """Take by default JAX's own choice of device, in float64 unless that is a TPU or float64 is turned off."""
         if device is not None:
             require_choice("device", device, DEVICES)
         if precision is not None:
@@ -92,13 +92,15 @@ def host() -> Hardware:
 
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
-    """For starting values and single results, which are small. Also a decorator."""
+    """Compute on the host, for starting values and single results, which are small. Also a decorator."""
     with host().scope():
         yield
 
 
 def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """For independent calls of a compiled program on the host, each of which keeps only one core busy."""
+    """Use every core for independent calls of a compiled program on the host, each of which keeps only one core
+    busy.
+    """
     with ThreadPoolExecutor(len(host().lanes())) as pool:
         return list(pool.map(on_host()(lambda item: jax.device_get(function(item))), items))
 
@@ -113,5 +115,5 @@ def is_accelerated() -> bool:
 
 
 def map_members(function: Callable[[Any], Any], members: Any) -> Any:
-    """Over the leading axis: all at once on an accelerator, in turn on the CPU, where that is faster."""
+    """Map a function over the leading axis: all at once on an accelerator, in turn on the CPU, where that is faster."""
     return jax.vmap(function)(members) if is_accelerated() else lax.map(function, members)

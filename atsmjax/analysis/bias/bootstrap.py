@@ -29,7 +29,9 @@ class ResampledVAR(NamedTuple):
         return ResampledVAR(values[0], moves.mean(axis=0), slopes, moves - moves.mean(axis=0))
 
     def paths(self, dates: np.ndarray) -> np.ndarray:
-        """From the sample's first values, which keeps any trend that they set off, with the shocks of `dates`."""
+        """Simulate paths from the sample's first values, which keeps any trend that they set off, with the shocks of
+        `dates`.
+        """
         paths = np.empty((dates.shape[1] + 1, len(dates), len(self.first)))
         paths[0] = self.first
         paths[1:] = self.intercept + self.shocks[dates.T]
@@ -39,7 +41,7 @@ class ResampledVAR(NamedTuple):
 
 
 def resampled_var(values: np.ndarray, corrected: bool, rng: np.random.Generator) -> ResampledVAR:
-    """By least squares, less as much of its bootstrap bias as leaves it stationary, if `corrected`."""
+    """Estimate a VAR by least squares, less as much of its bootstrap bias as leaves it stationary, if `corrected`."""
 
     def estimated(paths: np.ndarray) -> np.ndarray:
         return slopes_of(demeaned(paths[..., :-1, :]), paths[..., 1:, :])

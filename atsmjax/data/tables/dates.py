@@ -118,7 +118,7 @@ def are_dates(cells: np.ndarray) -> np.ndarray:
 
 
 def month_number(cell: object) -> str:
-    """For a column of months beside one of years."""
+    """Give the month's number, for a column of months beside one of years."""
     text = folded(text_of(cell))
     return str(_MONTHS.get(text.rstrip("."), text.lstrip("m")))
 

@@ -40,7 +40,7 @@ class Grid(ABC):
 
     @abstractmethod
     def body(self, first: int, decimal: str, as_text: Collection[int]) -> Body:
-        """From row `first` down. Columns that are plainly numbers come as such, unless in `as_text`."""
+        """Give the cells from row `first` down. Columns that are plainly numbers come as such, unless in `as_text`."""
 
     @abstractmethod
     def place(self, number: int) -> str:

@@ -37,7 +37,7 @@ class Start(NamedTuple):
 
 
 class Header(NamedTuple):
-    """For each column its name and what else stands above it; `text` holds the titles and notes.
+    """It holds for each column its name and what else stands above it; `text` holds the titles and notes.
 
     `row` is -1 where the table has no header.
     """
@@ -173,7 +173,7 @@ def _name_row(rows: list[list[str]], filled: list[int], date_column: int) -> int
 
 
 def _unmangled(name: str, names: list[str]) -> str:
-    """Without what pandas adds to a blank or repeated name."""
+    """Give the name without what pandas adds to a blank or repeated name."""
     if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", name):
         return ""
     stem, _, count = name.rpartition(".")

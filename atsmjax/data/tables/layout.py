@@ -82,7 +82,7 @@ def _add_name_of_row_labels(above: list[list[str]], first_row: list[str], start:
 
 
 def _turned(grid: Grid, dates_row: int) -> Grid:
-    """With rows and columns exchanged, and the titles still above."""
+    """Give the grid with rows and columns exchanged, and the titles still above."""
     limits.require_shape(len(grid.row(dates_row)), len(grid) - dates_row)
     rows = [row for row in grid.rows(range(dates_row, len(grid))) if sum(bool(text_of(cell)) for cell in row) > 1]
     turned = grid_of_rows(list(itertools.zip_longest(*rows, fillvalue="")), "Column")

@@ -88,7 +88,7 @@ def _codes(column: Column) -> np.ndarray:
 
 
 def _key_text(key: Column, row: int) -> str:
-    """With the unit that the column's name gives to a bare maturity."""
+    """Give the key with the unit that the column's name gives to a bare maturity."""
     return with_unit(text_of(key.cells[row] if np.isnan(key.values[row]) else key.values[row]), key.name)
 
 

@@ -54,7 +54,7 @@ def is_missing(cell: object) -> bool:
 
 
 def is_number(cell: object) -> bool:
-    """With either decimal mark."""
+    """Tell whether the cell is a number, with either decimal mark."""
     return not is_missing(cell) and any(_parse(cell, Notation(mark, False)) for mark in ".,")
 
 

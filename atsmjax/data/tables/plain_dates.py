@@ -25,7 +25,7 @@ class PlainDates(NamedTuple):
     order: str | None
 
     def reader(self) -> Callable[[str], np.ndarray]:
-        """From an order to the days."""
+        """Give the function from an order to the days."""
         text = re.sub(_TIME, "", self.text) if ":" in self.text else self.text
         for number, name in enumerate(_MONTHS if self.order == "dmy" else [], 1):
             text = text.replace(name, str(number))

@@ -70,7 +70,7 @@ class Table:
         return [column for column in self.columns if id(column) in chosen]
 
     def frame(self, columns: Sequence[Column], names: Sequence[object]) -> pd.DataFrame:
-        """By ascending date. A row that only repeats another is dropped."""
+        """Give the table by ascending date. A row that only repeats another is dropped."""
         for column in columns:
             if column.fault:
                 raise InputError(column.fault)

@@ -47,7 +47,7 @@ class Lockstep:
 
     @cached_property
     def _stacks(self) -> list[Any]:
-        """On first use: an estimator with a closed form asks for no kernel."""
+        """The stacks are made on first use: an estimator with a closed form asks for no kernel."""
         with self._hardware.scope():
             return [jax.device_put(self._stacked(group)) for group in self._groups]
 

@@ -33,7 +33,7 @@ class Whitening(NamedTuple):
 
     @staticmethod
     def of(centre: np.ndarray, cov: np.ndarray) -> "Whitening":
-        """With the root of `cov` that stays closest to the coordinates, whose scales the warm-up then tunes."""
+        """Whiten with the root of `cov` that stays closest to the coordinates, whose scales the warm-up then tunes."""
         scale = np.sqrt(np.diag(cov))
         return Whitening(centre, scale[:, None] * _power(cov / np.outer(scale, scale), 0.5))
 
@@ -65,7 +65,9 @@ class NutsChain:
     def chain(
         self, whitening: Whitening, draws: int, seed: list[int], advanced: Callable[[int], None]
     ) -> Steps[dict[str, Any]]:
-        """For a `Density` member: its coordinates, `point`, and the sampler's statistics, by draw."""
+        """Run a chain, and give for a `Density` member: its coordinates, `point`, and the sampler's statistics, by
+        draw.
+        """
         rng = np.random.default_rng(seed)
         z = DISPERSION * rng.normal(size=len(whitening.centre))
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
@@ -85,7 +87,7 @@ class NutsChain:
         return {"point": whitening.centre + kept.pop("z").astype(float) @ whitening.root.T, **kept}
 
     def _valid_state(self, whitening: Whitening, z: np.ndarray, rng: np.random.Generator) -> Steps[Any]:
-        """At `z`, or nearer the centre if the density does not exist there."""
+        """Start the sampler at `z`, or nearer the centre if the density does not exist there."""
         key = rng.integers(2**32, size=2, dtype=np.uint32)
         for nearer in toward_centre(z):
             state = yield from ask(self.begin, whitening, nearer, key, seldom=True)

@@ -131,7 +131,7 @@ class Search:
         )
 
     def warm_start_at(self, optimum: Params) -> Steps[WarmStart]:
-        """From an optimum found earlier, whose rivals are not known."""
+        """Make a warm start from an optimum found earlier, whose rivals are not known."""
         end = yield from self._evaluate(self._from(optimum))
         quadratic = yield from self._quadratic(end.point)
         return WarmStart(optimum, quadratic.whitening, False)

@@ -64,7 +64,7 @@ class QuadraticApproximation:
         return along_flat > 1e-3 * np.linalg.norm(scaled, axis=1)
 
     def covariance(self, kind: str, held: np.ndarray) -> np.ndarray:
-        """Of the coordinates, with flat directions and the `held` coordinates kept still.
+        """Give the covariance of the coordinates, with flat directions and the `held` coordinates kept still.
 
         All NaN if the outer product is asked for and is singular.
         """

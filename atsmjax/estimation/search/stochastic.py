@@ -50,7 +50,10 @@ class Ascent(NamedTuple):
 def ascend_noisy(
     quadratic: QuadraticApproximation, rng: np.random.Generator, report: Callable[[str], None]
 ) -> Steps[Ascent]:
-    """For a `NoisyLikelihood` member. The estimate is the mean of the last iterates, and their gradients judge it."""
+    """Run the ascent for a `NoisyLikelihood` member.
+
+    The estimate is the mean of the last iterates, and their gradients judge it.
+    """
     whitening = _along_coordinates(quadratic)
     z = np.zeros(len(whitening))
     memory = _ADAM.init(np.zeros(len(whitening)))

@@ -17,7 +17,10 @@ _FEW = 6
 
 
 def product(matrix: Array, states: Array) -> Array:
-    """Over the first axis of `states`. For a few of them, sums that XLA can fuse beat its matrix product."""
+    """Take the product over the first axis of `states`.
+
+    For a few of them, sums that XLA can fuse beat its matrix product.
+    """
     if len(states) > _FEW:
         return jnp.tensordot(matrix, states, 1)
     return sum((matrix[(..., j, *[None] * (states.ndim - 1))] * row for j, row in enumerate(states)), jnp.zeros(()))
@@ -51,7 +54,7 @@ class Cloud(NamedTuple):
         return Cloud(dynamics.intercept[:, None] + product(transition, self.mean), cov)
 
     def updated(self, rows: Rows) -> tuple["Cloud", Array]:
-        """Given the first date of `rows`; and their log density."""
+        """Update the particles with the first date of `rows`, and give their log density."""
 
         def one_row(cloud: tuple[Array, Array], row: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], Array]:
             mean, cov = cloud
@@ -66,7 +69,8 @@ class Cloud(NamedTuple):
         return Cloud(*cloud), rows.log_constant[0] - terms.sum(axis=0) / 2
 
     def drawn(self, key: PRNGKeyArray, positive: range, others: Sequence[int], scale: Array) -> tuple["Cloud", Array]:
-        """With these states drawn in turn, the `positive` ones above zero; and the log probability of that.
+        """Give the particles with these states drawn in turn, the `positive` ones above zero; and the log
+        probability of that.
 
         A variance that is lost in the rounding of its `scale` counts as zero.
         """

@@ -63,7 +63,7 @@ class Mover(NamedTuple):
         return Mover(system, options, gamma, tuple(drawn), start)
 
     def empty(self) -> Cloud:
-        """Of the right shapes, and with values at which derivatives exist."""
+        """Make a placeholder of the right shapes, and with values at which derivatives exist."""
         size = len(self.system.initial.mean)
         count = self.options.count
         cov = jnp.zeros((size, size, count if self.gamma.positions else 1))
@@ -151,7 +151,7 @@ class Mover(NamedTuple):
 
 
 def date_rows(measurement: Affine, date: Date) -> Rows:
-    """As few as there are series or states."""
+    """Give a date's rows, as few as there are series or states."""
     if len(date.values) <= measurement.loadings.shape[1]:
         return _plain_rows(measurement, date)
     return collapse(

@@ -38,7 +38,10 @@ class ParticleReport(NamedTuple):
 
     @staticmethod
     def of(particles: Particles, logliks: np.ndarray, ess: np.ndarray) -> "ParticleReport":
-        """From each run's log likelihood, and its effective sample size by date. Dates without data have the count."""
+        """Make the report from each run's log likelihood, and its effective sample size by date.
+
+        Dates without data have the count.
+        """
         ess = np.nan_to_num(ess).mean(axis=0)
         mean = ess[ess < particles.count].mean() if (ess < particles.count).any() else particles.count
         with np.errstate(invalid="ignore"):

@@ -124,7 +124,7 @@ class _Carry(NamedTuple):
 
 
 def _normalised(log_weights: Array) -> tuple[Array, Array, Array]:
-    """Also the log of their sum, and their effective sample size."""
+    """Normalise the weights, and give also the log of their sum, and their effective sample size."""
     weights = jnp.exp(log_weights - (highest := lax.stop_gradient(log_weights.max())))
     total = highest + jnp.log(weights.sum())
     return log_weights - total, total, weights.sum() ** 2 / (weights**2).sum()

@@ -128,7 +128,7 @@ def _notes(model: Specification, data: ReturnData, error: float, least_error: fl
 
 
 def _rmse(loadings: np.ndarray, regressors: np.ndarray, yields: np.ndarray) -> np.ndarray:
-    """Of the model's yields, and of their least-squares fit on the factors."""
+    """Give the RMSE of the model's yields, and of their least-squares fit on the factors."""
     basis, triangle = np.linalg.qr(regressors)
     explained = basis.T @ yields
     least = max(np.linalg.norm(yields) ** 2 - (explained**2).sum(), 0.0)
@@ -137,6 +137,6 @@ def _rmse(loadings: np.ndarray, regressors: np.ndarray, yields: np.ndarray) -> n
 
 @jax.jit(static_argnums=0)
 def _loadings(model: Specification, params: Params, grid: MaturityGrid) -> Array:
-    """Of the yields, on a constant and the factors."""
+    """Give the loadings of the yields, on a constant and the factors."""
     yields = to_yields(model.log_prices(params, None, grid), grid)
     return jnp.vstack([yields.intercept, yields.loadings.T])

@@ -25,7 +25,9 @@ class ReturnData(CurveData):
 # One estimation asks three times about the same panel.
 @functools.lru_cache(maxsize=1)
 def period_numbers(panel: YieldPanel, per_year: int) -> Int[np.ndarray, " time"]:
-    """For the last date with yields in each period its number, and -1 for the others and in an unfinished period."""
+    """Give for the last date with yields in each period its number, and -1 for the others and in an unfinished
+    period.
+    """
     numbers = panel.dates.to_numpy().astype("datetime64[M]").astype(int) * per_year // 12
     numbers -= numbers[0]
     seen = np.flatnonzero(~np.isnan(panel.values).all(axis=1))

@@ -12,7 +12,9 @@ Factors = Float[np.ndarray, "time factor"]
 
 
 class ReturnRegression(NamedTuple):
-    """On a constant and the lagged factors (`coefficients`), and on the shocks (`exposures`, the paper's beta)."""
+    """Excess returns are regressed on a constant and the lagged factors (`coefficients`), and on the shocks
+    (`exposures`, the paper's beta).
+    """
 
     coefficients: Float[np.ndarray, "bond factor+1"]
     exposures: Float[np.ndarray, "bond factor"]
@@ -79,7 +81,7 @@ def three_steps(
 
 
 def _independent(*roots: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
-    """For each pair, the response of `left @ noise @ right.T` to noise of its own among that of all pairs."""
+    """Give, for each pair, the response of `left @ noise @ right.T` to noise of its own among that of all pairs."""
     sizes = [len(left) * len(right) for left, right in roots]
     responses = []
     for (left, right), before, size in zip(roots, np.cumsum([0, *sizes[:-1]]), sizes, strict=True):

@@ -8,7 +8,9 @@ from atsmjax.processes import Affine
 
 
 def log_prices(yields: Affine, known: MaturityGrid, wanted: MaturityGrid) -> Affine:
-    """With a constant forward rate between the known maturities, before the first, and from the last but one on."""
+    """Interpolate log prices with a constant forward rate between the known maturities, before the first, and from
+    the last but one on.
+    """
     knots = np.array([0.0, *known.months])
     months = np.array(wanted.months)
     right = np.clip(np.searchsorted(knots, months), 1, len(knots) - 1)

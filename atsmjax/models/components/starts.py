@@ -102,7 +102,10 @@ class Starts:
         return self.weighted(np.where(np.isin(range(self.size), exact), 1e-4, 1.0))
 
     def _best_sets(self) -> np.ndarray:
-        """By the likelihood with random-walk factors. Of many maturities a few stand in, most at the short end."""
+        """Rank sets of maturities by the likelihood with random-walk factors.
+
+        Of many maturities a few stand in, most at the short end.
+        """
         most = max(n for n in range(self.count, self.size + 1) if math.comb(n, self.count) <= _MOST_SETS)
         spread = np.rint(np.linspace(0, 1, most) ** 1.5 * (self.size - most)).astype(int) + np.arange(most)
         sets = np.array(list(itertools.combinations(spread, self.count)))

@@ -49,7 +49,9 @@ class Curve:
 
     @property
     def svensson_params(self) -> pd.Series:
-        """As the Federal Reserve Board publishes them: `BETA0` and so on, with `TAU1` and `TAU2` in years."""
+        """The parameters as the Federal Reserve Board publishes them: `BETA0` and so on, with `TAU1` and `TAU2` in
+        years.
+        """
         betas, decays = self._parts()
         names = PARAMETER_COLUMNS[: len(betas)] + PARAMETER_COLUMNS[4 : 4 + len(decays)]
         return pd.Series([*betas, *1 / (12 * decays)], list(names))
@@ -71,7 +73,7 @@ class Curve:
         return pd.Series(betas[0] + betas[1] * np.exp(-x[0]) + betas[2:] @ (x * np.exp(-x)), map(to_label, months))
 
     def prices(self, maturities: MaturityList) -> pd.Series:
-        """Of zero-coupon bonds that pay 1."""
+        """Give the prices of zero-coupon bonds that pay 1."""
         months = as_months(maturities, self.maturity_unit)
         return np.exp(-_quotes(*self._parts(), months, 0) * months / 1200)
 

@@ -176,7 +176,7 @@ def _best_step(point: Array, gradient: Array, hessian: Array, region: Region, si
 
 
 def _corners(region: Region, side: Array) -> Array:
-    """Of the region on this side, in order. Some may coincide."""
+    """Give the corners of the region on this side, in order. Some may coincide."""
     faster = jnp.where(side > 0, 0, 1)
     fastest = region.upper[faster]
     slowest = region.lower[1 - faster]
@@ -187,6 +187,6 @@ def _corners(region: Region, side: Array) -> Array:
 
 
 def _allowed(points: Array, region: Region) -> Array:
-    """For pairs of log decays within their own limits."""
+    """Tell what the region allows, for pairs of log decays within their own limits."""
     apart = jnp.abs(points[..., 0] - points[..., 1]) >= region.apart - _ROUNDING
     return apart & (points.min(axis=-1) <= region.slower + _ROUNDING)

@@ -87,7 +87,7 @@ def best_betas(instruments: Instruments, date: DateQuotes, decays: Decays) -> Fl
 def betas_covariance(
     instruments: Instruments, date: DateQuotes, decays: Decays, betas: Array
 ) -> Float[Array, "beta beta"]:
-    """For independent errors of variance one, with the decays taken as known."""
+    """Give the betas' covariance for independent errors of variance one, with the decays taken as known."""
     basis = loadings(decays, instruments.times)
     fit = _solve(*_linear(instruments, date, betas @ basis, basis), date.ridge)
     response = _substitute(fit.triangle, fit.directions[:, : len(date.values)], range(len(betas))[::-1])

@@ -211,7 +211,7 @@ class FallingStars(PortfolioModel):
 
 
 def _completed(others: Array, weights: Array, total: Any) -> Array:
-    """With a first entry that makes the weighted sum `total`."""
+    """Complete the vector with a first entry that makes the weighted sum `total`."""
     return jnp.append((total - weights[1:] @ others) / weights[0], others)
 
 

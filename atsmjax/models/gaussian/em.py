@@ -128,7 +128,7 @@ def _expectations(model: GaussianCurveModel, data: CurveData, params: dict[str, 
 
 
 def _expected_loglik(new: _Regressions, old: _Regressions, moments: _Moments) -> Array:
-    """Up to a constant, and NaN if a covariance is not positive definite."""
+    """Give the expected log likelihood up to a constant, and NaN if a covariance is not positive definite."""
     change = new.coefficients - old.coefficients
     squares = moments.errors + change @ (moments.regressors @ change.mT - 2 * moments.cross.mT)
     root, whitening = _whitening(new.cov)

@@ -188,7 +188,9 @@ class GaussianCurveModel(CurveModel):
         return {"prices_of_risk": premia.prices_of_risk(self.physical(params, data), pricing, states)}
 
     def simulate(self, params: Params, data: CurveData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
-        """From the stationary distribution or, where there is none, from the `simulation_start`."""
+        """Simulate states and yields from the stationary distribution or, where there is none, from the
+        `simulation_start`.
+        """
         system = self.system(params, data)
         long_run = system.dynamics.stationary()
         settles = jnp.isfinite(long_run.cov).all()
@@ -239,7 +241,7 @@ class GaussianCurveModel(CurveModel):
         return {"p": self.physical(params, data).transition} | ({} if pricing is None else {"q": pricing.transition})
 
     def physical_transition(self, params: Params, data: CurveData) -> np.ndarray:
-        """Without a call of JAX where it is a parameter as it stands."""
+        """Give the P transition matrix, without a call of JAX where it is a parameter as it stands."""
         plain = params.get("transition")
         return plain if plain is not None and len(plain) == len(plain.T) else _transition(self, params, data)
 

@@ -20,7 +20,9 @@ ERROR_FLOORS = {"float64": 1e-6, "float32": 3e-4}
 
 
 def about_the_mean(transition: Array, cov: Array, data: CurveData, states: Array) -> tuple[Array, Array]:
-    """For `Model.conditionals`, as if the factors were observed: from the first date, and from each move after it."""
+    """Give the evidence on the mean for `Model.conditionals`, as if the factors were observed: from the first date,
+    and from each move after it.
+    """
     moved = data.observations.dates[1:].astype(float)
     reversion = jnp.eye(len(cov)) - transition
     first = jnp.linalg.inv(stationary_covariance(transition, cov))

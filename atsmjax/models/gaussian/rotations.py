@@ -76,7 +76,10 @@ def _matching(
 
 
 def _real_jordan(transition: Any) -> np.ndarray:
-    """By falling real part. Equal real roots share a block, as they must if the short rate is to reveal them."""
+    """Give the real Jordan form, ordered by falling real part.
+
+    Equal real roots share a block, as they must if the short rate is to reveal them.
+    """
     roots = np.linalg.eigvals(transition).astype(complex)
     close = np.abs(roots[:, None] - roots) <= _SAME_ROOT * np.abs(roots - 1).max()
     roots = close @ roots / close.sum(axis=1)

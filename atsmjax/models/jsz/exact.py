@@ -22,7 +22,7 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Gaps(eqx.Module):
-    """For each date, the eigenvectors (rows) and eigenvalues of `W_m W_m'`, the missing yields' weights."""
+    """These are, for each date, the eigenvectors (rows) and eigenvalues of `W_m W_m'`, the missing yields' weights."""
 
     rotation: Float[HostOrDevice, "time factor factor"]
     share: Float[HostOrDevice, "time factor"]

@@ -52,7 +52,7 @@ def test(model: PortfolioModel, params: Params, data: CurveData, n_free: int) ->
 
 
 def _fitted(regressors: Array, targets: Array, used: Array) -> Array:
-    """By least squares with an intercept, on the `used` dates."""
+    """Fit by least squares with an intercept, on the `used` dates."""
     centred = (regressors - regressors.mean(axis=0, where=used[:, None])) * used[:, None]
     mean = targets.mean(axis=0, where=used[:, None])
     return mean + centred @ jnp.linalg.solve(centred.T @ centred, centred.T @ (targets - mean))

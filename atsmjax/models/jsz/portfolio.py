@@ -236,11 +236,11 @@ class PortfolioModel(GaussianCurveModel):
         return data.complete(), {}
 
     def pricing_weights(self, data: CurveData) -> Any:
-        """Of the portfolios in which the Q dynamics are written."""
+        """Give the weights of the portfolios in which the Q dynamics are written."""
         return data.constants["weights"]
 
     def priced_cov(self, params: Params) -> Any:
-        """Of those portfolios' shocks."""
+        """Give the covariance of those portfolios' shocks."""
         return params["shock_cov"][: self.n_factors, : self.n_factors]
 
     def pricing(self, params: Params, data: CurveData) -> tuple[GaussianVAR, Affine]:

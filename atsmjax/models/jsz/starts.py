@@ -45,7 +45,9 @@ def _even_points(count: int, dimensions: int) -> np.ndarray:
 def profile(
     polynomials: Array, shock_covs: Array, weights: Array, mean: Array, cov: Array, grid: MaturityGrid
 ) -> tuple[Array, Array]:
-    """For each polynomial and covariance, the least-squares drift and squared errors, from the yields' moments."""
+    """Give, for each polynomial and covariance, the least-squares drift and squared errors, from the yields'
+    moments.
+    """
 
     def one(candidate: tuple[Array, Array]) -> tuple[Array, Array]:
         def mean_error(drift: Array) -> tuple[Array, Array]:

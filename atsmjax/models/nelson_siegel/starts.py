@@ -117,7 +117,7 @@ class Starts:
 
 
 def _inverses(matrices: np.ndarray) -> np.ndarray:
-    """Of many 3 by 3 matrices, with NaN rather than an exception for the singular ones."""
+    """Give the inverses of many 3 by 3 matrices, with NaN rather than an exception for the singular ones."""
     adjugate = np.cross(np.roll(matrices, -1, axis=1), np.roll(matrices, -2, axis=1))
     determinant = (adjugate[:, 0] * matrices[:, 0]).sum(axis=1)
     return adjugate.transpose(0, 2, 1) / np.where(determinant == 0, np.nan, determinant)[:, None, None]

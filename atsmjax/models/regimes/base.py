@@ -60,7 +60,7 @@ class RegimeModel(Model):
 
     @abc.abstractmethod
     def short_rates(self, params: Params, data: RegimeData) -> Affine:
-        """By regime."""
+        """Give the short rate by regime."""
 
     @abc.abstractmethod
     def error_var(self, params: Params) -> Float[Array, ""]: ...
@@ -156,7 +156,7 @@ class RegimeModel(Model):
         return (chosen * (means + jnp.sqrt(variances) * shocks[:, 1, None, None, None])).sum(axis=2)
 
     def simulate(self, params: Params, data: RegimeData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
-        """From the sample's mean curve, in a regime drawn from the long-run distribution."""
+        """Simulate from the sample's mean curve, in a regime drawn from the long-run distribution."""
         first_key, path_key, error_key = jax.random.split(key, 3)
         weights = data.constants["weights"]
         dynamics = self.physical(params, data)
@@ -183,7 +183,9 @@ class RegimeModel(Model):
         return known_moments(shares, factors.reshape(len(shares), -1))
 
     def _ahead(self, params: Params, data: RegimeData, current: Gaussian, horizon: int) -> tuple[Array, Array, Array]:
-        """By horizon, regime and maturity: the regime's probability, and the observed yield's mean and variance."""
+        """Give, by horizon, regime and maturity, the regime's probability, and the observed yield's mean and
+        variance.
+        """
         count = len(data.labels)
         weights = data.constants["weights"]
         yields = jax.tree.map(lambda part: part[:, :count], self.measurement(params, data))

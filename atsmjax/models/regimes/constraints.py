@@ -39,7 +39,7 @@ class EachRow(Constraint):
 
 
 class Shares(Constraint):
-    """Not negative, and at most 1 in all: each is a share of what the earlier ones leave."""
+    """The entries are not negative, and at most 1 in all: each is a share of what the earlier ones leave."""
 
     elementwise: ClassVar[bool] = False
     fold_spacing: ClassVar[float] = Between.fold_spacing

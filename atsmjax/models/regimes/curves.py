@@ -56,7 +56,7 @@ def by_date(
 
 
 def ahead(physical: SwitchingVAR, rates: Affine, current: Moments, horizon: int) -> tuple[Array, Array, Array]:
-    """By horizon, regime and rate: the regime's probability, and the rate's mean and variance in it."""
+    """Give, by horizon, regime and rate, the regime's probability, and the rate's mean and variance in it."""
     moments = lax.scan(lambda now, _: (physical.predict(now),) * 2, current, length=horizon)[1]
     coefficients = _coefficients(rates)
     shares = moments[:, :, :1, 0]

@@ -61,6 +61,6 @@ class RegimeData(CurveData):
 
 
 def portfolio_constants(rates: np.ndarray, weights: np.ndarray) -> Constants:
-    """From complete rates."""
+    """Take the portfolios' constants from complete rates."""
     components = principal_components(rates, len(weights))
     return {"weights": weights, "components": components, "factor_mean": weights @ rates.mean(axis=0)}

@@ -247,7 +247,7 @@ class RegimeSwitching(RegimeModel):
         return self._completed(pricing, own)
 
     def _completed(self, jsz: Params, own: Params) -> Params:
-        """With the pricing of a JSZ model in every regime, and no regime risk."""
+        """Complete the parameters with the pricing of a JSZ model in every regime, and no regime risk."""
         return own | {
             "q_polynomial": np.tile(jsz["q_polynomial"], (self.n_regimes, 1) if self.prices == "approximate" else 1),
             "q_drift": np.full(self.n_regimes, jsz["q_drift"]),

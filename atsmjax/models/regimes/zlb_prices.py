@@ -18,14 +18,14 @@ from atsmjax.processes.markov import SwitchingVAR
 def loadings(
     decay: Array, months: Sequence[float], shortest: float, exact: Sequence[float]
 ) -> Float[Array, "maturity 3"]:
-    """On the yield at `shortest` and on the `exact` yields' spreads over it."""
+    """Give the loadings on the yield at `shortest` and on the `exact` yields' spreads over it."""
     shapes = _shapes(decay, months) - _shapes(decay, [shortest])
     (a, b), (c, d) = _shapes(decay, exact) - _shapes(decay, [shortest])
     return jnp.pad(shapes @ jnp.array([[d, -b], [-c, a]]) / (a * d - b * c), ((0, 0), (1, 0)), constant_values=1.0)
 
 
 def transition(decay: Array, periods_per_year: int) -> Float[Array, "3 3"]:
-    """Of level, slope and curvature under Q."""
+    """Give the transition matrix of level, slope and curvature under Q."""
     step = decay * 12 / periods_per_year
     return jnp.diag(jnp.exp(-step * np.array([0, 1, 1]))).at[1, 2].set(step * jnp.exp(-step))
 

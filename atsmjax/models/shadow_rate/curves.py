@@ -22,7 +22,7 @@ def yield_weights(grid: MaturityGrid) -> Float[np.ndarray, "maturity horizon"]:
 
 
 def forward_weights(grid: MaturityGrid) -> Float[np.ndarray, "maturity horizon"]:
-    """For the one period that starts at each maturity."""
+    """Give the weights of the forward rate for the one period that starts at each maturity."""
     later = periods_within(grid.shifted(1))
     earlier = periods_within(grid)
     return later - np.pad(earlier, ((0, 0), (0, later.shape[1] - earlier.shape[1])))

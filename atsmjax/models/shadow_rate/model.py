@@ -192,7 +192,7 @@ class ShadowRate(Model):
         return curves.forecast_outcomes(physical, rates, current, horizon, shocks[:, : self.n_factors]) + errors
 
     def simulate(self, params: Params, data: ShadowData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
-        """With the sample's bounds, and after it with the last of them."""
+        """Simulate with the sample's bounds, and after it with the last of them."""
         first_key, path_key, error_key = jax.random.split(key, 3)
         factors = self.core.physical(params, data).path(path_key, self._first(params).draw(first_key), length)
         bounds = self.bounds(params, data)[np.minimum(np.arange(length), len(data.bounds) - 1)]

@@ -64,13 +64,15 @@ def lifted_off(
     paths: int,
     seed: int,
 ) -> dict[str, Float[np.ndarray, " horizon"]]:
-    """Under each measure, the probability that the shadow rate has been above `threshold` by period 0, 1, 2, ..."""
+    """Give, under each measure, the probability that the shadow rate has been above `threshold` by period 0, 1, 2,
+    ...
+    """
     batches = [_lifted_off(model, params, data, current, threshold, horizon, key) for key in _keys(seed, paths)]
     return jax.tree.map(lambda *each: np.mean(each, axis=0), *batches)
 
 
 def tables(model: ShadowModel, params: Params, data: ShadowData) -> dict[str, pd.DataFrame]:
-    """For a fit's report, on its last date."""
+    """Give the tables for a fit's report, on its last date."""
     current = _filtered(model, params, data, len(data.complete()) - 1)
     year = data.grid.periods_per_year
     state = np.asarray(current.mean)

@@ -42,7 +42,7 @@ def require_series(panel: InstrumentPanel, names: tuple[str, ...]) -> None:
 
 
 def usable(panel: InstrumentPanel, exact_cds: str | None) -> InstrumentPanel:
-    """For inversion, without the dates at either end that it cannot use."""
+    """Give the panel for inversion, without the dates at either end that it cannot use."""
     if exact_cds is not None:
         complete = np.flatnonzero(~np.any(list(_gaps(panel, exact_cds).values()), axis=0))
         first, stop = (complete[0], complete[-1] + 1) if len(complete) else (0, len(panel.dates))

@@ -19,7 +19,7 @@ CALIBRATED = {
 
 
 class _Column(NamedTuple):
-    """As printed: rates in percent per quarter, and loadings in thousandths."""
+    """One country's estimates are kept as printed: rates in percent per quarter, and loadings in thousandths."""
 
     mean_debt: float
     alpha: float

@@ -48,7 +48,9 @@ class Macro(NamedTuple):
 
     @staticmethod
     def of(params: Params) -> "Macro":
-        """With the restrictions of section 4.2. NaN if the factors explain more than all of growth's variance."""
+        """Build the economy with the restrictions of section 4.2. NaN if the factors explain more than all of
+        growth's variance.
+        """
         factors = Factors(jnp.asarray(params["persistence"]))
         total_sd = params["macro_sd"] / PERCENT
         real = np.array([1.0, 1.0, 0.0])

@@ -159,7 +159,7 @@ def why_invalid(model: Specification, params: Params, data: FiscalData | None = 
 
 @seldom_run()
 def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
-    """In percent of annual GDP, without the affine approximation."""
+    """Give the fiscal limit in percent of annual GDP, without the affine approximation."""
     return 100 * present_value(*Macro.of(params).limit_series, jnp.asarray(factors))
 
 

@@ -15,7 +15,9 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 
 
 def moments(quotes: Callable[[Array], Array], bending: Float[Array, " state"], ahead: Gaussian) -> tuple[Array, Array]:
-    """By quadrature along `bending @ state`, in which the quotes curve most, and sigma points across it."""
+    """Give the quotes' moments by quadrature along `bending @ state`, in which the quotes curve most, and sigma
+    points across it.
+    """
     size = len(bending)
     across = np.sqrt(size) * np.concatenate([np.eye(size), -np.eye(size)])
     weights = np.repeat(_WEIGHTS, len(across)) / (_WEIGHTS.sum() * len(across))

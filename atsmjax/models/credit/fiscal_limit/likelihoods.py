@@ -140,8 +140,11 @@ def _debt_forecasts(economy: Economy, quarters: tuple[int, ...]) -> list[Affine]
 
 
 def _least_squares(first: Array, second: Array, values: Array) -> tuple[Array, Array, Array]:
-    """For each date's row of two regressors and of values: the coefficients, the sum of squared residuals, and half
-    the log determinant of the regressors' cross products. By Gram and Schmidt."""
+    """Give, for each date's row of two regressors and of values, the coefficients, the sum of squared residuals, and
+    half the log determinant of the regressors' cross products.
+
+    By Gram and Schmidt.
+    """
 
     def dot(left: Array, right: Array) -> Array:
         return (left * right).sum(axis=1, keepdims=True)

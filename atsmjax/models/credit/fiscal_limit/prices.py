@@ -152,7 +152,7 @@ def _spreads(legs: Legs, payment: Array, quarters: Quarters) -> Array:
 
 
 def _chances(legs: Legs, quarters: Quarters) -> Array:
-    """Of default within each number of quarters, from legs that are not discounted."""
+    """Give the probabilities of default within each number of quarters, from legs that are not discounted."""
     return -jnp.expm1(-jnp.log1p(legs.ending / legs.surviving) @ _within(legs, quarters))
 
 

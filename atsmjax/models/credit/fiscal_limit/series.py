@@ -66,13 +66,13 @@ class Factors(NamedTuple):
         return -kernel.intercept - ((kernel.loadings / (1 - self.persistence)) ** 2).sum() / 2
 
     def _powers(self, quarters: Array | np.ndarray) -> tuple[Array, Array, Array]:
-        """Of the persistence: the power, and the sums of all lower powers and of their squares."""
+        """Give these functions of the persistence: the power, and the sums of all lower powers and of their squares."""
         fall = jnp.expm1(quarters[:, None] * jnp.log(self.persistence))
         return 1 + fall, -fall / (1 - self.persistence), -fall * (2 + fall) * self.var
 
 
 def present_value(factors: Factors, kernel: Affine, payment: Affine, at: Float[Array, "... factor"]) -> Array:
-    """Of a payment in every later quarter, as in (3). NaN if the sum diverges."""
+    """Give the present value of a payment in every later quarter, as in (3). NaN if the sum diverges."""
     quarters, counts = _summation_rule()
     terms = jnp.exp(factors.log_prices(kernel, quarters)(at)) * factors.forward_values(kernel, payment, quarters)(at)
     return jnp.where(factors.long_run_yield(kernel) > SLOWEST, terms @ counts, jnp.nan)

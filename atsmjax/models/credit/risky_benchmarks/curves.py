@@ -55,8 +55,11 @@ class Economy(NamedTuple):
         return self._replace(**{name: getattr(self, name).times(0.0) for name in sources})
 
     def quotes(self, contracts: Sequence[Contract]) -> Callable[[Array], Array]:
-        """In percent per year. The curves are `real`, `nominal`, `treasury`, `bill`, `libor`, `swap`, `ois` and `cds`,
-        and `par` for Treasuries with the swaps' coupon dates."""
+        """Give the quotes in percent per year.
+
+        The curves are `real`, `nominal`, `treasury`, `bill`, `libor`, `swap`, `ois` and `cds`, and `par` for
+        Treasuries with the swaps' coupon dates.
+        """
         groups: dict[tuple[str, int], list[int]] = {}
         for place, (curve, months) in enumerate(contracts):
             groups.setdefault((curve, 1 if curve == "ois" and months % QUARTER else QUARTER), []).append(place)
@@ -76,7 +79,10 @@ class Economy(NamedTuple):
         return quotes
 
     def _unit(self, curve: str) -> Unit:
-        """By what it earns beside the riskless rate. A Treasury keeps part of its market value at default."""
+        """Define a curve's unit by what it earns beside the riskless rate.
+
+        A Treasury keeps part of its market value at default.
+        """
         lost = self.default.times(self.loss)
         earned = {
             "nominal": lost.times(0.0),

@@ -74,7 +74,7 @@ def friction_transition(params: Params) -> Float[Array, "3 3"]:
 
 
 def hazard(params: Params) -> Affine:
-    """In percent per year: (B.1)."""
+    """Give the hazard of default in percent per year: (B.1)."""
     on_macro = jnp.insert(params["hazard_on_macro"], MACRO.index("inflation"), 0.0)
     loadings = jnp.concatenate([params["hazard_on_variances"], on_macro, jnp.zeros(7)])
     return Affine(params["hazard_mean"] - loadings @ mean_state(params), loadings)

@@ -30,7 +30,10 @@ def macro_system(params: Params, spans: Sequence[int]) -> StateSpace:
 def price_system(
     params: Params, data: BenchmarkData, macro: Float[Array, "time _"]
 ) -> tuple[NonlinearStateSpace, Observations]:
-    """Given the filtered `macro` states. What is left are the variances and the frictions' own parts."""
+    """Build the state space of the prices, given the filtered `macro` states.
+
+    What is left are the variances and the frictions' own parts.
+    """
     weights = differences(data.contracts)
     used = np.flatnonzero(weights.any(axis=0))
     quotes = Economy.of(params).quotes([data.contracts[i] for i in used])

@@ -80,7 +80,7 @@ class BenchmarkData(Module):
         )
 
     def mean_spread(self, curve: str) -> float | None:
-        """Of the rows that measure this curve, if they have any value."""
+        """Give the mean of the rows that measure this curve, if they have any value."""
         own = np.array([self.contracts[row.place][0] == curve for row in rows_of(self.contracts)])
         values = np.asarray(self.spreads.values)[np.asarray(self.spreads.mask) & own]
         return float(values.mean()) if len(values) else None

@@ -219,7 +219,7 @@ class RiskyBenchmarks(Model):
         return filters.extended_filter(*self._price_space(params, data)).loglik_terms
 
     def _particle_states(self, params: Params, data: BenchmarkData) -> States:
-        """With a fixed seed, so that they are a function of the estimates."""
+        """Estimate the states with a fixed seed, so that they are a function of the estimates."""
         system, spreads = self._price_space(params, data)
         key = jax.random.key(0)
         filtered = filters.particle_filter(key, system, spreads, Particles(_PRICE_FILTER.count)).filtered

@@ -57,7 +57,7 @@ class Economy(NamedTuple):
         return at
 
     def yields(self, grid: MaturityGrid) -> Callable[[Array], dict[str, Array]]:
-        """Of the riskless and the risky bonds, and of TIPS that are safe from liquidity events."""
+        """Give the yields of the riskless and the risky bonds, and of TIPS that are safe from liquidity events."""
         bonds = {
             "nominal": ZeroCouponBond(grid, self.nominal),
             "real": ZeroCouponBond(grid, self.real),
@@ -69,7 +69,9 @@ class Economy(NamedTuple):
         return lambda factors: {name: bond(factors) for name, bond in priced.items()}
 
     def default_probabilities(self, grid: MaturityGrid) -> Callable[[Array], Array]:
-        """In percent, within each maturity: a bond that is not discounted and recovers nothing is worth the rest."""
+        """Give the probabilities of default in percent, within each maturity: a bond that is not discounted and
+        recovers nothing is worth the rest.
+        """
         nothing = self.nominal.discount.times(0.0)
         (hazard,) = self._priced(
             [ZeroCouponBond(grid, Unit(nothing, nothing), (Event(self.default.log_survival, 0.0),))]
@@ -98,6 +100,6 @@ def extra_rows(economy: Economy, params: Params, data: QuoteData) -> Affine:
 
 
 def per_period(rate: Affine, periods_per_year: int, size: int) -> Affine:
-    """From percent per year and the first states, to a log for each period and all `size` states."""
+    """Convert a rate from percent per year and the first states, to a log for each period and all `size` states."""
     loadings = jnp.pad(rate.loadings, (0, size - len(rate.loadings)))
     return Affine(rate.intercept, loadings).times(1 / (100 * periods_per_year))

@@ -26,7 +26,7 @@ def q_transition(params: Params, periods_per_year: int) -> Array:
 
 
 def intensities(credit: Array, liquidity: Array, n_gaussian: int, periods_per_year: int) -> Affine:
-    """Of the two events in each period, from their loadings in percent per year."""
+    """Give the intensities of the two events in each period, from their loadings in percent per year."""
     loadings = jnp.stack([jnp.pad(credit, (n_gaussian, 1)), jnp.pad(liquidity[None], (n_gaussian + len(credit), 0))])
     return Affine(jnp.zeros(2), loadings / (100 * periods_per_year))
 

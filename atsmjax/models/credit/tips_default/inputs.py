@@ -49,7 +49,7 @@ class QuoteData(CurveData):
 
     @property
     def row_sd(self) -> Any:
-        """In the estimation sample."""
+        """Each row's standard deviation is taken in the estimation sample."""
         return self.constants.get("row_sd", np.ones(len(self.blocks)))
 
     @property

@@ -40,7 +40,7 @@ def least_squares(
         return staged(factors)[0] + positive * barrier * (1 - 1 / jnp.where(positive, factors, 1.0))
 
     def step(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        """Of a primal-dual interior-point method."""
+        """Take one step of a primal-dual interior-point method."""
         factors, duals, _, count = carry
         gradient, jacobian = staged(factors)
         levels = jnp.where(positive, factors, 1.0)

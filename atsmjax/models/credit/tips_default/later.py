@@ -84,7 +84,10 @@ class Later(Version):
         return jnp.stack([with_proxy[f"{block}_error_sd"] for block in data.blocks])
 
     def error_var(self, params: Params, data: QuoteData, hedges: Array) -> Array:
-        """By date. A TIPS has the errors of its spread, Treasury and swap. Their quotes hedge the last two away."""
+        """Give the errors' variances by date.
+
+        A TIPS has the errors of its spread, Treasury and swap. Their quotes hedge the last two away.
+        """
         var = (self.error_sd(params, data) * data.error_scale) ** 2
         of_partners = jnp.array([params["treasury_error_sd"], params["ils_error_sd"]]) ** 2
         unhedged = (1 - hedges).swapaxes(1, 2) @ of_partners * data.contracts.are("tips")
@@ -159,7 +162,7 @@ class Later(Version):
         return notes
 
     def _q_gamma(self, params: Params, periods_per_year: int) -> GammaVAR:
-        """With a scale of 1, as appendix L asks."""
+        """Give the gamma factors under Q, with a scale of 1, as appendix L asks."""
         ones = jnp.ones(self.n_credit + 1)
         return GammaVAR(params["shape"] * ones, 0 * ones, gamma.q_transition(params, periods_per_year), ones)
 

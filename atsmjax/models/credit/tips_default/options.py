@@ -22,7 +22,7 @@ FACTORS = {
 
 
 def weights_option(given: Any) -> tuple[tuple[str, float], ...]:
-    """From a table by block, or the pairs that a saved result holds."""
+    """Take the weights from a table by block, or the pairs that a saved result holds."""
     try:
         weights = dict(given.items() if isinstance(given, Mapping) else given)
     except (TypeError, ValueError):

@@ -83,12 +83,14 @@ class Original(Version):
         return States(known, known)
 
     def error_sd(self, params: Params, data: QuoteData) -> Array:
-        """For simulation alone: half a basis point on a spread, and on the others as their weights have it."""
+        """These errors are for simulation alone: half a basis point on a spread, and on the others as their weights
+        have it.
+        """
         weights = self._weights(data)
         return 0.005 * jnp.sqrt(dict(self.weights)["spread"] / np.where(weights > 0, weights, np.inf))
 
     def path(self, params: Params, periods_per_year: int, key: PRNGKeyArray, length: int) -> Array:
-        """Under Q, as this version has no other dynamics."""
+        """Simulate the factors under Q, as this version has no other dynamics."""
         dynamics = self.economy(params, periods_per_year).process.factors
         return dynamics.path(key, dynamics.stationary().mean, length)
 

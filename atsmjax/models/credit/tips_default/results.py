@@ -39,7 +39,9 @@ def layout(contracts: Contracts, has_premia: bool) -> dict[str, Output]:
 
 
 def by_date(economies: Sequence[Economy], contracts: Contracts, states: Array) -> dict[str, Array]:
-    """From the economy under Q, and then under P if there is one. All is continuously compounded.
+    """Give the tables by date from the economy under Q, and then under P if there is one.
+
+    All is continuously compounded.
 
     The credit part is the spread that would remain without liquidity events.
     """
@@ -67,7 +69,7 @@ def by_date(economies: Sequence[Economy], contracts: Contracts, states: Array) -
 
 
 def fit_by_series(fitted: np.ndarray, data: QuoteData) -> pd.DataFrame:
-    """From the fitted rows: each quote, then each spread, then inflation and the proxy."""
+    """Measure each series' fit from the fitted rows: each quote, then each spread, then inflation and the proxy."""
     contracts = data.contracts
     count = len(data.contracts.quotes)
     errors = data.filled - fitted

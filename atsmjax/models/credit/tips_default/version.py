@@ -31,7 +31,7 @@ class Version(Module):
 
     @abc.abstractmethod
     def economy(self, params: Params, periods_per_year: int) -> Economy:
-        """Under the pricing measure."""
+        """Build the economy under the pricing measure."""
 
     @abc.abstractmethod
     def criterion(self, params: Params, data: QuoteData) -> Float[Array, " time"]:
@@ -42,7 +42,7 @@ class Version(Module):
 
     @abc.abstractmethod
     def error_sd(self, params: Params, data: QuoteData) -> Float[Array, " row"]:
-        """Of each measured row, with a TIPS as a whole spread."""
+        """Give the error's standard deviation of each measured row, with a TIPS as a whole spread."""
 
     @abc.abstractmethod
     def path(self, params: Params, periods_per_year: int, key: PRNGKeyArray, length: int) -> Float[Array, "time state"]:
