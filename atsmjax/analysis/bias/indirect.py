@@ -82,7 +82,7 @@ def _mean_estimate(transition: Array, root: Array, first: Array, dates: ArrayLik
     """Average least squares with an intercept over simulated samples. The same seed gives the same shocks."""
     size, width = transition.shape
 
-    def step(date: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(date: ArrayLike, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         state, moments = carry
         shocks = jax.random.normal(jax.random.fold_in(jax.random.key(seed), date), (size, _SAMPLES), jnp.float32)
         following = transition @ state + root @ shocks

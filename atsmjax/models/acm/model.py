@@ -209,7 +209,7 @@ class ACM(GaussianCurveModel):
             where = "within" if grid.periods[-1] * np.log(largest) > np.log(_MOST_Q_GROWTH) else "beyond"
             notes.append(f"The largest Q root is {largest:.5f}, so yields explode {where} the data's maturities.")
         if self.bias_correction:
-            notes.append(bias.correction_note(params["transition"], (data.periods >= 0).sum()))
+            notes.append(bias.correction_note(params["transition"], int((data.periods >= 0).sum())))
         if data.dates_per_year != grid.periods_per_year:
             notes.append(f"The model has {data.grid.periods_per_year} periods a year, and is applied to every date.")
         return notes
