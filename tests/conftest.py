@@ -1,4 +1,3 @@
-import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -9,8 +8,6 @@ import pytest
 import atsmjax as aj
 
 matplotlib.use("Agg")
-# Tracing makes many objects, and collecting them as often as Python would takes a twentieth of the time.
-gc.set_threshold(200_000)
 
 # Most of the suite's time is compilation, which these options halve. XLA aborts on an option that it does not know.
 QUICK = ["--xla_backend_optimization_level=0"]
