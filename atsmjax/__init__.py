@@ -34,6 +34,7 @@ _HOMES = {
     "sample": "estimation.sample",
     "simulate": "results.simulation",
     "update": "estimation.fit",
+    "write_comparison": "report.comparison",
     **{name: f"models.{module}" for name, module in EXPORTS.items()},
 }
 __all__ = sorted(_HOMES)

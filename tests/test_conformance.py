@@ -79,7 +79,7 @@ def test_summary_report_and_saved_result(case, tmp_path):
     summary, page = json.loads((tmp_path / "summary.json").read_text()), (tmp_path / "report.html").read_text()
     assert (summary["model"], summary["converged"], summary["n_dates"]) == (case.name, True, len(fit.data.dates))
     assert list(summary["params"]) == list(fit.params.index)
-    assert page.count("<img") >= 3
+    assert page.count("<figure>") >= 3
     assert surface.lost_files(case.name, surface.files_in(tmp_path)) == []
     assert not re.search(r"\bnan\b", fit.summary(), re.IGNORECASE)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "fitted.csv", index_col="date"), fit.fitted(), atol=1e-6)
@@ -87,6 +87,17 @@ def test_summary_report_and_saved_result(case, tmp_path):
     assert again.model == fit.model
     assert again.summary() == fit.summary()
     pd.testing.assert_frame_equal(again.states(), fit.states(), check_freq=False)
+
+
+def test_the_bands_lie_around_every_answer(case):
+    fit = case.fit
+    if case.name in WITHOUT_DYNAMICS:
+        with pytest.raises(aj.InputError, match="no standard errors"):
+            fit.fitted_bands()
+        return
+    pairs = [(fit.term_premium(), fit.term_premium_bands()), (fit.expected_rates(), fit.expected_rate_bands())]
+    for values, bands in (*pairs, *((fit.output(name), fit.output_bands(name)) for name in fit.output_names)):
+        assert ((bands["lower"] <= values + 1e-12) & (values <= bands["upper"] + 1e-12)).equals(values.notna())
 
 
 def test_a_result_of_format_1_opens_and_means_the_same(case):
@@ -173,7 +184,7 @@ def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
     history.save(tmp_path / "history.atsm")
     again = aj.load(tmp_path / "history.atsm")
     assert again.summary() == history.summary()
-    assert again._outputs == fit._outputs
+    assert [own[:4] for own in again._outputs.values()] == [own[:4] for own in fit._outputs.values()]
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")

@@ -37,21 +37,38 @@ def regress_var(factors: np.ndarray, correlated: bool = True, lags: int = 1) -> 
     }
 
 
-def var_std_errors(var: Params, lagged: np.ndarray, correlated: bool = True) -> Params:
-    """Give the standard errors of the blocks of `regress_var` with one lag."""
-    count = len(lagged)
-    cov = var["shock_cov"]
+def var_responses(var: Params, lagged: np.ndarray, correlated: bool = True) -> Params:
+    """Give the asymptotic response of each block of `regress_var` to standard normal noise, on a last axis.
+
+    The VAR has one lag.
+    """
+    count, size = lagged.shape
     mean = lagged.mean(axis=0)
     moments = np.atleast_2d(np.cov(lagged.T, bias=True)) * count
-    precision = np.linalg.inv(moments if correlated else np.diag(np.diag(moments)))
-    leverage = mean @ precision @ mean if correlated else mean**2 * np.diag(precision)
-    multiplier = np.linalg.inv(np.eye(len(mean)) - var["transition"])
+    spread = np.linalg.inv(np.linalg.cholesky(moments if correlated else np.diag(np.diag(moments)))).T
+    root = np.linalg.cholesky(var["shock_cov"])
+    drift, transition, half = independent_responses(
+        (root, np.eye(1) / np.sqrt(count)), (root, spread), (root, root / np.sqrt(2 * count))
+    )
+    if not correlated:
+        transition = transition * np.eye(size)[:, :, None]
     return {
-        "mean": np.sqrt(np.diag(multiplier @ cov @ multiplier.T) / count),
-        "intercept": np.sqrt(np.diag(cov) * (1 / count + leverage)),
-        "transition": np.sqrt(np.outer(np.diag(cov), np.diag(precision))),
-        "shock_cov": np.sqrt((np.outer(np.diag(cov), np.diag(cov)) + cov**2) / count),
+        "mean": np.linalg.solve(np.eye(size) - var["transition"], drift[:, 0]),
+        "intercept": drift[:, 0] - mean @ transition,
+        "transition": transition,
+        "shock_cov": half + half.transpose(1, 0, 2),
     }
+
+
+def independent_responses(*roots: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
+    """Give, for each pair, the response of `left @ noise @ right.T` to noise of its own among that of all pairs."""
+    sizes = [len(left) * len(right) for left, right in roots]
+    responses = []
+    for (left, right), before, size in zip(roots, np.cumsum([0, *sizes[:-1]]), sizes, strict=True):
+        response = np.zeros((len(left), len(right), sum(sizes)))
+        response[..., before : before + size] = (left[:, None, :, None] * right[:, None]).reshape(-1, len(right), size)
+        responses.append(response)
+    return responses
 
 
 def stationary_var(factors: np.ndarray, correlated: bool = True) -> Params:

@@ -53,7 +53,7 @@ def analyse(arguments: argparse.Namespace) -> int:
     if arguments.out is not None:
         from atsmjax.report.analysis import write_analysis
 
-        write_analysis(Path(arguments.out), result._view(), options, dynamic, shown, tables)
+        write_analysis(Path(arguments.out), result._view(bands=False), options, dynamic, shown, tables)
         print(f"\nReport: {Path(arguments.out, 'analysis.html')}")
     return 0
 

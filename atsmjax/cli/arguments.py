@@ -55,6 +55,7 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.OPTIONS | {
         "help": "a model option, an estimation option or a parameter's value; may be repeated",
     },
     "seed": _count("for anything random (default: 0)"),
+    "no_bands": {"action": "store_true", "help": "leave out the bands of a fit"},
     "out": {"metavar": "DIR", "help": "folder for the output files"},
 }
 _ANALYSIS: dict[str, dict[str, Any]] = {
@@ -70,6 +71,12 @@ _ANALYSIS: dict[str, dict[str, Any]] = {
     },
     "against": {"metavar": "FIT", "help": "a saved restricted fit, for a likelihood-ratio test"},
     "form": {"metavar": "NAME", "help": "rotate to the jsz, dai-singleton or afns form"},
+}
+_COMPARISON: dict[str, dict[str, Any]] = {
+    "maturity": {"metavar": "LABEL", "help": "of the premium to compare (default: the nearest to 10y that all have)"},
+    "published": {"metavar": "FILE", "help": "a published term premium of that maturity, to show beside the results"},
+    "column": {"metavar": "NAME", "help": "the column of that file, if its names do not tell"},
+    "units": {"metavar": "NAME", "help": "of that column: percent (default), bp or decimal"},
 }
 _FLAGS = {"labels": ["--label", "--labels"]}
 _DATES = ("start", "end", "maturities", "frequency")
@@ -95,7 +102,7 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     for name, text, *more in (
-        ("fit", "estimate a model"),
+        ("fit", "estimate a model", "no_bands"),
         ("sample", "draw from a model's posterior", "prior", *_DISTRIBUTED),
         ("realtime", "estimate a model on each past date, and test its forecasts", *_DISTRIBUTED),
         ("bootstrap", "estimate a model on resampled data, for bands", *_DISTRIBUTED),
@@ -103,20 +110,23 @@ def build_parser() -> argparse.ArgumentParser:
         estimator = command(name, text, *reading.OPTIONS, *ESTIMATORS[name], *more, "set", "out")
         estimator.add_argument("model", metavar="MODEL", help=", ".join(REGISTRY))
         reading.add_data_argument(estimator)
-    overrides = (*reading.OPTIONS, *ESTIMATION, "prior", *_DISTRIBUTED, "set", "out")
+    overrides = (*reading.OPTIONS, *ESTIMATION, "prior", *_DISTRIBUTED, "no_bands", "set", "out")
     run = command("run", "estimate the set-up in a TOML file; options override it", *overrides)
     run.add_argument("config", metavar="CONFIG")
     run.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: the config's, or fit)")
     reading.add_data_argument(run, "--data")
-    update = command(
-        "update", "add new dates to a saved fit", *reading.OPTIONS, "refit", "accept_changes", *_HARDWARE, "out"
-    )
+    updating = (*reading.OPTIONS, "refit", "accept_changes", *_HARDWARE, "no_bands", "out")
+    update = command("update", "add new dates to a saved fit", *updating)
     update.add_argument("saved", metavar="FIT", help="a fit.atsm file")
     reading.add_data_argument(update)
     analyse = command("analyse", "impulse responses, variance decompositions, scenarios and tests", "out")
     analyse.add_argument("saved", metavar="RESULT", help="a fit.atsm file from fit, sample or bootstrap")
     for option, keywords in _ANALYSIS.items():
         analyse.add_argument(f"--{option}", **keywords)
+    compare = command("compare", "put several saved results on one page", "out")
+    compare.add_argument("saved", metavar="RESULT", nargs="+", help="fit.atsm files, or NAME=FILE to name one")
+    for option, keywords in _COMPARISON.items():
+        compare.add_argument(f"--{option}", **keywords)
     read = command("read", "print a panel as it was understood", *reading.OPTIONS)
     reading.add_data_argument(read)
     reading.add_conversions(read)

@@ -9,6 +9,7 @@ import pandas as pd
 from atsmjax.cli import reading
 from atsmjax.cli.analyse import analyse
 from atsmjax.cli.arguments import ESTIMATORS
+from atsmjax.cli.compare import compare
 from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, run, update
 from atsmjax.cli.regress import regress
@@ -55,5 +56,5 @@ def models(arguments: argparse.Namespace) -> int:
 
 
 COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {
-    command.__name__: command for command in (run, update, analyse, reading.read, simulate, regress, models)
+    command.__name__: command for command in (run, update, analyse, compare, reading.read, simulate, regress, models)
 }

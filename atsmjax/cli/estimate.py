@@ -38,7 +38,11 @@ def update(arguments: argparse.Namespace) -> int:
     previous = load_fit(arguments.saved)
     options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", "device", "precision")}
     options |= reading.given_options(arguments)
-    return _deliver(lambda progress: aj.update(previous, arguments.data, progress=progress, **options), arguments.out)
+
+    def compute(progress: Progress) -> Any:
+        return aj.update(previous, arguments.data, progress=progress, **options)
+
+    return _deliver(compute, arguments.out, not arguments.no_bands)
 
 
 def _run_job(job: Job, arguments: argparse.Namespace) -> int:
@@ -47,6 +51,9 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
         raise InputError(f"{name} does not apply to {job.estimator}.")
     if job.priors and job.estimator != "sample":
         raise InputError(f"Priors apply to sample, not to {job.estimator}.")
+    bands = not getattr(arguments, "no_bands", False)
+    if not bands and job.estimator != "fit":
+        raise InputError(f"--no-bands applies to fit, not to {job.estimator}.")
     require_limits(job.estimation)
     is_leader = _join_processes(arguments)
     model = make_model(job.model, job.options)
@@ -71,7 +78,7 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
             return aj.bootstrap(fit, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
         return aj.fit(model, panel, **options)
 
-    status = _deliver(compute, job.out, job.title, is_leader)
+    status = _deliver(compute, job.out, bands, job.title, is_leader)
     if checkpoint is not None and is_leader and job.estimator in ("realtime", "bootstrap"):
         from atsmjax.estimation.batching.batches import discard_checkpoint
 
@@ -79,7 +86,9 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
     return status
 
 
-def _deliver(compute: Callable[[Progress], Any], out: str | None, title: str | None = None, speak: bool = True) -> int:
+def _deliver(
+    compute: Callable[[Progress], Any], out: str | None, bands: bool, title: str | None = None, speak: bool = True
+) -> int:
     if out is not None:
         require_folder(as_path(out))
     with Progress() as progress, warnings.catch_warnings():
@@ -87,9 +96,9 @@ def _deliver(compute: Callable[[Progress], Any], out: str | None, title: str | N
         result = compute(progress)
         if out is not None and speak:
             progress("Writing the report")
-            result.write(out, title=title)
+            result.write(out, title=title, bands=bands)
     if speak:
-        print(result.summary())
+        print(result.summary(bands=bands))
         if out is not None:
             print(f"\nReport: {Path(out, 'report.html')}")
         if not result.converged:

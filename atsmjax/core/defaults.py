@@ -112,6 +112,10 @@ class ModelDefaults(Module):
         """Give the transition matrices per period under the measures `p` and `q`, where the model has them."""
         return {}
 
+    def periods_per_year(self, panel: Any, constants: Constants) -> int:
+        """Give the number of those periods in a year. `constants` is empty where each window has its own."""
+        return panel.periods_per_year
+
     def derived(self, params: Params, data: Any) -> dict[str, Array]:
         """Give scalars to report with standard errors. Those that are NaN do not apply and are left out."""
         return {}

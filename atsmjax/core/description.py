@@ -65,12 +65,14 @@ class Output(NamedTuple):
         title, unit: The heading of its chart, and the label of the axis.
         columns: The columns' names.
         stacked: Whether the columns are shares of a whole, and are drawn so.
+        limits: The least and the greatest value, at which bands are cut off.
     """
 
     title: str
     unit: str
     columns: tuple[str, ...]
     stacked: bool = False
+    limits: tuple[float, float] = (-np.inf, np.inf)
 
 
 class Example(NamedTuple):

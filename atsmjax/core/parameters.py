@@ -1,5 +1,6 @@
 """Named blocks of parameters, and the flat vector of free coordinates that estimators work on."""
 
+import re
 from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from atsmjax.errors import InputError, unknown
 
 Params = dict[str, Any]
 FREE = "free"
+# Reports write `error_sd[120m]` as `error_sd[10y]`.
+_YEARS = re.compile(r"(?<=[\[,])(\d+)y(?=[\],])")
 
 
 class Parameter(Module):
@@ -112,6 +115,18 @@ class ParameterSpace(Module):
     def assemble(self, entries: Any) -> Params:
         return {block.name: block.layout.assemble(entries[block.span]) for block in self.blocks}
 
+    def covariance(self, responses: Params) -> np.ndarray:
+        """Give the entries' covariance from the blocks' responses to standard normal noise, which is on a last axis.
+
+        It is NaN for a block that has none.
+        """
+        noise = np.full((len(self.is_free), next(iter(responses.values())).shape[-1]), np.nan)
+        for name, layout, _, span in self.blocks:
+            if name in responses:
+                flat = responses[name].reshape(-1, noise.shape[1])
+                noise[span] = flat[layout.entries(np.arange(len(flat)).reshape(layout.shape))]
+        return noise @ noise.T
+
     def assemble_for_gradient(self, entries: Array) -> Params:
         """Blocks without a free entry are constants, so nothing that depends on them alone is differentiated."""
         return {block.name: block.layout.assemble(self._constant_if_fixed(block, entries)) for block in self.blocks}
@@ -165,6 +180,8 @@ def known_name(kind: str, given: object, layouts: Mapping[str, Layout]) -> str:
         if layout.structure == "symmetric":
             known |= dict(zip(layout.mirrored_labels(name), layout.labels(name), strict=True))
     name = str(given).replace(" ", "")
+    if name not in known:
+        name = _YEARS.sub(lambda found: f"{12 * int(found[1])}m", name)
     if name not in known:
         raise unknown(kind, given, [*layouts, *(other for other in known if other[:4] == name[:4] and "[" in other)])
     return known[name]

@@ -108,6 +108,10 @@ class Panel(abc.ABC):
     def _is_par(self) -> bool:
         return False
 
+    @property
+    def _is_one_curve(self) -> bool:
+        return not any(curve.instrument for curve in self._curves())
+
     def _only(self, kept: np.ndarray) -> Self:
         """The columns where `kept` is true."""
         return replace(self, values=self.values[:, kept], months=tuple(compress(self.months, kept)))
@@ -289,6 +293,17 @@ def rows(panel: SomePanel, first: int, stop: int) -> SomePanel:
     frames = {name: frame.reindex(dates) for name, frame in frames_of(panel).items()}
     incomplete = panel.last_incomplete and panel.dates[-1] in dates
     return replace(panel, values=panel.values[first:stop], dates=dates, last_incomplete=incomplete, **frames)
+
+
+def window_to(panel: SomePanel, end: int, size: int | None = None) -> SomePanel:
+    """Give the dates up to the row `end`, or the last `size` of them, as if read from a file of their own.
+
+    That leaves out empty columns and, for yields, empty dates at the start.
+    """
+    first = 0 if size is None else end + 1 - size
+    observed = ~np.isnan(panel.values[first : end + 1])
+    first += panel._leading_dates_to_drop(observed)
+    return rows(panel, first, end + 1)._only(observed.any(axis=0))
 
 
 def frames_of(panel: Panel) -> dict[str, pd.DataFrame]:

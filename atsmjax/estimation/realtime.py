@@ -16,7 +16,7 @@ from jax import Array
 from atsmjax.core.estimators import Steps
 from atsmjax.core.model import Model, states_by
 from atsmjax.data import calendar
-from atsmjax.data.panel import Panel, rows
+from atsmjax.data.panel import Panel, rows, window_to
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag, require_room
 from atsmjax.estimation.batching.batches import Batches, Content
@@ -91,7 +91,7 @@ def realtime(
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
     require_room(windows=len(ends), periods=horizon, columns=len(panel.months))
     # Options that depend on the data, such as a number of factors, must not look ahead either.
-    model = model.for_data(_window(panel, ends[0], window))
+    model = model.for_data(window_to(panel, ends[0], window))
     if not model.has_forecasts:
         raise InputError(f"{model.name} has no dynamics, so there is nothing to estimate in real time. Use fit.")
     setup = Setup(model, fixed, method or "", max_evaluations=max_evaluations, precision=hardware.precision)
@@ -110,7 +110,7 @@ def realtime(
     labels = {"quotes": panel.labels} | {name: layout.columns for name, layout in outputs.items()}
 
     def work(index: int, lane: Hardware) -> Content:
-        windows = [_window(panel, end, window) for end in chunks[index]]
+        windows = [window_to(panel, end, window) for end in chunks[index]]
         return {"windows": _estimate(setup, windows, length, thorough, window_end, labels, lane, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
@@ -154,16 +154,6 @@ def _first_end(panel: Panel, first: object, window: int | None) -> int:
             f"A window of {window} dates first fits on {dates[window - 1]:%Y-%m-%d}, which is after {first}."
         )
     return end
-
-
-def _window(panel: Panel, end: int, window: int | None) -> Panel:
-    """Give the window as if it had been read from a file of its own: without empty columns, or for yields empty
-    dates at the start.
-    """
-    first = 0 if window is None else end + 1 - window
-    observed = ~np.isnan(panel.values[first : end + 1])
-    first += panel._leading_dates_to_drop(observed)
-    return rows(panel, first, end + 1)._only(observed.any(axis=0))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,17 +1,20 @@
 """The files of an analysis: impulse responses, variance decompositions and their page."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from atsmjax.report import page, plots
+from atsmjax.report import page
+from atsmjax.report.chart import Chart, Trace, trace_of
 from atsmjax.report.csv import to_csv
 from atsmjax.report.folders import write_output
-from atsmjax.results.view import ResultView
+from atsmjax.report.tables import in_words
+from atsmjax.report.words import in_years, readable
+from atsmjax.results.view import ResultView, Series
 
 Tables = dict[str, pd.DataFrame]
+_AHEAD = "Periods ahead"
 
 
 def write_analysis(
@@ -20,26 +23,42 @@ def write_analysis(
     """Write the `dynamic` responses and shares and the other tables `shown`, and a page with the brief `tables`."""
     responses, shares = dynamic.values()
     subject = options["of"].replace("_", " ")
+    by_shock = {readable(shock): _response_traces(responses.loc[shock]) for shock in responses.index.unique("shock")}
+    by_column = {readable(name): _share_traces(column) for name, column in shares["estimate"].items()}
     charts = [
-        partial(plots.responses, table=responses.loc[shock], title=f"Response of {subject} to a shock to {shock}")
-        for shock in responses.index.unique("shock")
-    ] + [
-        partial(
-            plots.shares,
-            table=column.unstack("shock", sort=False),
-            title=f"Forecast error variance of {subject}: {name}",
-        )
-        for name, column in shares["estimate"].items()
+        *(
+            Chart(f"Response of {subject} to a shock to {shock}", "Change", {"": traces}, "", _AHEAD, 0.0)
+            for shock, traces in by_shock.items()
+        ),
+        *(
+            Chart(f"Forecast error variance of {subject}: {name}", "Share", {"": traces}, "", _AHEAD)
+            for name, traces in by_column.items()
+        ),
     ]
     bands = (
         f"{options['level']:.0%}, for each horizon by itself"
         if options["level"]
         else "none for this method; use bootstrap"
     )
-    facts = {"Data": repr(view.panel), "Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}
+    facts = {"Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}
     files = {f"{name}.csv": to_csv(table) for name, table in shown.items()}
     for name, table in dynamic.items():
         for part in table.columns.unique(0):
             files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = to_csv(table[part])
-    files["analysis.html"] = page.render(view.model.title, facts, (), charts, tables)
+    sections: dict[str, list[page.Part]] = {
+        "": [page.Facts(facts)],
+        "Charts": [page.CHART_HELP, *charts],
+        "Tables": [page.Table(heading, in_words(table.astype(object).where(table.notna(), ""))) for heading, table in tables.items()],
+    }
+    files["analysis.html"] = page.render(view.model.title, in_years(f"{view.panel!r}."), sections)
     write_output(folder, files)
+
+
+def _response_traces(table: pd.DataFrame) -> list[Trace]:
+    series = Series(table["estimate"], table if "lower" in table else None)
+    return [trace_of(series, name, readable(name), colour=i) for i, name in enumerate(series.values)]
+
+
+def _share_traces(shares: pd.Series) -> list[Trace]:
+    table = shares.unstack("shock", sort=False)
+    return [Trace(readable(shock), table[shock], "area", i) for i, shock in enumerate(table)]

@@ -1,85 +1,131 @@
 """The charts that results share."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.description import Output
 from atsmjax.data.panel import Panel
-from atsmjax.report import plots
-from atsmjax.report.maturities import KeyMaturities, key_maturities
+from atsmjax.report.chart import BLACK, Chart, Curve, CurvesOnDate, Style, Trace, trace_of
+from atsmjax.report.maturities import KeyMaturities, as_maturities, key_maturities, nearest, offered
+from atsmjax.report.words import RATE, in_years, readable
 from atsmjax.results.view import ResultView, Series
 
-Chart = Callable[[Any], None]
+ALL = "all"
+_MOST_BANDS = 3
 
 
-def premium_title(curve: KeyMaturities) -> str:
-    return curve.titled("Risk premium" if curve.instrument else "Term premium")
+def by_maturity(title: str, curve: KeyMaturities, traces: Callable[[str], list[Trace]]) -> Chart:
+    """Give a view for each maturity of a curve, beginning with the one nearest to ten years."""
+    views = {readable(label): traces(label) for label in curve.offered}
+    return Chart(curve.titled(title), curve.unit, views, readable(curve.long))
 
 
-def series_chart(series: Series, columns: Sequence[str], title: str, unit: str) -> Chart:
-    """Draw some columns of a table by date, with its bands if it has any."""
-    values = series.values[list(columns)]
-    if series.bands is None:
-        return partial(plots.lines, table=values, title=title, unit=unit)
-    return partial(plots.banded, mean=values, bands=series.bands, title=f"{title}, with 90% bands", unit=unit)
+def columns_chart(series: Series, columns: Sequence[str], title: str, unit: str, style: Style = "line") -> Chart:
+    """Draw some columns together and, if they have bands, offer each by itself."""
+    alone = [trace_of(series, column, readable(column), colour=i) for i, column in enumerate(columns)]
+    has_room = len(alone) <= _MOST_BANDS and style == "line"
+    together = [trace._replace(style=style, band=trace.band if has_room else None) for trace in alone]
+    if series.bands is None or len(alone) == 1:
+        return Chart(title, unit, {"": together})
+    return Chart(title, unit, {ALL: together} | {trace.name: [trace] for trace in alone}, ALL)
+
+
+def maturities_chart(series: Series, title: str, unit: str) -> Chart:
+    """Draw a table whose columns are maturities."""
+    months = offered(as_maturities(list(series.values)), len(series.values))
+    views = {readable(label): [trace_of(series, label, readable(label))] for label in months}
+    return Chart(title, unit, views, readable(nearest(months, 120)))
+
+
+def output_chart(series: Series, layout: Output, when: str = "") -> Chart:
+    title = in_years(layout.title) + when
+    if as_maturities(layout.columns):
+        return maturities_chart(series, title, layout.unit)
+    return columns_chart(series, layout.columns, title, layout.unit, "area" if layout.stacked else "line")
+
+
+def premium_name(curve: KeyMaturities) -> str:
+    return "Risk premium" if curve.instrument else "Term premium"
+
+
+def expectations(view: ResultView, series: dict[str, Series]) -> tuple[str, Series]:
+    """Give the part of the yield that is not its premium, and its name."""
+    if not view.model.convexity:
+        return "Expected short rates", series["expected_rates"]
+    rest = Series(series["fitted"].values - series["term_premium"].values)
+    return "Risk-neutral yield", series.get("risk_neutral_yields", rest)
 
 
 def premium_charts(view: ResultView, series: dict[str, Series], when: str = "") -> list[Chart]:
-    """Draw each curve's premium and then, for yields, the expected rates or the long yield's parts."""
+    """Draw each curve's premium and then, for yields, their parts."""
     if (premium := series.get("term_premium")) is None:
         return []
     curves = key_maturities(view.panel)
-    charts = [series_chart(premium, curve.longer, premium_title(curve) + when, curve.unit) for curve in curves]
-    if curves[0].instrument:
-        return charts
-    long = curves[0].long
-    if premium.bands is not None:
-        return [*charts, series_chart(series["expected_rates"], [long], "Average expected short rate", plots.RATE)]
-    rest = "risk-neutral yield" if view.model.convexity else "expected rates"
-    fitted = series["fitted"].values[long]
-    parts = {"fitted yield": fitted, rest: fitted - premium.values[long], "term premium": premium.values[long]}
-    return [*charts, partial(plots.lines, table=pd.DataFrame(parts), title=f"The {long} yield and its parts")]
+    name = premium_name(curves[0])
 
+    def premium_at(label: str) -> list[Trace]:
+        return [trace_of(premium, label, name)]
 
-def output_charts(view: ResultView, series: dict[str, Series], when: str = "") -> list[Chart]:
-    return [
-        partial(plots.stacked, table=series[name].values, title=layout.title + when, unit=layout.unit)
-        if layout.stacked and series[name].bands is None
-        else series_chart(series[name], layout.columns, layout.title + when, layout.unit)
-        for name, layout in view.outputs.items()
-    ]
+    def parts(label: str) -> list[Trace]:
+        rest_name, rest = expectations(view, series)
+        return [
+            Trace("Fitted yield", series["fitted"].values[label], colour=BLACK),
+            trace_of(rest, label, rest_name, colour=1),
+            Trace(name, premium.values[label]),
+        ]
+
+    found = [by_maturity(name + when, curve, premium_at) for curve in curves]
+    return found if curves[0].instrument else [*found, by_maturity("The yield and its parts" + when, curves[0], parts)]
 
 
 def fitted_charts(panel: Panel, fitted: pd.DataFrame) -> list[Chart]:
-    draw = partial(plots.observed_and_fitted, observed=panel.to_frame())
-    return [
-        partial(draw, fitted=fitted[curve.ends], title=curve.titled("Fitted (lines) and observed"), unit=curve.unit)
-        for curve in key_maturities(panel)
-    ]
+    observed = panel.to_frame()
+
+    def traces(label: str) -> list[Trace]:
+        return [Trace("Fitted", fitted[label]), Trace("Observed", observed[label], "dots", 1)]
+
+    return [by_maturity("Fitted and observed", curve, traces) for curve in key_maturities(panel)]
+
+
+def curve_charts(view: ResultView, series: dict[str, Series]) -> list[CurvesOnDate]:
+    """Draw each curve that has three or more maturities, on a date of the reader's choice."""
+    fitted = series["fitted"].values
+    curves = [Curve("Fitted", Series(fitted), "line", BLACK)]
+    curves += [Curve("Observed", Series(view.panel.to_frame().loc[fitted.index]), "dots", 0)]
+    if "term_premium" in series and view.panel._is_one_curve:
+        curves.append(Curve(*expectations(view, series), "line", 1))
+    found = []
+    for key in key_maturities(view.panel):
+        # A single curve has room for all its quotes.
+        months = key.offered if len(fitted) > 1 else dict(zip(view.panel.labels, view.panel.months, strict=True))
+        shown = [curve._replace(series=curve.series.only(list(months))) for curve in curves]
+        if len(months) >= 3:
+            found.append(CurvesOnDate(key.titled("The curve"), key.unit, np.array(list(months.values())) / 12, shown))
+    return found
+
+
+def errors_chart(errors: pd.Series, title: str) -> Chart:
+    return Chart(title, "Basis points", {"": [Trace(title, errors.rename(readable), "bars")]})
 
 
 def loadings_chart(panel: Panel, loadings: pd.DataFrame) -> Chart:
     table = loadings.set_axis(np.array(panel.months) / 12)
-    return partial(plots.by_years, lines=table, dots=table, title="How each factor moves the curve", unit="Loading")
+    traces = [Trace(readable(name), table[name], "marked", i) for i, name in enumerate(table)]
+    return Chart("How each factor moves the curve", "Loading", {"": traces}, across="Maturity, years")
 
 
-def latest_curves_chart(panel: Panel, fitted: pd.DataFrame) -> Chart:
-    """The last curve, and those of one and two years before."""
-    dates = fitted.dropna(how="all").index[:: -panel.periods_per_year][:3]
-    lines, dots = (
-        pd.DataFrame(table.loc[dates].to_numpy().T, np.array(panel.months) / 12, dates.strftime("%Y-%m-%d"))
-        for table in (fitted, panel.to_frame())
-    )
-    return partial(plots.by_years, lines=lines, dots=dots, title="Fitted curves (lines) and quotes", unit=plots.RATE)
+def volatility_chart(volatilities: Series) -> Chart:
+    return maturities_chart(volatilities, "Conditional volatility of yields", RATE)
 
 
 def forecast_chart(panel: Panel, forecast: Callable[[int], Series]) -> Chart:
     """Draw the next two years after the last five."""
-    mean, bands = forecast(2 * panel.periods_per_year)
-    curve = max(key_maturities(panel), key=lambda own: len(own.ends))
+    ahead = forecast(2 * panel.periods_per_year)
     history = panel.to_frame().tail(5 * panel.periods_per_year)
-    title = curve.titled("Forecasts with 90% bands")
-    return partial(plots.fan, history=history, mean=mean[curve.ends], bands=bands, title=title, unit=curve.unit)
+
+    def traces(label: str) -> list[Trace]:
+        return [Trace("Observed", history[label], colour=BLACK), trace_of(ahead, label, "Forecast", "dashed")]
+
+    return by_maturity("Forecast", max(key_maturities(panel), key=lambda curve: len(curve.ends)), traces)

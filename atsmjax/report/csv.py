@@ -1,15 +1,21 @@
 """Tables as CSV. Every table that atsmjax writes comes through here."""
 
+import io
 import re
 
+import numpy as np
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+# Fewer do not repay the import of Arrow.
+_FEW_CELLS = 10_000
 
 
 def to_csv(table: pd.DataFrame) -> str:
     """Write numbers at full precision, and mark as text whatever a spreadsheet would run as a formula."""
     is_by_date = isinstance(table.index, pd.DatetimeIndex)
+    if is_by_date and table.size > _FEW_CELLS and set(table.dtypes) == {np.dtype(float)}:
+        return to_csv(table.iloc[:0]) + _rows_of_numbers(table)
     table = table.rename(columns=_as_text)
     if not is_by_date:
         table = table.rename(index=_as_text)
@@ -19,6 +25,21 @@ def to_csv(table: pd.DataFrame) -> str:
         if dtype.kind == "O":
             table.isetitem(position, table.iloc[:, position].map(_as_text))
     return table.to_csv(date_format="%Y-%m-%d", lineterminator="\n")
+
+
+def _rows_of_numbers(table: pd.DataFrame) -> str:
+    """Arrow writes the same digits as pandas, over ten times as fast."""
+    from arro3.core import Array, Table
+    from arro3.io import write_csv
+
+    columns = np.ascontiguousarray(table.to_numpy().T)
+    numbers = io.BytesIO()
+    write_csv(
+        Table.from_pydict({str(i): Array.from_numpy(one) for i, one in enumerate(columns)}), numbers, header=False
+    )
+    dates = np.datetime_as_string(table.index.to_numpy(), "D").tolist()
+    rows = numbers.getvalue().decode().replace("NaN", "").splitlines()
+    return "".join(f"{date},{row}\n" for date, row in zip(dates, rows, strict=True))
 
 
 def _as_text(cell: object) -> object:

@@ -1,4 +1,5 @@
-"""What results ask of this layer. The imports wait, so that a regression needs no JAX and a summary no matplotlib."""
+"""What results ask of this layer. The imports wait, so that a regression needs no JAX, and only `plot` needs
+matplotlib."""
 
 from typing import Any
 
@@ -15,9 +16,12 @@ def summary(view: Any) -> str:
 
 
 def figure(view: Any) -> Any:
-    from atsmjax.report.figures import figure
+    from atsmjax.report import plots
+    from atsmjax.report.figures import charts_of
+    from atsmjax.report.revisions import with_revisions
 
-    return figure(view)
+    answers, of_fit = charts_of(view, with_revisions(view))
+    return plots.figure([*answers, *of_fit])
 
 
 def write(view: Any, folder: FilePath, title: str | None, saved: bytes) -> None:

@@ -11,10 +11,13 @@ import pandas as pd
 
 from atsmjax.errors import InputError
 from atsmjax.files import FilePath
-from atsmjax.report import page, tables, text
+from atsmjax.report import tables
+from atsmjax.report.answer import Answer, answer_json, answer_of
+from atsmjax.report.cautions import cautions_of
 from atsmjax.report.csv import to_csv
-from atsmjax.report.figures import charts_of
 from atsmjax.report.folders import write_output, written_with
+from atsmjax.report.layout import report_of
+from atsmjax.report.revisions import with_revisions
 from atsmjax.results.loading import load
 from atsmjax.results.view import ResultView, Series, errors_in_bp, sorted_eigenvalues
 
@@ -23,14 +26,14 @@ _KEYS = {"mean": "estimate", "sd": "std_error", "5%": "lower", "95%": "upper"}
 
 
 def write_result(view: ResultView, folder: FilePath, title: str | None, saved: bytes) -> None:
-    series = view.series()
-    shown = dict([tables.main_table(view)]) | tables.own_tables(view) | tables.closing_tables(view, series)
-    shown = {heading: table for heading, table in shown.items() if len(table)}
-    report = page.render(title or view.model.title, text.facts(view), view.notes, charts_of(view, series), shown)
+    series = with_revisions(view)
+    answer = answer_of(view, series)
+    cautions = cautions_of(view, answer)
+    summary = _summary(view, series, answer, cautions)
     files: dict[str, str | bytes] = {
-        "summary.json": json.dumps(_plain(_summary(view, series)), indent=2, allow_nan=False) + "\n",
+        "summary.json": json.dumps(_plain(summary), indent=2, allow_nan=False) + "\n",
         **{f"{stem}.csv": to_csv(table) for stem, table in _csv_tables(view, series).items()},
-        "report.html": report,
+        "report.html": report_of(view, series, answer, cautions, title),
         "fit.atsm": saved,
     }
     inputs = " ".join([view.panel.source, *view.panel.notes])
@@ -46,7 +49,7 @@ def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.Dat
     return found
 
 
-def _summary(view: ResultView, series: dict[str, Series]) -> dict[str, Any]:
+def _summary(view: ResultView, series: dict[str, Series], answer: Answer, cautions: list[str]) -> dict[str, Any]:
     errors = errors_in_bp(view.panel, series["fitted"].values)
     by_instrument = tables.rmse_by_instrument(view, series)
     roots = {measure: sorted_eigenvalues(matrix) for measure, matrix in view.transitions.items()}
@@ -61,10 +64,11 @@ def _summary(view: ResultView, series: dict[str, Series]) -> dict[str, Any]:
         **view.statistics,
         "rmse_bp": math.sqrt((errors**2).mean(axis=None)),
         **({"rmse_bp_by_instrument": by_instrument} if by_instrument else {}),
+        "latest": answer_json(answer),
         **_estimates(view),
         **{f"{m}_eigenvalues": [[root.real, root.imag] for root in roots[m]] for m in "qp" if m in roots},
         **({"tables": {name: table.to_dict("index") for name, table in view.tables.items()}} if view.tables else {}),
-        "notes": list(dict.fromkeys([*view.panel.notes, *view.notes])),
+        "notes": list(dict.fromkeys([*view.panel.notes, *view.notes, *cautions])),
         "seconds": view.seconds,
     }
 

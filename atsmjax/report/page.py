@@ -1,52 +1,133 @@
-"""A self-contained HTML page. All text is escaped."""
+"""A self-contained HTML page. All text is escaped, and the browser is told to fetch nothing."""
 
-import base64
-import io
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1200px; margin: 2em auto; padding: 0 1em }
-.charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(460px, 100%), 1fr)); gap: 1em }
-img { width: 100% }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: 2px 12px; border-bottom: 1px solid #ddd; text-align: right }
-th:first-child, .facts td { text-align: left }
-.facts th { white-space: nowrap; vertical-align: top }
-.note { background: #fff4d6; padding: .5em 1em }
-"""
+from atsmjax.report.chart import AnyChart, Chart, CurvesOnDate
+from atsmjax.report.interactive import chart_data, plotly_script
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
-def render(
-    title: str,
-    facts: Mapping[str, str],
-    notes: Sequence[str],
-    charts: Sequence[Callable[[Axes], None]],
-    tables: Mapping[str, pd.DataFrame],
-) -> str:
-    parts = [
-        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>',
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style><h1>{escape(title)}</h1>',
-        '<table class="facts">',
-        *(f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in facts.items()),
-        "</table>",
-        *(f'<p class="note">{escape(note)}</p>' for note in notes),
-        f'<h2>Charts</h2><div class="charts">{"".join(map(_image, charts))}</div>',
-        *(f"<h2>{escape(name)}</h2>{table.to_html(border=0, escape=True)}" for name, table in tables.items()),
-        "</html>",
-    ]
-    return "\n".join(parts)
+class Paragraph(NamedTuple):
+    """`kind` is a class of the style sheet: `lead`, `caution`, `failure` or `small`."""
+
+    text: str
+    kind: str = ""
 
 
-def _image(chart: Callable[[Axes], None]) -> str:
-    figure = Figure(figsize=(7, 3.9))
-    buffer = io.BytesIO()
-    axes = figure.add_axes((0.135, 0.18, 0.845, 0.73))
-    chart(axes)
-    figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 2})
-    encoded = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{escape(axes.get_title(loc="left"))}" src="data:image/png;base64,{encoded}">'
+class Table(NamedTuple):
+    """A table of texts. `name` is what programs call it."""
+
+    heading: str
+    cells: pd.DataFrame
+    name: str = ""
+
+
+class Facts(NamedTuple):
+    by_name: Mapping[str, str]
+
+
+Part = Paragraph | Table | Facts | AnyChart
+CHART_HELP = Paragraph(
+    "Point at a chart for its values, drag to zoom, and double-click to see all of it. "
+    "A click in the legend hides a line.",
+    "small on-screen",
+)
+
+
+def render(title: str, subtitle: str, sections: Mapping[str, Sequence[Part]]) -> str:
+    """Lay out sections by heading. One without parts is left out."""
+    charts = [part for parts in sections.values() for part in parts if isinstance(part, AnyChart)]
+    body = [_section(heading, parts) for heading, parts in sections.items() if parts]
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f'<meta name="viewport" content="width=device-width"><title>{escape(title)}</title>',
+            f'<link rel="icon" href="data:,"><style>{_asset("page.css")}</style></head><body>',
+            f'<h1><bdi>{escape(title)}</bdi></h1><p class="subtitle">{escape(subtitle)}</p>',
+            *body,
+            "<noscript><p>The charts need JavaScript. The CSV files have their numbers.</p></noscript>",
+            f'<script id="chart-data" type="application/json">{chart_data(charts)}</script>',
+            f'<script id="plotly">{plotly_script()}</script>',
+            f'<script id="drawing">{_asset("page.js")}</script>',
+            "</body></html>",
+        ]
+    )
+
+
+def as_text(part: Part) -> str:
+    """Give a paragraph or a table for a terminal. Other parts have no such form."""
+    if isinstance(part, Paragraph) and part is not CHART_HELP:
+        return textwrap.fill("Note: " * (part.kind == "caution") + part.text, 100, break_on_hyphens=False)
+    return f"{part.heading}\n{part.cells.to_string()}" if isinstance(part, Table) else ""
+
+
+def _asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def _section(heading: str, parts: Sequence[Part]) -> str:
+    """Charts that follow each other share a grid, and so do tables."""
+    found = [f"<h2>{escape(heading)}</h2>"] if heading else []
+    for group, members in itertools.groupby(parts, lambda part: _LAYOUTS[type(part)][0]):
+        inner = "\n".join(_LAYOUTS[type(part)][1](part) for part in members)
+        found.append(f'<div class="{group}">{inner}</div>' if group else inner)
+    return "\n".join(found)
+
+
+def _paragraph(paragraph: Paragraph) -> str:
+    return f'<p class="{paragraph.kind}">{escape(paragraph.text)}</p>'
+
+
+def _facts(facts: Facts) -> str:
+    rows = (_row([name], [value]) for name, value in facts.by_name.items())
+    return f'<table class="facts">{"".join(rows)}</table>'
+
+
+def _table(table: Table) -> str:
+    cells = table.cells
+    name = f" <code>{escape(table.name)}</code>" if table.name else ""
+    caption = f"<caption>{escape(table.heading)}{name}</caption>" if table.heading else ""
+    head = _row([*(level or "" for level in cells.index.names), *cells.columns], [])
+    rows = (
+        _row(labels if isinstance(labels, tuple) else [labels], values)
+        for labels, values in zip(cells.index, cells.to_numpy(), strict=True)
+    )
+    return f'<div class="table"><table>{caption}<thead>{head}</thead><tbody>{"".join(rows)}</tbody></table></div>'
+
+
+def _row(headers: Iterable[object], values: Iterable[object]) -> str:
+    cells = [f"<{tag}>{escape(str(cell))}</{tag}>" for tag, each in (("th", headers), ("td", values)) for cell in each]
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _chart(chart: Chart) -> str:
+    options = "".join(f"<option{' selected' * (name == chart.shown)}>{escape(name)}</option>" for name in chart.views)
+    choice = f'<select aria-label="What to show" autocomplete="off">{options}</select>'
+    return _figure(chart.title, choice if len(chart.views) > 1 else f"<span>{escape(chart.shown)}</span>")
+
+
+def _curves_on_date(chart: CurvesOnDate) -> str:
+    return _figure(chart.title, '<input type="date" aria-label="Date"><input type="range" aria-label="Date">')
+
+
+def _figure(title: str, controls: str) -> str:
+    caption = f'<b>{escape(title)}</b>{controls}<span class="banded" hidden>shaded: 90% band</span>'
+    return f'<figure><figcaption>{caption}</figcaption><div class="plot"></div></figure>'
+
+
+_LAYOUTS: dict[type, tuple[str, Any]] = {
+    Paragraph: ("", _paragraph),
+    Facts: ("", _facts),
+    Table: ("tables", _table),
+    Chart: ("charts", _chart),
+    CurvesOnDate: ("charts", _curves_on_date),
+}

@@ -1,138 +1,75 @@
-"""Charts. Each draws pandas tables on the axes that it is given."""
+"""Charts as a matplotlib figure. Only `plot` imports this."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib import dates as mdates
+from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from atsmjax.report.maturities import RATE
+from atsmjax.report.chart import COLOURS, AnyChart, Chart, CurvesOnDate, Trace, size_without_spikes
 
-_SPIKE = 200
+_LINES = {
+    "line": {"linewidth": 1.1},
+    "thin": {"linewidth": 0.5},
+    "dashed": {"linewidth": 1.1, "linestyle": "--"},
+    "dots": {"linestyle": "", "marker": ".", "markersize": 3, "alpha": 0.6},
+    "marked": {"linewidth": 1.1, "marker": "."},
+}
+_MOST_TICKS = 12
 
 
-def lines(axes: Axes, table: pd.DataFrame, title: str, unit: str = RATE) -> None:
-    for name, column in table.items():
-        axes.plot(column.index, column.to_numpy(), linewidth=1.1, label=str(name))
-    # A few spikes would flatten the rest.
-    if table.abs().max(axis=None) > _SPIKE * (usual := table.abs().median().max()) > 0:
+def figure(charts: Sequence[AnyChart]) -> Figure:
+    rows = -(-len(charts) // 2)
+    whole = pyplot.figure(figsize=(13, 3.7 * rows), layout="constrained")
+    for position, chart in enumerate(charts, 1):
+        _draw(whole.add_subplot(rows, 2, position), chart.on_last_date() if isinstance(chart, CurvesOnDate) else chart)
+    return whole
+
+
+def _draw(axes: Axes, chart: Chart) -> None:
+    traces = chart.views[chart.shown]
+    index = traces[0].values.index
+    is_named = index.inferred_type == "string"
+    below = 0.0
+    for trace in traces:
+        across = range(len(index)) if is_named else trace.values.index
+        below = _add(axes, across, trace, below)
+    if chart.reference is not None:
+        axes.axhline(chart.reference, color="black", linewidth=0.8)
+    if usual := size_without_spikes(traces):
         axes.set_yscale("symlog", linthresh=5 * usual, linscale=4)
-    _finish(axes, title, unit)
-
-
-def stacked(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
-    _stack(axes, table)
-    _finish(axes, title, unit)
-
-
-def by_years(axes: Axes, lines: pd.DataFrame, dots: pd.DataFrame, title: str, unit: str) -> None:
-    """The rows are maturities in years."""
-    for name, column in lines.items():
-        (line,) = axes.plot(column.dropna(), linewidth=1.1, label=str(name))
-        axes.plot(dots[name], ".", color=line.get_color())
-    axes.legend(frameon=False)
-    axes.set_xlabel("Maturity, years")
-    _label(axes, title, unit)
-
-
-def observed_and_fitted(axes: Axes, observed: pd.DataFrame, fitted: pd.DataFrame, title: str, unit: str) -> None:
-    for name in fitted:
-        (line,) = axes.plot(fitted.index, fitted[name].to_numpy(), linewidth=0.9, label=str(name))
-        axes.plot(observed.index, observed[name].to_numpy(), ".", markersize=2, alpha=0.5, color=line.get_color())
-    _finish(axes, title, unit)
-
-
-def banded(axes: Axes, mean: pd.DataFrame, bands: pd.DataFrame, title: str, unit: str = RATE) -> None:
-    for name in mean:
-        (line,) = axes.plot(mean.index, mean[name].to_numpy(), linewidth=1.1, label=str(name))
-        _shade(axes, bands, name, line.get_color())
-    _finish(axes, title, unit)
-
-
-def traces(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
-    """Draws by chains."""
-    axes.plot(table.to_numpy(), linewidth=0.4, alpha=0.7)
-    axes.set_xlabel("Draw")
-    _label(axes, title, unit)
-
-
-def fan(axes: Axes, history: pd.DataFrame, mean: pd.DataFrame, bands: pd.DataFrame, title: str, unit: str) -> None:
-    for name in mean:
-        (line,) = axes.plot(history.index, history[name].to_numpy(), linewidth=1.1, label=str(name))
-        axes.plot(mean.index, mean[name].to_numpy(), "--", color=line.get_color())
-        _shade(axes, bands, name, line.get_color())
-    _finish(axes, title, unit)
-
-
-def bars(axes: Axes, values: pd.Series, title: str, unit: str) -> None:
-    axes.bar(range(len(values)), values.to_numpy())
-    _finish_by_maturity(axes, values.index, title, unit)
-
-
-def by_maturity(axes: Axes, table: pd.DataFrame, title: str, unit: str) -> None:
-    """Ratios, with a line at 1."""
-    for name, column in table.items():
-        axes.plot(column.to_numpy(), ".-", linewidth=1.1, label=str(name))
-    axes.axhline(1, color="black", linewidth=0.8)
-    axes.margins(y=0.2)
-    axes.legend(frameon=False, ncols=4, loc="upper center", columnspacing=1.0)
-    _finish_by_maturity(axes, table.index, title, unit)
-
-
-def responses(axes: Axes, table: pd.DataFrame, title: str) -> None:
-    """Draw, by horizon, the columns under `estimate`, and any bands under `lower` and `upper`."""
-    for name, column in table["estimate"].items():
-        (line,) = axes.plot(column.index, column.to_numpy(), linewidth=1.1, label=str(name))
-        if "lower" in table:
-            _shade(axes, table, str(name), line.get_color())
-    axes.axhline(0, color="black", linewidth=0.8)
-    _finish_by_horizon(axes, title, "Change")
-
-
-def shares(axes: Axes, table: pd.DataFrame, title: str) -> None:
-    _stack(axes, table)
-    _finish_by_horizon(axes, title, "Share")
-
-
-def _stack(axes: Axes, table: pd.DataFrame) -> None:
-    axes.stackplot(table.index, table.to_numpy().T, labels=list(map(str, table)), alpha=0.7, linewidth=0)
-    axes.margins(0)
-
-
-def _finish_by_horizon(axes: Axes, title: str, unit: str) -> None:
-    for text in axes.legend(ncols=3, loc="upper right").get_texts():
-        text.set_parse_math(False)
-    axes.set_xlabel("Periods ahead")
-    _label(axes, title, unit)
-
-
-def _shade(axes: Axes, bands: pd.DataFrame, name: str, colour: Any) -> None:
-    limits = bands["lower"][name].to_numpy(), bands["upper"][name].to_numpy()
-    axes.fill_between(bands.index, *limits, color=colour, alpha=0.18, linewidth=0)
-
-
-def _finish_by_maturity(axes: Axes, labels: pd.Index, title: str, unit: str) -> None:
-    if any("_" in label for label in labels):
-        quotes = [label.rpartition("_")[0].replace("_", " ") for label in labels]
-        axes.set_xticks(range(len(labels)), quotes, parse_math=False, rotation=45, ha="right", fontsize="x-small")
-    else:
-        every = -(-len(labels) // 10)
-        axes.set_xticks(range(0, len(labels), every), labels[::every], parse_math=False)
-        axes.set_xlabel("Maturity")
-    _label(axes, title, unit)
-
-
-def _finish(axes: Axes, title: str, unit: str) -> None:
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
-    for text in axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08)).get_texts():
-        text.set_parse_math(False)
-    _label(axes, title, unit)
-
-
-def _label(axes: Axes, title: str, unit: str) -> None:
+    if is_named:
+        every = -(-len(index) // _MOST_TICKS)
+        axes.set_xticks(range(0, len(index), every), index[::every], parse_math=False, rotation=30, ha="right")
+    elif isinstance(index, pd.DatetimeIndex):
+        locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    if len(traces) > 1:
+        for text in axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.16)).get_texts():
+            text.set_parse_math(False)
+    has_bands = any(trace.band for trace in traces)
+    title = chart.title + f" ({chart.shown})" * bool(chart.shown) + ", with bands" * has_bands
     axes.set_title(title, loc="left", parse_math=False)
-    axes.set_ylabel(unit)
+    axes.set_xlabel(chart.across)
+    axes.set_ylabel(chart.unit)
     axes.grid(axis="y", alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _add(axes: Axes, across: Sequence, trace: Trace, below: float) -> float:
+    """Draw a trace, and give the top of the stack of areas."""
+    colour = COLOURS[trace.colour % len(COLOURS)]
+    values = trace.values.to_numpy()
+    if trace.style == "area":
+        axes.fill_between(across, below, below + values, color=colour, alpha=0.7, linewidth=0, label=trace.name)
+        return below + values
+    if trace.style == "bars":
+        axes.bar(across, values, color=colour, label=trace.name)
+    else:
+        axes.plot(across, values, color=colour, label=trace.name, **_LINES[trace.style])  # type: ignore[arg-type]
+    if trace.band:
+        axes.fill_between(across, *(limit.to_numpy() for limit in trace.band), color=colour, alpha=0.18, linewidth=0)
+    return below

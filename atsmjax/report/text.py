@@ -2,30 +2,47 @@
 
 import textwrap
 
+import pandas as pd
+
 from atsmjax.models import as_settings
 from atsmjax.report import tables
-from atsmjax.results.view import ResultView, sorted_eigenvalues
+from atsmjax.report.answer import answer_of
+from atsmjax.report.cautions import cautions_of
+from atsmjax.report.estimates import root_text
+from atsmjax.report.words import in_years
+from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
 
 _WIDTH = 100
 _MOST_ROWS = 30
 
 
 def summary_text(view: ResultView) -> str:
-    """Write the facts, the tables that are not too long, and the notes."""
+    """Write the answer, the facts, the tables that are not too long, and the cautions."""
+    series = view.series()
+    answer = answer_of(view, series)
+    lead = [f"{textwrap.fill(sentence, _WIDTH)}\n" for sentence in answer.sentences if view.converged]
     lines = [
-        textwrap.fill(value, _WIDTH, initial_indent=f"{name:<16}", subsequent_indent=" " * 16)
-        for name, value in facts(view).items()
+        textwrap.fill(in_years(value), _WIDTH, initial_indent=f"{name:<16}", subsequent_indent=" " * 16)
+        for name, value in facts(view, series).items()
     ]
-    notes = [textwrap.fill(f"Note: {note}", _WIDTH) for note in view.notes]
+    notes = [
+        textwrap.fill(f"Note: {in_years(note)}", _WIDTH, break_on_hyphens=False) for note in cautions_of(view, answer)
+    ]
     main = tables.main_table(view)[1]
-    shown = [f"{main.to_string()}\n"] if len(main) else []
-    shown += [f"{name}\n{own.to_string()}\n" for name, own in tables.own_tables(view).items() if len(own) <= _MOST_ROWS]
-    return "\n".join([view.model.title, "", *lines, "", *shown, *notes]).rstrip()
+    shown = [f"{_as_text(main)}\n"] if len(main) else []
+    shown += [f"{name}\n{_as_text(own)}\n" for name, own in tables.own_tables(view).items() if len(own) <= _MOST_ROWS]
+    return "\n".join([view.model.title, "", *lead, *lines, "", *shown, *notes]).rstrip()
 
 
-def facts(view: ResultView) -> dict[str, str]:
+def _as_text(table: pd.DataFrame) -> str:
+    return table.rename(index=lambda name: in_years(str(name))).to_string()
+
+
+def facts(view: ResultView, series: dict[str, Series]) -> dict[str, str]:
     options = ", ".join(setting for setting in as_settings(view.model.options) if not setting.endswith("="))
     method, own = _DESCRIPTIONS[view.kind](view)
+    if view.kind == "fit" and not view.panel._is_one_curve:
+        own["RMSE"] += "".join(f"; {name} {rmse:.2f}" for name, rmse in tables.rmse_by_instrument(view, series).items())
     return {
         "Model": view.model.name + f" ({options})" * bool(options),
         "Data": " ".join([f"{view.panel!r}.", *(note for note in view.panel.notes if note not in view.notes)]),
@@ -38,13 +55,8 @@ def facts(view: ResultView) -> dict[str, str]:
 def _of_fit(view: ResultView) -> tuple[str, dict[str, str]]:
     own = {"Log likelihood": f"{view.statistics['loglik']:.3f}"} if view.model.has_likelihood else {}
     own["RMSE"] = f"{view.statistics['rmse_bp']:.2f} bp"
-    if any(curve.instrument for curve in view.panel._curves()):
-        by_instrument = tables.rmse_by_instrument(view, view.series())
-        own["RMSE"] += "".join(f"; {name} {rmse:.2f}" for name, rmse in by_instrument.items())
     for measure in (measure for measure in "qp" if measure in view.transitions):
-        roots = sorted_eigenvalues(view.transitions[measure])
-        texts = (f"{root.real:.5f}" + f"{root.imag:+.5f}i" * bool(abs(root.imag) > 5e-6) for root in roots)
-        own[f"{measure.upper()} eigenvalues"] = ", ".join(texts)
+        own[f"{measure.upper()} eigenvalues"] = ", ".join(map(root_text, sorted_eigenvalues(view.transitions[measure])))
     if count := len(tables.hidden_zeros(view)):
         own["Not shown"] = f"{count} parameters that are fixed at zero"
     errors = f", {view.settings['std_errors']} standard errors" if view.estimates.std_error.notna().any() else ""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from atsmjax.core.description import Output
+from atsmjax.core.description import Constants, Output
 from atsmjax.core.model import Model
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.data.panel import Panel
@@ -61,21 +61,22 @@ class Result(abc.ABC):
         """The names of the model's own tables by date, which `output` gives."""
         return tuple(self._outputs)
 
-    def summary(self) -> str:
-        """Give the verdict, the main tables and the notes as text."""
-        return reports().summary(self._view())
+    def summary(self, *, bands: bool = True) -> str:
+        """Give the answer, the verdict, the main tables and the notes as text. `bands` is as for `write`."""
+        return reports().summary(self._view(bands))
 
-    def plot(self) -> "Figure":
-        """The report's charts, as a pyplot figure."""
-        return reports().figure(self._view())
+    def plot(self, *, bands: bool = True) -> "Figure":
+        """Give the report's charts as a pyplot figure. `bands` is as for `write`."""
+        return reports().figure(self._view(bands))
 
-    def write(self, folder: FilePath, *, title: str | None = None) -> None:
+    def write(self, folder: FilePath, *, title: str | None = None, bands: bool = True) -> None:
         """Write the command line's output files, and remove those of an earlier result in the folder.
 
-        The `title` heads the report. It is saved with the result, and stays through updates.
+        The `title` heads the report. It is saved with the result, and stays through updates. Without `bands`, a fit
+        does not compute those of its premia, expected rates and outputs.
         """
         titled = dataclasses.replace(self, _title=title or self._title)
-        reports().write(self._view(), folder, titled._title, titled._packed())
+        reports().write(self._view(bands), folder, titled._title, titled._packed())
 
     def save(self, path: FilePath) -> None:
         """Save the result in one file, which `load` opens in this release and in every later one."""
@@ -109,10 +110,11 @@ class Result(abc.ABC):
         return pd.DataFrame(values, index, list(map(to_label, months)))
 
     @abc.abstractmethod
-    def _view(self) -> ResultView: ...
+    def _view(self, bands: bool = True) -> ResultView: ...
 
-    def _view_with(self, **own: Any) -> ResultView:
+    def _view_with(self, constants: Constants, **own: Any) -> ResultView:
         """Make the view from the fields in which kinds of result differ."""
+        own.setdefault("sample_years", len(self.data.dates) / self.data.periods_per_year)
         return ResultView(
             kind=saved_format.kind_of(self._parts()),
             model=self.model,
@@ -121,6 +123,7 @@ class Result(abc.ABC):
             seconds=self.seconds,
             converged=self.converged,
             message=self.message,
+            periods_per_year=self.model.periods_per_year(self.data, constants),
             outputs=self._outputs,
             **own,
         )

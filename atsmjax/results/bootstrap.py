@@ -37,7 +37,7 @@ class Bootstrap(Draws):
     def _method(self) -> str:
         return self._record.method
 
-    def _view(self) -> ResultView:
+    def _view(self, bands: bool = True) -> ResultView:
         record = self._record
         settings = {
             "method": record.method,

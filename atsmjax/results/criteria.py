@@ -51,8 +51,12 @@ def likelihood_ratio(full: Terms, restricted: Terms) -> pd.Series:
     return pd.Series({"statistic": statistic, "df": degrees, "p_value": chdtrc(degrees, statistic)})
 
 
-def require_same_data(first: Terms, *others: Terms) -> None:
+def have_same_data(first: Terms, second: Terms) -> bool:
     mine = first.measured
-    for theirs in (other.measured for other in others):
-        if mine.shape != theirs.shape or not np.allclose(mine, theirs, rtol=1e-9, atol=0, equal_nan=True):
-            raise InputError("Likelihoods compare only on the same dates, maturities and series, and these differ.")
+    theirs = second.measured
+    return mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def require_same_data(first: Terms, *others: Terms) -> None:
+    if not all(have_same_data(first, other) for other in others):
+        raise InputError("Likelihoods compare only on the same dates, maturities and series, and these differ.")

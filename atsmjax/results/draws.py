@@ -1,9 +1,7 @@
 """What a posterior and a bootstrap share: many values of the parameters, and bands from them."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import cached_property, partial
-from statistics import NormalDist
 from typing import Any
 
 import jax
@@ -14,21 +12,18 @@ from atsmjax.core.description import Constants, Output
 from atsmjax.core.model import Model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
-from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList
-from atsmjax.errors import InputError, require_count, require_room, require_share
+from atsmjax.errors import InputError, require_share
 from atsmjax.pricing import MaturityGrid
-from atsmjax.results import kernels
+from atsmjax.results import kernels, paths
 from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
-from atsmjax.runtime.hardware import on_host
 
 # Bands rest on this many evenly spaced draws, or on fewer, down to the least, where that many would not fit.
 _MOST_PATHS = 1000
 _LEAST_PATHS = 200
 _MOST_CELLS = 40_000_000
-_CHUNK = 50
 
 
 def draw_set(
@@ -127,16 +122,16 @@ class Draws(ImpulseResponses):
 
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Give the mean forecast of the rates for each of the next `horizon` periods."""
-        return self._forecast(horizon, 0.9)[0]
+        return self._forecast(horizon, 0.9).values
 
     def forecast_bands(self, horizon: int, level: float = 0.9) -> pd.DataFrame:
         """Give the forecast's `lower` and `upper` bounds for observed yields, so with shocks and measurement errors
         too.
         """
-        return self._forecast(horizon, level)[1]
+        return self._forecast(horizon, level).bands
 
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
-        drawn = _in_chunks(lambda rows: for_each_row(response_function, *self._prepared, rows), self._some_entries)
+        drawn = paths.in_chunks(lambda rows: for_each_row(response_function, *self._prepared, rows), self._some_entries)
         if level is None:
             return [drawn.mean(axis=0)]
         lower, upper = np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], axis=0)
@@ -172,7 +167,7 @@ class Draws(ImpulseResponses):
         return ParameterSpace(self.model.parameters(data)), data
 
     @cached_property
-    def _summaries(self) -> dict[tuple, tuple[pd.DataFrame, pd.DataFrame]]:
+    def _summaries(self) -> dict[tuple, Any]:
         return {}
 
     @cached_property
@@ -181,7 +176,9 @@ class Draws(ImpulseResponses):
         entries = self._some_entries
         seeds = np.random.default_rng([self._record.draws.seed, 1]).integers(2**31, size=len(entries))
         arguments = self.model, self._method, *self._prepared, len(self.data.dates) - 1
-        return {"entries": entries} | _in_chunks(lambda *each: kernels.draw_states(*arguments, *each), entries, seeds)
+        return {"entries": entries} | paths.in_chunks(
+            lambda *each: kernels.draw_states(*arguments, *each), entries, seeds
+        )
 
     @property
     def _method(self) -> str:
@@ -195,12 +192,12 @@ class Draws(ImpulseResponses):
             count = len(self.data.dates)
             if name == "states":
                 columns = list(self.model.state_names)
-                mean, paths = (p[..., : len(columns)] for p in (drawn["mean"], drawn["mean"] + drawn["deviation"]))
+                mean, each = (p[..., : len(columns)] for p in (drawn["mean"], drawn["mean"] + drawn["deviation"]))
             else:
                 columns = self._output_columns(name) if name in self._outputs else []
-                mean, paths = self._curves(name, months)
+                mean, each = self._curves(name, months)
             label = partial(pd.DataFrame, columns=columns) if columns else partial(self._rates, months=months)
-            self._summaries[key] = _tables(mean[:, :count], paths[:, :count], self.data.dates, label, level)
+            self._summaries[key] = paths.summarised(mean[:, :count], each[:, :count], self.data.dates, label, level)
         return tuple(table.copy() for table in self._summaries[key])
 
     def _curves(self, name: str, months: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -209,48 +206,31 @@ class Draws(ImpulseResponses):
         grid = MaturityGrid(months, self.data.periods_per_year)
         width = len(self._outputs[name].columns if name in self._outputs else months)
         total = np.zeros((1, drawn["mean"].shape[1], width))
-        paths = np.empty((len(drawn["mean"]), *total.shape[1:]), np.float32)
-        for first in range(0, len(paths), _CHUNK):
-            each = (drawn[part][first : first + _CHUNK] for part in ("entries", "mean", "deviation"))
-            curves = _in_chunks(lambda *some: kernels.draw_curves(self.model, *self._prepared, grid, *some), *each)
+        drawn_curves = np.empty((len(drawn["mean"]), *total.shape[1:]), np.float32)
+        for first in range(0, len(drawn_curves), paths.CHUNK):
+            each = (drawn[part][first : first + paths.CHUNK] for part in ("entries", "mean", "deviation"))
+            curves = paths.in_chunks(lambda *some: kernels.draw_curves(self.model, *self._prepared, grid, *some), *each)
             if (benchmark := _BENCHMARKS.get(name, name)) not in curves:
                 raise InputError(f"The {self.model.name} model has no {benchmark.replace('_', ' ')}.")
             pairs = curves["fitted"] - curves[benchmark] if name in _BENCHMARKS else curves[name]
-            paths[first : first + _CHUNK] = pairs[:, 0]
+            drawn_curves[first : first + paths.CHUNK] = pairs[:, 0]
             total += pairs.mean(axis=1).sum(axis=0)
-        return total / len(paths), paths
+        return total / len(drawn_curves), drawn_curves
 
-    def _forecast(self, horizon: int, level: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-        require_count("horizon", horizon)
-        require_share("level", level)
-        require_room(draws=len(self._state_draws["entries"]), periods=horizon, columns=len(self.data.months))
-        dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
-        drawn = self._state_draws
-        each = [drawn[part] for part in ("entries", "last_mean", "last_cov")]
-        mean, var = _in_chunks(
-            lambda *some: kernels.draw_forecasts(self.model, *self._prepared, int(horizon), *some), *each
-        )
-        if not self.model.normal_forecasts:
-            shocks = np.random.default_rng([self._record.draws.seed, 2]).normal(
-                size=(len(mean), 4, each[1].shape[1] + 1)
-            )
-            arguments = self.model, *self._prepared, int(horizon)
-            paths = _in_chunks(lambda *some: kernels.draw_outcomes(*arguments, *some), *each, shocks)
-            return _tables(mean, np.concatenate(paths), dates, self.data._labelled, level)
-        # One shock for each draw serves every horizon, which keeps the bands smooth. They are marginal anyway.
-        strata = (np.random.default_rng([self._record.draws.seed, 2]).permutation(len(mean)) + 0.5) / len(mean)
-        shocks = np.array([NormalDist().inv_cdf(share) for share in strata])[:, None, None] * np.sqrt(var)
-        return _tables(mean, np.concatenate([mean + shocks, mean - shocks]), dates, self.data._labelled, level)
+    def _forecast(self, horizon: int, level: float) -> Series:
+        origins = paths.Origins(*(self._state_draws[part] for part in ("entries", "last_mean", "last_cov")))
+        return paths.forecast(self.model, *self._prepared, self.data, origins, horizon, level, self._record.draws.seed)
 
     def _view_of_draws(self, settings: dict[str, Any], statistics: dict[str, Any]) -> ResultView:
         return self._view_with(
+            self._record.draws.constants,
             settings=settings,
             statistics=statistics,
             estimates=self.table,
             transitions=self._record.draws.mean_transitions,
             series=self._series,
             details={"draws": lambda: self.draws},
-            forecast=lambda horizon: Series(*self._forecast(horizon, 0.9)),
+            forecast=lambda horizon: self._forecast(horizon, 0.9),
         )
 
     def _series(self) -> dict[str, Series]:
@@ -261,20 +241,3 @@ class Draws(ImpulseResponses):
 
 
 _BENCHMARKS = {"term_premium": "expected_rates", "convex_premium": "risk_neutral_yields"}
-
-
-@on_host()
-def _in_chunks(kernel: Callable[..., Any], *arrays: np.ndarray) -> Any:
-    """Map over the leading axis, always `_CHUNK` at a time, which bounds memory and leaves one shape to compile."""
-    count = len(arrays[0])
-    chunks = [np.minimum(np.arange(first, first + _CHUNK), count - 1) for first in range(0, count, _CHUNK)]
-    results = [jax.device_get(kernel(*(array[chunk] for array in arrays))) for chunk in chunks]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
-
-
-def _tables(
-    means: np.ndarray, paths: np.ndarray, dates: pd.DatetimeIndex, label: Callable[..., pd.DataFrame], level: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    limits = np.quantile(paths, [0.5 - level / 2, 0.5 + level / 2], axis=0, overwrite_input=True).astype(float)
-    mean, lower, upper = (label(values, dates) for values in (means.mean(axis=0), *limits))
-    return mean, pd.concat({"lower": lower, "upper": upper}, axis="columns")

@@ -1,15 +1,18 @@
 """`Fit`: a model, its estimates, and what they imply on a panel."""
 
 import dataclasses
+import re
 import time
-from functools import cached_property
-from statistics import NormalDist
+from collections.abc import Callable
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from atsmjax.analysis.quantiles import normal_quantile
 from atsmjax.core.description import Constants, Output
 from atsmjax.core.fitted import FittedModel, require_fit
 from atsmjax.core.model import Model
@@ -22,14 +25,17 @@ from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_count, require_room, require_share
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import criteria, diagnostics, forms, kernels, responses, scenario
+from atsmjax.results.bands import NormalBands
 from atsmjax.results.records import Estimates, FitRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction
 from atsmjax.results.simulation import Simulation, draw
-from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
+from atsmjax.results.view import ResultView, Series, bands_between, sorted_eigenvalues
 from atsmjax.runtime.hardware import on_host
 from atsmjax.runtime.settings import make_room_for_compiling
 
 ORIGIN = "The estimates come from"
+_SPAN = re.compile(r"(\d+) (\w+) dates from")
+_OTHER_BANDED_CURVES = ("risk_neutral_yields", "volatilities")
 _TOO_QUICK_TO_HAVE_COMPILED = 0.3
 
 
@@ -143,10 +149,13 @@ class Fit(ImpulseResponses):
         variances = np.einsum("tii->ti", self._record.by_date["filtered_cov" if filtered else "smoothed_cov"])
         return self._by_state(np.sqrt(np.maximum(variances, 0)))
 
-    def state_bands(self, level: float = 0.9, *, filtered: bool = False) -> pd.DataFrame:
-        """`lower` and `upper` limits, given the parameters."""
+    def state_bands(self, level: float = 0.9, *, filtered: bool = False, parameters: bool = False) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for the states. Only with `parameters` do they cover those too."""
         require_share("level", level)
-        return _normal_bands(self.states(filtered=filtered), self.state_std_errors(filtered=filtered), level)
+        sd = self.state_std_errors(filtered=filtered)
+        if parameters:
+            sd = self._by_state(np.sqrt(self._uncertainty(filtered).state_variances()))
+        return _normal_bands(self.states(filtered=filtered), sd, level)
 
     def prices_of_risk(self) -> pd.DataFrame:
         """Give the prices of risk per period, for each of the shocks made orthogonal in the order of the states."""
@@ -155,6 +164,12 @@ class Fit(ImpulseResponses):
     def fitted(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """Give the model's rates at each date's states."""
         return self._curve("fitted", maturities, filtered)
+
+    def fitted_bands(
+        self, maturities: MaturityList | None = None, level: float = 0.9, *, filtered: bool = False
+    ) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for the model's rates, as `term_premium_bands` does for the premium."""
+        return self._curve_bands("fitted", maturities, level, filtered)
 
     def residuals(self) -> pd.DataFrame:
         """Give the observed rates less the fitted ones."""
@@ -174,6 +189,12 @@ class Fit(ImpulseResponses):
         """The average short rate expected over each maturity."""
         return self._curve("expected_rates", maturities, filtered)
 
+    def expected_rate_bands(
+        self, maturities: MaturityList | None = None, level: float = 0.9, *, filtered: bool = False
+    ) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for the expected rates, as `term_premium_bands` does for the premium."""
+        return self._curve_bands("expected_rates", maturities, level, filtered)
+
     def risk_neutral_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """The yields at zero prices of risk."""
         return self._curve("risk_neutral_yields", maturities, filtered)
@@ -183,6 +204,20 @@ class Fit(ImpulseResponses):
     ) -> pd.DataFrame:
         """Fitted yields less expected rates or, with `convexity`, which is ACM's default, less risk-neutral yields."""
         return self._curve("fitted", maturities, filtered, less=self._benchmark(convexity))
+
+    def term_premium_bands(
+        self,
+        maturities: MaturityList | None = None,
+        level: float = 0.9,
+        *,
+        filtered: bool = False,
+        convexity: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for the term premium, which cover both the parameters and the states.
+
+        They hold for each date by itself, and need a fit that converged and has standard errors.
+        """
+        return self._curve_bands("fitted", maturities, level, filtered, less=self._benchmark(convexity))
 
     def forwards(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """One-period forward rates that start at each maturity."""
@@ -207,19 +242,26 @@ class Fit(ImpulseResponses):
         columns = self._output_columns(name)
         return pd.DataFrame(self._curves(name, self.data.months, filtered)[name], self.data.dates, columns, copy=True)
 
+    def output_bands(self, name: str, level: float = 0.9, *, filtered: bool = False) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for one of the `output_names`, as `term_premium_bands` does."""
+        values = self.output(name, filtered=filtered)
+        down, up = self._uncertainty(filtered).distances(itemgetter(name), self.data.months, level, is_curve=False)
+        return bands_between(values - down, values + up).clip(*self._outputs[name].limits)
+
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Expected yields for each of the next `horizon` periods."""
         return self._forecast(horizon)[0]
 
-    def forecast_bands(self, horizon: int, level: float = 0.9) -> pd.DataFrame:
-        """`lower` and `upper` limits for observed yields. They take the parameters as known."""
+    def forecast_bands(self, horizon: int, level: float = 0.9, *, parameters: bool = False) -> pd.DataFrame:
+        """Give `lower` and `upper` limits for observed yields. Only with `parameters` do they cover those too."""
         require_share("level", level)
+        if parameters:
+            return self._uncertainty(True).forecast_bands(horizon, level)
         mean, sd = self._forecast(horizon)
         if self.model.normal_forecasts:
             return _normal_bands(mean, sd, level)
         limits = np.quantile(self._forecast_outcomes(horizon), [0.5 - level / 2, 0.5 + level / 2], axis=0)
-        lower, upper = (self.data._labelled(limit, mean.index) for limit in limits)
-        return pd.concat({"lower": lower, "upper": upper}, axis="columns")
+        return bands_between(*(self.data._labelled(limit, mean.index) for limit in limits))
 
     def conditional_forecast(
         self, given: Any, horizon: int | None = None, *, of: str = "yields", level: float | None = None
@@ -270,15 +312,17 @@ class Fit(ImpulseResponses):
         prepared = self.model.prepare(panel, self._record.constants, length)
         return evaluate(self.model, panel, self._record.constants, prepared, length, self._record.estimates, began)
 
-    def _view(self) -> ResultView:
+    def _view(self, bands: bool = True) -> ResultView:
         estimates = self._record.estimates
         return self._view_with(
+            self._record.constants,
             settings={"method": self.method, "std_errors": estimates.std_error_kind},
             statistics={"loglik": self.loglik, "rmse_bp": self.rmse_bp},
             estimates=self.table.assign(is_parameter=self.table.index.isin(self.params.index)),
             transitions=self._record.transitions,
-            series=self._series,
-            details={"state_std_errors": self.state_std_errors},
+            sample_years=self._sample_years,
+            series=lambda: self._banded_series if bands and not self._why_no_bands else self._series(),
+            band_notes=self._band_notes if bands else list,
             tables=self._tables,
             forecast=self._forecast_series if self.model.has_forecasts else None,
         )
@@ -294,6 +338,34 @@ class Fit(ImpulseResponses):
             found["states"] = Series(self.states(), self.state_bands())
             found["states_filtered"] = Series(self.states(filtered=True))
         return found
+
+    @cached_property
+    def _banded_series(self) -> dict[str, Series]:
+        bands: dict[str, Callable[[], pd.DataFrame]] = {
+            "term_premium": self.term_premium_bands,
+            "expected_rates": self.expected_rate_bands,
+            **{name: partial(self._curve_bands, name, None, 0.9, False) for name in _OTHER_BANDED_CURVES},
+            **{name: partial(self.output_bands, name) for name in self.output_names},
+        }
+        found = self._series()
+        found |= {name: Series(found[name].values, bands[name]()) for name in found if name in bands}
+        if key := list(self.model.key_states):
+            found["key_states"] = Series(self.states(), self.state_bands(parameters=True)).only(key)
+        return found
+
+    def _band_notes(self) -> list[str]:
+        if "expected_rates" not in self._record.by_date and not self._outputs:
+            return []
+        if self._why_no_bands:
+            return [self._why_no_bands] * bool(self._n_free)
+        return self._uncertainty().notes()
+
+    @property
+    def _sample_years(self) -> float:
+        """The length of the estimation sample, which a note names if it is not the fit's own panel."""
+        origin = " ".join(note for note in self.data.notes if note.startswith(ORIGIN))
+        count, frequency = ([(len(self.data.dates), self.data.frequency), *_SPAN.findall(origin)])[-1]
+        return int(count) / calendar.FREQUENCIES.get(frequency, calendar.FREQUENCIES["monthly"]).per_year
 
     def _forecast_series(self, horizon: int) -> Series:
         return Series(self.forecast(horizon), self.forecast_bands(horizon))
@@ -367,6 +439,34 @@ class Fit(ImpulseResponses):
         values = self._stored(name, curves) - (self._stored(less, curves) if less else 0.0)
         return self._rates(values, self.data.dates, months)
 
+    def _curve_bands(
+        self, name: str, maturities: MaturityList | None, level: float, filtered: bool, less: str = ""
+    ) -> pd.DataFrame:
+        values = self._curve(name, maturities, filtered, less)
+        months = self._months(maturities)
+        distances = self._uncertainty(filtered).distances(
+            lambda curves: curves[name] - (curves[less] if less else 0), months, level, is_curve=True
+        )
+        down, up = (self._rates(distance, self.data.dates, months) for distance in distances)
+        return bands_between(values - down, values + up)
+
+    def _uncertainty(self, filtered: bool = False) -> NormalBands:
+        if reason := self._why_no_bands:
+            raise InputError(reason)
+        return self._bands_by_kind_of_state[bool(filtered)]
+
+    @cached_property
+    def _bands_by_kind_of_state(self) -> list[NormalBands]:
+        return [NormalBands(self.model, self.data, self._prepared, self._record, kind) for kind in (False, True)]
+
+    @property
+    def _why_no_bands(self) -> str:
+        if not self.std_errors.notna().any():
+            return f"These {self.method} estimates of {self.model.name} have no standard errors, and so no bands."
+        if self._record.estimates.covariance is None:
+            return f"These {self.method} estimates have no joint covariance, and so no bands. Use bootstrap."
+        return "" if self.converged else "The estimation did not converge, so it has no bands."
+
     @on_host()
     def _curves(self, name: str, months: tuple[float, ...], filtered: bool) -> dict[str, np.ndarray]:
         """The stored ones, if they include `name`."""
@@ -410,8 +510,10 @@ def evaluate(
     began: float,
 ) -> Fit:
     grid = MaturityGrid(panel.months, panel.periods_per_year)
-    described = jax.device_get(kernels.describe(model, estimates.method, estimates.blocks, prepared, grid))
-    by_date = {name: values[: len(panel.dates)] for name, values in described["by_date"].items()}
+    described = jax.device_get(kernels.filtering(model, estimates.method, estimates.blocks, prepared))
+    states = described["by_date"]["smoothed_mean"]
+    priced = jax.device_get(kernels.pricing(model, estimates.blocks, prepared, states, grid))
+    by_date = {name: values[: len(panel.dates)] for name, values in (described["by_date"] | priced).items()}
     if not np.isfinite(by_date.get("loglik_terms", 0.0)).all():
         raise InputError(
             model.why_invalid(estimates.blocks, prepared)
@@ -427,5 +529,5 @@ def evaluate(
 
 
 def _normal_bands(mean: pd.DataFrame, sd: pd.DataFrame, level: float) -> pd.DataFrame:
-    half = NormalDist().inv_cdf(0.5 + level / 2) * sd
-    return pd.concat({"lower": mean - half, "upper": mean + half}, axis="columns")
+    half = normal_quantile(level) * sd
+    return bands_between(mean - half, mean + half)

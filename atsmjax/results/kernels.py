@@ -18,26 +18,42 @@ from atsmjax.runtime.hardware import host
 PREMIUM_CURVES = ("fitted", "expected_rates", "risk_neutral_yields")
 
 
-def describe(model: Model, method: str, params: Params, data: Any, grid: MaturityGrid) -> dict[str, Any]:
-    """Everything that a result holds, as `by_date` arrays and `transitions`, in one program."""
+def filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
+    """Give the states and likelihood terms that a fit holds `by_date`, and its `transitions`."""
     # Beside a search it runs seldom. Beside a closed form it is most of the work.
-    return host().compiled(_describe, 0, 1, seldom=model.has_likelihood)(model, method, params, data, grid)
+    return host().compiled(_filtering, 0, 1, seldom=model.has_likelihood)(model, method, params, data)
 
 
-def _describe(model: Model, method: str, params: Params, data: Any, grid: MaturityGrid) -> dict[str, Any]:
+def pricing(model: Model, params: Params, data: Any, states: Any, grid: MaturityGrid) -> dict[str, Array]:
+    """Give the curves and tables that a fit holds. Its bands run the same program, and so compile nothing."""
+    return host().compiled(_pricing, 0, seldom=model.has_likelihood)(model, params, data, states, grid)
+
+
+def pricing_for_bands(model: Model, params: Params, data: Any, states: Any, grid: MaturityGrid) -> dict[str, Array]:
+    """Give only what has bands, where other maturities or dates take another program anyway."""
+    return host().compiled(_banded, 0, seldom=True)(model, params, data, states, grid)
+
+
+def _filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
     filtered, smoothed = states_by(model, method, params, data)
-    curves = model.curves(params, data, smoothed.mean, grid)
     by_date = {
         **({"loglik_terms": model.loglik_terms(params, data)} if model.has_likelihood else {}),
         "filtered_mean": filtered.mean,
         "filtered_cov": filtered.cov,
         "smoothed_mean": smoothed.mean,
         "smoothed_cov": smoothed.cov,
-        **{name: curves[name] for name in (*PREMIUM_CURVES, "volatilities") if name in curves},
-        **model.state_tables(params, data, smoothed.mean),
-        **model.outputs(params, data, smoothed.mean),
     }
     return {"by_date": by_date, "transitions": model.transitions(params, data)}
+
+
+def _pricing(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
+    return _banded(model, params, data, states, grid) | model.state_tables(params, data, states)
+
+
+def _banded(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
+    curves = model.curves(params, data, states, grid)
+    kept = {name: curves[name] for name in (*PREMIUM_CURVES, "volatilities") if name in curves}
+    return kept | model.outputs(params, data, states)
 
 
 @partial(jax.jit, static_argnums=0)

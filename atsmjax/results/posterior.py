@@ -147,7 +147,7 @@ class Posterior(Draws):
     def _draw_index(self) -> pd.Index:
         return pd.MultiIndex.from_product(map(range, self._record.statistics["lp"].shape), names=["chain", "draw"])
 
-    def _view(self) -> ResultView:
+    def _view(self, bands: bool = True) -> ResultView:
         record = self._record
         settings = {
             "method": record.method,

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from atsmjax.errors import InputError, require_count
 from atsmjax.results.base import Result
 from atsmjax.results.records import RealTimeRecord
 from atsmjax.results.view import ResultView, Series
+from atsmjax.results.vintages import premium_vintages
 
 _ACCURACY = ["count", "rmse_bp", "random_walk_bp", "ratio", "dm_statistic", "p_value"]
 
@@ -128,15 +130,18 @@ class RealTime(Result):
             raise InputError(f"The {self.model.name} model has no {name.replace('_', ' ')}.")
         return pd.DataFrame(self._record.by_window[name], self.dates, list(columns), copy=True)
 
-    def _view(self) -> ResultView:
+    def _view(self, bands: bool = True) -> ResultView:
         """The estimates are those of the last window that has any."""
         record = self._record
         arrays = record.by_window
         last = int(np.flatnonzero(np.isfinite(arrays["fitted"]).any(axis=1))[-1])
         details = {"windows": lambda: self.windows, "forecasts": self._forecasts, "forecast_accuracy": self.accuracy}
+        if "expected_rates" in arrays:
+            details["vintages"] = lambda: self._vintages
         if "p_transition" in arrays:
             details["p_roots"] = lambda: pd.DataFrame(_root_moduli(arrays["p_transition"]), self.dates)
         return self._view_with(
+            {},
             settings={"method": record.method, "window": record.window, "every": record.every},
             statistics={
                 "n_windows": len(self.dates),
@@ -145,6 +150,7 @@ class RealTime(Result):
             },
             estimates=self.params.iloc[last].to_frame("estimate"),
             transitions={m: arrays[f"{m}_transition"][last] for m in "qp" if f"{m}_transition" in arrays},
+            sample_years=(record.window or int(record.ends[last]) + 1) / self.data.periods_per_year,
             series=self._series,
             details=details,
         )
@@ -153,6 +159,10 @@ class RealTime(Result):
         names = ["fitted", *["term_premium", "expected_rates"] * ("expected_rates" in self._record.by_window), "states"]
         found = {name: Series(getattr(self, name)()) for name in names}
         return found | {name: Series(self.output(name)) for name in self.output_names}
+
+    @cached_property
+    def _vintages(self) -> pd.DataFrame:
+        return premium_vintages(self.model, self.data, self._record, self._benchmark())
 
     def _forecasts(self) -> pd.DataFrame:
         tables = {horizon: self.forecast(horizon) for horizon in range(1, self.horizon + 1)}

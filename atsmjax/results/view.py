@@ -18,6 +18,11 @@ class Series(NamedTuple):
     values: pd.DataFrame
     bands: pd.DataFrame | None = None
 
+    def only(self, columns: list[str]) -> "Series":
+        if self.bands is None:
+            return Series(self.values[columns])
+        return Series(self.values[columns], bands_between(self.bands["lower"][columns], self.bands["upper"][columns]))
+
 
 @dataclass(frozen=True, eq=False)
 class ResultView:
@@ -29,11 +34,14 @@ class ResultView:
         statistics: Numbers about the whole result, such as `loglik`.
         estimates: A row for each parameter and derived quantity, with its `status`.
         transitions: The transition matrix under each of the measures `p` and `q` that the model has.
+        periods_per_year: The number of those transitions in a year.
+        sample_years: The length of the sample on which the model was estimated.
         outputs: The layouts of the model's own tables by date.
         series: Gives the tables by date, under the stems of their files.
         details: Tables that only this kind of result has, such as its `draws`.
         tables: Numbers from the model or the method, by heading.
         forecast: Gives the forecasts over so many periods, if the result has any.
+        band_notes: Gives what a reader should know of the bands, or why there are none.
     """
 
     kind: str
@@ -47,17 +55,30 @@ class ResultView:
     statistics: dict[str, Any]
     estimates: pd.DataFrame
     transitions: dict[str, np.ndarray]
+    periods_per_year: int
+    sample_years: float
     outputs: dict[str, Output]
     series: Callable[[], dict[str, Series]]
     details: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     forecast: Callable[[int], Series] | None = None
+    band_notes: Callable[[], list[str]] = list
+
+
+def bands_between(lower: pd.DataFrame, upper: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat({"lower": lower, "upper": upper}, axis="columns", sort=False)
 
 
 def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """Give the eigenvalues by falling modulus."""
     values = np.linalg.eigvals(matrix).astype(complex)
     return values[np.lexsort((-values.imag, -np.abs(values)))]
+
+
+def half_lives(roots: Any, periods_per_year: int) -> np.ndarray:
+    """Give the years in which each root halves a shock, which are infinite for a root on or outside the unit circle."""
+    with np.errstate(divide="ignore"):
+        return np.log(2) / np.abs(np.minimum(np.log(np.abs(np.asarray(roots))), 0.0)) / periods_per_year
 
 
 def errors_in_bp(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ def test_fit_writes_its_files(tmp_path, capsys):
     names = ("fitted", "expected_rates", "term_premium")
     fitted, expected, premium = (pd.read_csv(tmp_path / f"{name}.csv", index_col="date") for name in names)
     np.testing.assert_allclose(fitted, expected + premium, atol=1e-12)
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 6
+    assert (tmp_path / "report.html").read_text().count("<figure>") == 7
     assert main(["simulate", str(tmp_path / "fit.atsm"), "--periods", "50"]) == 0
     assert pd.read_csv(io.StringIO(capsys.readouterr().out)).shape == (50, 11)
 

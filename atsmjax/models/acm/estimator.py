@@ -70,7 +70,7 @@ def estimate(model: Specification, data: ReturnData, space: ParameterSpace) -> P
     if not params["error_sd"] < short.std():
         raise InputError("The estimated Q dynamics explode, so the model cannot price the yields. Set n_factors lower.")
 
-    covariance = _covariance(space, responses)
+    covariance = np.nan_to_num(space.covariance(responses))
     spans = {block.name: block.span for block in space.blocks}
     short_var = (short - regressors @ params["short_rate"]).var()
     covariance[spans["short_rate"], spans["short_rate"]] = short_var * np.linalg.inv(regressors.T @ regressors)
@@ -83,15 +83,6 @@ def estimate(model: Specification, data: ReturnData, space: ParameterSpace) -> P
         notes=_notes(model, data, params["error_sd"], least_error),
         tables={"Wald tests that a price of risk is zero, or constant": tests},
     )
-
-
-def _covariance(space: ParameterSpace, responses: Params) -> np.ndarray:
-    noise = np.zeros((len(space.is_free), responses["risk_price"].shape[-1]))
-    for name, layout, _, span in space.blocks:
-        if name in responses:
-            flat = responses[name].reshape(-1, noise.shape[1])
-            noise[span] = flat[layout.entries(np.arange(len(flat)).reshape(layout.shape))]
-    return noise @ noise.T
 
 
 def _wald_tests(prices: np.ndarray, responses: np.ndarray, names: tuple[str, ...]) -> pd.DataFrame:

@@ -138,6 +138,9 @@ class ACM(GaussianCurveModel):
         has_gaps = bool(np.isnan(panel.values).any())
         return ReturnData(data.observations, data.filled, constants, grid, periods, panel.periods_per_year, has_gaps)
 
+    def periods_per_year(self, panel: YieldPanel, constants: Constants) -> int:
+        return int(constants.get("periods_per_year", min(panel.periods_per_year, 12)))
+
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
         names = self.state_names
         positive = AtLeast(0.0, 1.0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from atsmjax.analysis.var import independent_responses
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
 
@@ -52,7 +53,7 @@ def three_steps(
     root = np.linalg.cholesky(cov)
     spread = np.linalg.inv(np.linalg.cholesky(regressors.T @ regressors)).T
     bonds = np.sqrt(error_var) * np.eye(len(exposures))
-    in_drift, in_coefficients, in_exposures, in_cov, in_error_var = _independent(
+    in_drift, in_coefficients, in_exposures, in_cov, in_error_var = independent_responses(
         (root, spread),
         (bonds, spread),
         (bonds, np.linalg.inv(root).T / np.sqrt(count)),
@@ -78,14 +79,3 @@ def three_steps(
         "risk_price": in_drift + np.tensordot(inverse, in_returns, 1),
         "return_error_sd": in_error_var[0, 0] / (2 * np.sqrt(error_var)),
     }
-
-
-def _independent(*roots: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
-    """Give, for each pair, the response of `left @ noise @ right.T` to noise of its own among that of all pairs."""
-    sizes = [len(left) * len(right) for left, right in roots]
-    responses = []
-    for (left, right), before, size in zip(roots, np.cumsum([0, *sizes[:-1]]), sizes, strict=True):
-        response = np.zeros((len(left), len(right), sum(sizes)))
-        response[..., before : before + size] = (left[:, None, :, None] * right[:, None]).reshape(-1, len(right), size)
-        responses.append(response)
-    return responses

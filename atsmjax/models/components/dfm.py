@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.components import fill_gaps, principal_components
-from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.constraints import Real
 from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate, with_alternatives
@@ -42,7 +42,6 @@ class DFM(GaussianCurveModel):
 
     name: ClassVar[str] = "dfm"
     title: ClassVar[str] = "Dynamic factor model"
-    first_chart: ClassVar[str] = "loadings"
 
     n_factors: int | str = eqx.field(static=True, default=3)
     errors: str = eqx.field(static=True, default="separate")
@@ -175,7 +174,7 @@ class DFM(GaussianCurveModel):
             )
         error_sd = np.sqrt(np.nanmean(errors**2, axis=0 if self.errors == "separate" else None))
         params = measurement | var | {"error_sd": error_sd}
-        estimate = PointEstimate(params, var_std_errors(var, factors[:-1][pairs]))
+        estimate = PointEstimate(params, covariance=space.covariance(var_responses(var, factors[:-1][pairs])))
         if not found.converged:
             return estimate._replace(converged=False, message="the gaps leave the components unsettled; use mle or em")
         return estimate

@@ -5,7 +5,7 @@ Return regressions give the Q roots. The canonical form at those roots prices th
 
 import numpy as np
 
-from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.estimators import PointEstimate
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.errors import InputError
@@ -41,7 +41,9 @@ def estimate(model: PortfolioModel, data: CurveData, space: ParameterSpace) -> P
         listed = ", ".join(f"{value:.4f}" for value in np.real_if_close(eigenvalues))
         raise InputError(f"The return regressions give Q eigenvalues that the model rules out: {listed}. Use mle.")
 
-    notes = ["The Q parameters have no standard errors here. The bootstrap gives them."]
+    notes = [
+        "The Q parameters have no standard errors here, and the bands take them as known. The bootstrap gives them."
+    ]
     if not np.isin(sold[sold > 0].round(4), months).all():
         notes.append("The bonds' prices one period after purchase come from a cubic spline through the yields.")
-    return PointEstimate(params, var_std_errors(var, factors[:-1]), notes=tuple(notes))
+    return PointEstimate(params, covariance=space.covariance(var_responses(var, factors[:-1])), notes=tuple(notes))

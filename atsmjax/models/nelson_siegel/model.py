@@ -108,7 +108,6 @@ class DNS(NelsonSiegelModel):
 
     name: ClassVar[str] = "dns"
     title: ClassVar[str] = "Dynamic Nelson-Siegel"
-    first_chart: ClassVar[str] = "forecast"
 
     def log_prices(self, params: Params, data: CurveData, grid: MaturityGrid) -> Affine:
         return _nelson_siegel(params["decay"], grid)

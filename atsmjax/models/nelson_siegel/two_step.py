@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from atsmjax.analysis.var import regress_var, var_std_errors
+from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.description import States
 from atsmjax.core.estimators import Direct, PointEstimate
 from atsmjax.core.parameters import ParameterSpace, Params
@@ -45,9 +45,13 @@ def _estimate(correlated: bool, separate: bool, initial: str, data: CurveData, s
         )
     axis = 0 if separate else None
     error_sd = np.sqrt(np.nanmean(residuals**2, axis=axis))
-    errors = var_std_errors(var, factors[:-1][pairs], correlated)
-    errors |= {"error_sd": error_sd / np.sqrt(2 * np.isfinite(residuals).sum(axis=axis))}
-    return PointEstimate({"decay": decay, "error_sd": error_sd, **var}, errors)
+    covariance = space.covariance(var_responses(var, factors[:-1][pairs], correlated))
+    # The errors come last, and are independent of the VAR.
+    error_var = np.atleast_1d(error_sd**2 / (2 * np.isfinite(residuals).sum(axis=axis)))
+    own = slice(-len(error_var), None)
+    covariance[1:, own] = covariance[own, 1:] = 0.0
+    covariance[own, own] = np.diag(error_var)
+    return PointEstimate({"decay": decay, "error_sd": error_sd, **var}, covariance=covariance)
 
 
 def _cross_sections(values: np.ndarray, months: np.ndarray, decay: float) -> tuple[np.ndarray, np.ndarray]:

@@ -136,7 +136,8 @@ class RegimeModel(Model):
 
     def output_layout(self, data: RegimeData) -> dict[str, Output]:
         names = self.state_names[len(self.factor_names) :]
-        return {"regime_probabilities": Output("Probability of each regime", "Probability", names, stacked=True)}
+        shares = Output("Probability of each regime", "Probability", names, stacked=True, limits=(0.0, 1.0))
+        return {"regime_probabilities": shares}
 
     def outputs(self, params: Params, data: RegimeData, states: Array) -> dict[str, Array]:
         return {"regime_probabilities": states[:, len(self.factor_names) : len(self.state_names)]}

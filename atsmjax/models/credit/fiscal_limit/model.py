@@ -33,9 +33,9 @@ from atsmjax.processes import Gaussian
 FILTERS = ("inversion", "extended")
 _TENORS = ("1y", "2y", "3y", "5y", "10y")
 _OUTPUTS = {
-    "default_probability": ("Probability of default within each horizon", "Percent"),
-    "risk_neutral_default_probability": ("Risk-neutral probability of default", "Percent"),
-    "risk_free_yield": ("Yields without default risk", "Percent per year"),
+    "default_probability": ("Probability of default within each horizon", "Percent", (0.0, 100.0)),
+    "risk_neutral_default_probability": ("Risk-neutral probability of default", "Percent", (0.0, 100.0)),
+    "risk_free_yield": ("Yields without default risk", "Percent per year", (-np.inf, np.inf)),
 }
 
 
@@ -189,7 +189,7 @@ class FiscalLimit(Model):
 
     def output_layout(self, data: FiscalData) -> dict[str, Output]:
         labels = tuple(to_label(3 * quarters) for quarters in data.cds_quarters)
-        return {name: Output(*heading, labels) for name, heading in _OUTPUTS.items()}
+        return {name: Output(title, unit, labels, limits=limits) for name, (title, unit, limits) in _OUTPUTS.items()}
 
     def outputs(self, params: Params, data: FiscalData, states: Array) -> dict[str, Array]:
         economy = Economy.of(params)

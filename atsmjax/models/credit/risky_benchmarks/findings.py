@@ -40,7 +40,7 @@ def layout(data: BenchmarkData) -> dict[str, Output]:
         **{f"swap_spreads_without_{name}": Output(title, _BP, swaps) for name, title in without.items()},
         "nominal_yields": Output("Riskless nominal yields", _RATE, bonds),
         "real_yields": Output("Riskless real yields", _RATE, bonds),
-        "hazard": Output("Hazard rate of default", _RATE, ("hazard",)),
+        "hazard": Output("Hazard rate of default", _RATE, ("hazard",), limits=(0.0, float("inf"))),
     }
 
 

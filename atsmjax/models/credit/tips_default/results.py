@@ -30,6 +30,7 @@ def layout(contracts: Contracts, has_premia: bool) -> dict[str, Output]:
             "Probability of a default within each horizon",
             "Percent",
             tuple(f"{measure}_{years}y" for measure in measures for years in _YEARS),
+            limits=(0.0, 100.0),
         ),
         "breakeven": Output("Breakeven inflation", "Percent per year", labels),
         "treasury_credit_spread": Output("Treasury yield less the riskless nominal yield", _BP, labels),

@@ -1,0 +1,45 @@
+"""The whole history of the premium, as some of the windows of a real-time run saw it."""
+
+import numpy as np
+import pandas as pd
+
+from atsmjax.core.model import Model
+from atsmjax.core.padding import padded_length
+from atsmjax.core.parameters import ParameterSpace
+from atsmjax.data.panel import Panel, rows, window_to
+from atsmjax.pricing import MaturityGrid
+from atsmjax.results import kernels
+from atsmjax.results.records import RealTimeRecord
+from atsmjax.runtime.hardware import on_host
+
+_VINTAGES = 5
+
+
+@on_host()
+def premium_vintages(model: Model, panel: Panel, record: RealTimeRecord, benchmark: str) -> pd.DataFrame:
+    """Give premia by `vintage` and date, for evenly spaced windows among those that converged, the last included.
+
+    Each uses that window's estimates, and the states smoothed over all dates up to its end.
+    """
+    converged = np.flatnonzero(record.by_window["converged"])
+    if len(converged) < 2:
+        return pd.DataFrame()
+    chosen = converged[np.unique(np.linspace(0, len(converged) - 1, _VINTAGES).round().astype(int))]
+    tables = {panel.dates[record.ends[i]]: _premia(model, panel, record, i, benchmark) for i in chosen}
+    return pd.concat(tables, names=["vintage"]).reindex(columns=list(panel.labels))
+
+
+def _premia(model: Model, panel: Panel, record: RealTimeRecord, window: int, benchmark: str) -> pd.DataFrame:
+    end = record.ends[window]
+    sample = model.preprocess(window_to(panel, end, record.window))
+    known = sample
+    if record.window is not None:
+        known = model.preprocess(window_to(rows(panel, 0, end + 1)._only(np.isin(panel.labels, sample.labels)), end))
+    data = model.prepare(known, model.constants(sample), padded_length(len(panel.dates)))
+    space = ParameterSpace(model.parameters(data))
+    estimates = pd.Series(record.by_window["params"][window], record.parameter_names)
+    params = space.assemble(estimates[space.names].to_numpy())
+    states = kernels.filtering(model, record.method, params, data)["by_date"]["smoothed_mean"]
+    curves = kernels.pricing(model, params, data, states, MaturityGrid(known.months, known.periods_per_year))
+    premia = np.asarray(curves["fitted"]) - np.asarray(curves[benchmark])
+    return known._labelled(premia[: len(known.dates)], known.dates)
