@@ -1,5 +1,3 @@
-import sys
+from atsmjax.cli import run_program
 
-from atsmjax.cli import main
-
-sys.exit(main())
+run_program()

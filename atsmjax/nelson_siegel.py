@@ -20,8 +20,8 @@ def nelson_siegel_loadings(decay_times_maturity: Any) -> Any:
     return xp.stack([xp.ones_like(slope), slope, curvature], axis=-1)
 
 
-def loadings_at(decay: Any, months: np.ndarray) -> Any:
+def loadings_at(decay: Any, months: Any) -> Any:
     """Give the three loadings at maturities that may include zero, where they are those of the short rate."""
     positive = months > 0
-    loadings = nelson_siegel_loadings(decay * np.where(positive, months, 1.0))
+    loadings = nelson_siegel_loadings(decay * months.__array_namespace__().where(positive, months, 1.0))
     return loadings.__array_namespace__().where(positive[:, None], loadings, np.array([1.0, 1.0, 0.0]))

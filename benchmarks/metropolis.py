@@ -25,16 +25,16 @@ def log_prior(params: np.ndarray) -> float:
     return np.log(diagonal) @ [2, 1, 0] + log_errors.sum() - (np.hstack(standardised) ** 2).sum() / 2
 
 
-def chain(path: Any, start: np.ndarray, cov: np.ndarray, steps: int, seed: int) -> tuple[np.ndarray, float, float]:
-    """The draws, the share accepted and the seconds taken, with the textbook scaling of the posterior's `cov`."""
+def chain(path: Any, start: np.ndarray, cov: np.ndarray, steps: int, seed: int) -> tuple[np.ndarray, float]:
+    """The draws and the seconds taken, with the textbook scaling of the posterior's `cov`."""
     model, rng = statsmodels_dns.read(path), np.random.default_rng(seed)
     moves = rng.multivariate_normal(np.zeros(len(start)), 2.38**2 / len(start) * cov, steps)
-    draws, accepted, current, began = [], 0, start, time.perf_counter()
+    draws, current, began = [], start, time.perf_counter()
     with threadpool_limits(1):
         density = log_prior(current) + model.loglike(current)
         for move, threshold in zip(moves, np.log(rng.uniform(size=steps)), strict=True):
             proposed = log_prior(current + move)
             if np.isfinite(proposed) and (proposed := proposed + model.loglike(current + move)) - density > threshold:
-                current, density, accepted = current + move, proposed, accepted + 1
+                current, density = current + move, proposed
             draws.append(current)
-    return np.array(draws), accepted / steps, time.perf_counter() - began
+    return np.array(draws), time.perf_counter() - began

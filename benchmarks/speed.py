@@ -1,6 +1,6 @@
 """Time atsmjax beside statsmodels and dynamax on dynamic Nelson-Siegel, and print the ratios.
 
-python -m benchmarks.speed [long_samples] [peers]
+python -m benchmarks.speed [long_samples] [peers] [commands]
 """
 
 import multiprocessing
@@ -10,19 +10,30 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup
 from benchmarks import statsmodels_dns
 from benchmarks.reference import reference_file
-from benchmarks.timing import Work, duration, peak_megabytes, print_table, raced, run_parts, seconds
+from benchmarks.timing import (
+    Work,
+    as_installed,
+    duration,
+    peak_megabytes,
+    print_table,
+    raced,
+    run_parts,
+    seconds,
+    verdict,
+)
 
 
 def race(task: str, peer: str, ours: Work, theirs: Work, target: float, rounds: int, repeats: tuple[int, int]) -> dict:
@@ -70,28 +81,43 @@ def peers() -> None:
 
     ours, theirs = partial(aj.fit, aj.DNS(), panel), partial(statsmodels_dns.fit, peer)
     np.testing.assert_allclose(theirs().llf, ours().loglik, atol=0.01)
-    rows.append(race("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 30, 3, (10, 1)))
-
-    with tempfile.TemporaryDirectory() as folder:
-        environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-        environment["ATSMJAX_CACHE_DIR"] = f"{folder}/cache"
-
-        def command(*arguments: Any) -> Work:
-            line = [sys.executable, *arguments]
-            return lambda: subprocess.run(line, env=environment, check=True, capture_output=True)
-
-        script, whole = (
-            command(statsmodels_dns.__file__, path),
-            command("-m", "atsmjax", "fit", "dns", path, "--out", folder),
-        )
-        rows.append(race("Command with report, empty cache", "statsmodels script", whole, script, 1 / 3, 1, (1, 1)))
-        rows.append(race("Command with report, filled cache", "statsmodels script", whole, script, 1, 3, (1, 1)))
+    # The second fit compiles optimised code.
+    ours()
+    rows.append(race("Repeated fit with standard errors", "statsmodels BFGS", ours, theirs, 35, 5, (15, 1)))
     print_table(rows)
+
+
+def commands() -> None:
+    """Each round has a new cache. The smaller file lacks two maturities and the first thirty dates."""
+    as_installed(Path(__file__).parents[1])
+    path = reference_file("replication/diebold_li_yields.csv")
+    table = pd.read_csv(path, index_col=0)
+    times = []
+    for _ in range(7):
+        with tempfile.TemporaryDirectory() as folder:
+            smaller = Path(folder, "smaller.csv")
+            table.iloc[30:].drop(columns=table.columns[[4, 11]]).to_csv(smaller)
+            environment = {name: value for name, value in os.environ.items() if not name.startswith(("JAX", "XLA"))}
+            environment["ATSMJAX_CACHE_DIR"] = f"{folder}/cache"
+            run = partial(subprocess.run, env=environment, check=True, capture_output=True)
+            for file in (path, path, smaller):
+                ours = [sys.executable, "-m", "atsmjax", "fit", "dns", file, "--out", f"{folder}/out"]
+                script = [sys.executable, statsmodels_dns.__file__, file]
+                times.append([seconds(partial(run, line)) for line in (ours, script)])
+    tasks = {"Empty cache": 1.25, "Filled cache": 0.55, "Then less two maturities and 30 dates": 0.65}
+    medians = np.median(np.reshape(times, (-1, 3, 2)), axis=0)
+    print_table(
+        [
+            {"Command": task, "atsmjax": duration(ours), "statsmodels script": duration(theirs)}
+            | {"Share of its time": f"{ours / theirs:.2f}", "Target": f"{most}, {verdict(ours <= most * theirs)}"}
+            for (task, most), (ours, theirs) in zip(tasks.items(), medians, strict=True)
+        ]
+    )
 
 
 def long_sample(dates: int) -> dict[str, object]:
     panel = aj.simulate(aj.DNS(), dates, maturities="3m,6m,1y,2y,3y,4y,5y,7y,8y,10y", frequency="daily").yields
-    converged = aj.fit(aj.DNS(), panel).converged
+    converged = all(aj.fit(aj.DNS(), panel).converged for _ in range(2))
     fit, peak = seconds(lambda: aj.fit(aj.DNS(), panel)), peak_megabytes()
     times = {"Gradient": duration(seconds(our_gradient(panel), 30)), "Repeated fit": duration(fit)}
     return {
@@ -109,4 +135,4 @@ def long_samples() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(long_samples, peers)
+    run_parts(long_samples, peers, commands)

@@ -1,5 +1,6 @@
 """Timing, and rows that compare a figure with its target."""
 
+import compileall
 import os
 import platform
 import re
@@ -47,17 +48,20 @@ def print_table(rows: Sequence[Mapping[str, object]]) -> None:
     print(flush=True)
 
 
-def raced(task: str, ours: float, peer: str, theirs: float, target: float) -> dict[str, str]:
-    """A row for two times in seconds, and the ratio that is wanted."""
+def raced(task: str, ours: float, peer: str, theirs: float, target: float | None = None) -> dict[str, str]:
+    """A row for two times in seconds, and any ratio that is wanted."""
     cells = {"Task": task, "atsmjax": duration(ours), "Peer": peer, "Peer's time": duration(theirs)}
-    return cells | {
-        "Times as fast": f"{theirs / ours:.3g}",
-        "Target": f"{target:.3g}, {verdict(theirs >= target * ours)}",
-    }
+    cells["Times as fast"] = f"{theirs / ours:.3g}"
+    return cells if target is None else cells | {"Target": f"{target:.3g}, {verdict(theirs >= target * ours)}"}
 
 
 def duration(taken: float) -> str:
     return f"{1e3 * taken:.3g} ms" if taken < 0.9995 else f"{taken:.3g} s" if taken < 999.5 else f"{taken:.0f} s"
+
+
+def as_installed(source: Path) -> None:
+    """Write the bytecode of a checkout's package, as an installation does."""
+    compileall.compile_dir(source / "atsmjax", quiet=1)
 
 
 def verdict(met: bool) -> str:

@@ -21,6 +21,7 @@ from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.nuts import NutsChain, Whitening
 from atsmjax.estimation.search.ascent import KnownOptimum, Start, ascend
+from atsmjax.estimation.search.lbfgs import Probes
 from atsmjax.models import REGISTRY, make_model
 from atsmjax.runtime.hardware import Hardware, as_accelerator
 from tests import surface
@@ -213,7 +214,7 @@ def test_kernels_lower_for_cuda_and_tpu(name):
     density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Whitening(point, whitening)
     pair = jax.tree.map(
         lambda leaf: np.array([leaf, leaf]),
-        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, KnownOptimum.nothing(size))),
+        (likelihood, (Start(point, point, True), whitening, 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0))),
     )
     with as_accelerator(), Hardware.choose(precision="float32").scope():
         state = jax.eval_shape(sampler.begin, density, frame, point, np.zeros(2, np.uint32))

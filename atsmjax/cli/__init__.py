@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import Sequence
 
+from atsmjax.cli import process
 from atsmjax.cli.arguments import build_parser
 from atsmjax.cli.console import OutputError, checked_streams
 from atsmjax.errors import InputError, require_limits
@@ -12,7 +13,7 @@ from atsmjax.errors import InputError, require_limits
 
 def main(argv: Sequence[str] | None = None) -> int:
     # Imports and tracing make millions of objects and little garbage; collections, at exit too, only cost time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     with checked_streams():
         try:
@@ -29,4 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 2
         except KeyboardInterrupt:
             print("atsmjax: Interrupted.", file=sys.stderr)
-            return 130
+            return process.INTERRUPTED
+
+
+def run_program() -> None:
+    """Run `main` as the whole work of a process."""
+    process.end_soon_after_an_interrupt()
+    process.end(main())

@@ -8,13 +8,13 @@ from atsmjax.cli import reading, regress
 from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY
 
-_HARDWARE = ("device", "precision")
+HARDWARE = ("device", "precision", "chunk_memory")
 # The arguments of each estimator that a config or --set may give. Those in `_OPTIONS` have a flag too.
 ESTIMATORS = {
-    "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", "particles", *_HARDWARE),
-    "sample": ("method", "chains", "draws", "warmup", "target_accept", "particles", "seed", *_HARDWARE),
-    "realtime": ("first", "window", "every", "horizon", "thorough", "method", "max_evaluations", "seed", *_HARDWARE),
-    "bootstrap": ("replications", "kind", "block_length", "method", "seed", "starts", "max_evaluations", *_HARDWARE),
+    "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", "particles", *HARDWARE),
+    "sample": ("method", "chains", "draws", "warmup", "target_accept", "particles", "seed", *HARDWARE),
+    "realtime": ("first", "window", "every", "horizon", "thorough", "method", "max_evaluations", "seed", *HARDWARE),
+    "bootstrap": ("replications", "kind", "block_length", "method", "seed", "starts", "max_evaluations", *HARDWARE),
 }
 ESTIMATION = tuple(dict.fromkeys(name for names in ESTIMATORS.values() for name in names))
 
@@ -45,6 +45,7 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.OPTIONS | {
     "periods": _count("the number of dates (default: 360 for a model of yields)"),
     "device": {"metavar": "NAME", "help": "cpu, gpu or tpu (default: an accelerator if JAX finds one)"},
     "precision": {"metavar": "NAME", "help": "float64 (default, except on a TPU) or float32"},
+    "chunk_memory": {"metavar": "GB", "type": float, "help": "for one call on an accelerator (default: at most 4)"},
     "coordinator": {"metavar": "HOST:PORT", "help": "share the work between processes; process 0 listens only here"},
     "processes": _count("how many processes share the work"),
     "process_id": _count("which of them this is, from 0"),
@@ -115,7 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("config", metavar="CONFIG")
     run.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: the config's, or fit)")
     reading.add_data_argument(run, "--data")
-    updating = (*reading.OPTIONS, "refit", "accept_changes", *_HARDWARE, "no_bands", "out")
+    updating = (*reading.OPTIONS, "refit", "accept_changes", *HARDWARE, "no_bands", "out")
     update = command("update", "add new dates to a saved fit", *updating)
     update.add_argument("saved", metavar="FIT", help="a fit.atsm file")
     reading.add_data_argument(update)
@@ -137,5 +138,7 @@ def build_parser() -> argparse.ArgumentParser:
     regress.add_arguments(
         command("regress", "predict returns; test spanning or trends", *reading.OPTIONS, "seed", "out")
     )
+    check = command("check-device", "check a GPU's or TPU's results against the CPU's, and time both", *HARDWARE)
+    check.add_argument("tasks", metavar="TASK", nargs="*", help="jsz, dns, regimes, realtime, bootstrap, sample (all)")
     command("models", "list the models, their options and their methods")
     return parser

@@ -9,6 +9,7 @@ import pandas as pd
 from atsmjax.cli import reading
 from atsmjax.cli.analyse import analyse
 from atsmjax.cli.arguments import ESTIMATORS
+from atsmjax.cli.check_device import check_device
 from atsmjax.cli.compare import compare
 from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, run, update
@@ -55,6 +56,5 @@ def models(arguments: argparse.Namespace) -> int:
     return 0
 
 
-COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {
-    command.__name__: command for command in (run, update, analyse, compare, reading.read, simulate, regress, models)
-}
+_BY_OWN_NAME = run, update, analyse, compare, reading.read, simulate, regress, check_device, models
+COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {each.__name__.replace("_", "-"): each for each in _BY_OWN_NAME}

@@ -10,7 +10,7 @@ from typing import Any
 
 import atsmjax as aj
 from atsmjax.cli import reading
-from atsmjax.cli.arguments import ESTIMATORS
+from atsmjax.cli.arguments import ESTIMATORS, HARDWARE
 from atsmjax.cli.config import Job, read_config
 from atsmjax.cli.progress import Progress
 from atsmjax.cli.saved import load_fit
@@ -36,7 +36,7 @@ def update(arguments: argparse.Namespace) -> int:
     if arguments.data is None:
         raise InputError("Give the file with the new dates: atsmjax update FIT DATA.")
     previous = load_fit(arguments.saved)
-    options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", "device", "precision")}
+    options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", *HARDWARE)}
     options |= reading.given_options(arguments)
 
     def compute(progress: Progress) -> Any:
@@ -73,7 +73,7 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
             return aj.realtime(model, panel, checkpoint=checkpoint, **options)
         if job.estimator == "bootstrap":
             own = {name: options.pop(name) for name in ("replications", "kind", "block_length") if name in options}
-            shared = {name: options[name] for name in ("seed", "progress", "device", "precision") if name in options}
+            shared = {name: options[name] for name in ("seed", "progress", *HARDWARE) if name in options}
             fit = aj.fit(model, panel, **options)
             return aj.bootstrap(fit, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
         return aj.fit(model, panel, **options)

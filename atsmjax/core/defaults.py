@@ -68,6 +68,10 @@ class ModelDefaults(Module):
     # The estimation.
 
     target_accept: ClassVar[float] = 0.9
+    # Whether even one fit takes so many evaluations that optimised code repays its compiling.
+    _searches_long: ClassVar[bool] = False
+    # Whether the traced methods hold on data with added maturities, in which the maturities are not constants.
+    _pads_maturities: ClassVar[bool] = False
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -102,6 +106,8 @@ class ModelDefaults(Module):
     key_states: ClassVar[tuple[str, ...]] = ()
     key_title: ClassVar[str] = "Key states"
     first_chart: ClassVar[str] = ""
+    # Whether all that has bands is affine in the states.
+    _has_affine_curves: ClassVar[bool] = False
 
     @property
     def factor_names(self: Any) -> tuple[str, ...]:

@@ -5,7 +5,6 @@ from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,6 +14,7 @@ from atsmjax.core.constraints import Constraint, Real
 from atsmjax.core.layout import Axes, Layout, Structure, layout_of
 from atsmjax.core.module import Module
 from atsmjax.errors import InputError, unknown
+from atsmjax.runtime.compiling import program
 
 Params = dict[str, Any]
 FREE = "free"
@@ -168,7 +168,7 @@ class ParameterSpace(Module):
         return entries[block.span] if any(self.is_free[block.span]) else self.with_fixed(block, entries[block.span])
 
 
-@jax.jit
+@program(seldom=True)
 def _admissible(space: ParameterSpace, entries: Array) -> Array:
     return jnp.array([jnp.isfinite(block.constraint.unconstrain(entries[block.span])).all() for block in space.blocks])
 

@@ -18,36 +18,52 @@ from atsmjax.errors import InputError
 
 
 class _Packed(eqx.Module):
-    """A distribution's arrays in an order that is the same in every process.
+    """A distribution's fields by name, which have the same order in every process.
 
-    NumPyro's own order is that of a set, so programs that took its pytrees would miss the compilation cache.
+    NumPyro's own order is that of a set, so programs that took its pytrees would miss the caches.
     """
 
-    arrays: tuple[Any, ...]
-    places: tuple[int, ...] = eqx.field(static=True)
-    structure: Any = eqx.field(static=True)
+    arrays: dict[str, Any]
+    kind: Any = eqx.field(static=True)
+    settings: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
     @staticmethod
-    def of(distribution: Any) -> "_Packed":
-        leaves, structure = jax.tree.flatten(jax.device_get(distribution))
-        order = sorted(range(len(leaves)), key=lambda i: (np.shape(leaves[i]), np.asarray(leaves[i]).tobytes()))
-        return _Packed(tuple(leaves[i] for i in order), tuple(np.argsort(order).tolist()), structure)
+    def of(part: Any) -> Any:
+        """Pack a distribution, and any within it. Everything else stays as it is."""
+        kind = type(part)
+        if not isinstance(part, Distribution) or kind.tree_flatten is not Distribution.tree_flatten:
+            return part
+        arrays, settings = jax.device_get(part).tree_flatten()
+        inner = jax.tree.map(_Packed.of, arrays, is_leaf=lambda each: isinstance(each, Distribution))
+        return _Packed(
+            dict(zip(kind.gather_pytree_data_fields(), inner, strict=True)),
+            kind,
+            tuple(sorted(zip(kind.gather_pytree_aux_fields(), settings, strict=True))),
+        )
 
-    def unpacked(self) -> Any:
-        return jax.tree.unflatten(self.structure, [self.arrays[place] for place in self.places])
+    @staticmethod
+    def unpacked(part: Any) -> Any:
+        if not isinstance(part, _Packed):
+            return part
+        arrays = jax.tree.map(_Packed.unpacked, part.arrays, is_leaf=lambda each: isinstance(each, _Packed))
+        settings = dict(part.settings)
+        return part.kind.tree_unflatten(
+            tuple(settings[name] for name in part.kind.gather_pytree_aux_fields()),
+            tuple(arrays[name] for name in part.kind.gather_pytree_data_fields()),
+        )
 
 
 class _Term(eqx.Module):
     """A distribution for the entries at `indices`, laid out as `layout`. Only those that are `counted` have it."""
 
-    packed: _Packed
+    packed: Any
     layout: Layout = eqx.field(static=True)
     indices: tuple[int, ...] = eqx.field(static=True)
     counted: tuple[bool, ...] = eqx.field(static=True)
 
     @property
     def distribution(self) -> Any:
-        return self.packed.unpacked()
+        return _Packed.unpacked(self.packed)
 
     @property
     def is_joint(self) -> bool:

@@ -6,7 +6,6 @@ import os
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -28,6 +27,7 @@ from atsmjax.results.bootstrap import Bootstrap
 from atsmjax.results.draws import draw_set
 from atsmjax.results.fit import Fit
 from atsmjax.results.records import BootstrapRecord
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import Hardware, on_host
 
 KINDS = ("block", "residual", "wild", "parametric")
@@ -44,6 +44,7 @@ def bootstrap(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
 ) -> Bootstrap:
     """Repeat a fit on samples built from its estimates, with its gaps and its portfolio weights.
 
@@ -54,7 +55,7 @@ def bootstrap(
             own date with a random sign (`wild`), or from the model's distributions (`parametric`).
         block_length: The dates in a block; by default the square root of their number.
         seed: The seed of the random numbers. The same seed gives the same result.
-        checkpoint, progress, device, precision: As for `realtime`.
+        checkpoint, progress, device, precision, chunk_memory: As for `realtime`.
 
     Returns:
         A `Bootstrap`, with the draws of the parameters and bands for rates and premia.
@@ -73,7 +74,7 @@ def bootstrap(
     scheme = _Scheme.of(kind, block_length, fit)
     if not fit.converged:
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")
-    hardware = Hardware.choose(device, precision)
+    hardware = Hardware.choose(device, precision, chunk_memory)
     batches = Batches(hardware, checkpoint, progress)
     setup = Setup.of(fit, hardware.precision)
     if progress is not None:
@@ -81,7 +82,7 @@ def bootstrap(
     with on_host():
         original = setup.pose(fit.data, fit._record.length, fit._record.constants)
         warm_start = _warm_start(setup, original, fit.arrays, hardware)
-    width = batches.width(original.length * len(fit.data.months))
+    width = batches.width(original.length * len(fit.data.months), replications)
     chunks = [range(replications)[i : i + width] for i in range(0, replications, width)]
 
     def work(index: int, lane: Hardware) -> Content:
@@ -144,7 +145,7 @@ class _Scheme:
         return seed, pool[positions.ravel()[:length] % len(pool)], np.ones(length)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(0, 1)
 def _rebuild(model: Model, parametric: bool, params: Params, data: Any, plans: tuple[Array, ...]) -> Array:
     def one(plan: tuple[Array, ...]) -> Array:
         key = jax.random.key(plan[0])

@@ -19,6 +19,7 @@ from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.batching.batches import Batches, Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
+from atsmjax.estimation.compiling import compiling_for
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
 from atsmjax.estimation.solvers import FitSolver
 from atsmjax.results import saved_format
@@ -44,6 +45,7 @@ def fit(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
 ) -> Fit:
     """Estimate a model on data.
 
@@ -60,6 +62,8 @@ def fit(
         progress: A function, such as `print`, that is called with a line of text at each stage.
         device: `cpu`, `gpu` or `tpu`; by default JAX's choice.
         precision: `float64`, or `float32`, which is the default on a TPU.
+        chunk_memory: The gigabytes that one call may take on an accelerator; by default 4, or half of its memory if
+            that is less.
 
     Returns:
         A `Fit`. One that did not converge has `converged` false, and comes with a `ConvergenceWarning`.
@@ -76,7 +80,7 @@ def fit(
         1991-01-31   0.3
         1991-02-28   0.4
     """
-    hardware = Hardware.choose(device, precision)
+    hardware = Hardware.choose(device, precision, chunk_memory)
     model, panel = resolve_model_and_panel(model, data)
     setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles)
     return _fit(setup, panel, hardware, progress)
@@ -91,6 +95,7 @@ def update(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
     **options: Any,
 ) -> Fit:
     """Add the dates in `data` to a fit's sample, read as the fit's own data were.
@@ -102,7 +107,7 @@ def update(
         data: The new dates, in any form that the readers take.
         refit: Estimate again, from the last optimum and from fresh starts. By default only the filter runs.
         accept_changes: Take data that differ so much from the old that they look like another curve.
-        progress, device, precision: As for `fit`.
+        progress, device, precision, chunk_memory: As for `fit`.
         options: Those of `read_yields`, such as `series`. They override the ones that the fit remembers.
 
     Returns:
@@ -119,7 +124,7 @@ def update(
     require_fit(previous)
     require_flag("refit", refit)
     require_flag("accept_changes", accept_changes)
-    hardware = Hardware.choose(device, precision)
+    hardware = Hardware.choose(device, precision, chunk_memory)
     panel = extended(previous.data, data, options, accept_changes=accept_changes)
     if refit:
         panel = dataclasses.replace(panel, notes=tuple(note for note in panel.notes if not note.startswith(ORIGIN)))
@@ -143,13 +148,15 @@ def fit_many(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
 ) -> dict[Name, Fit]:
     """Fit one model to several panels, in batches. Those with the same maturities share compiled code.
 
     Args:
         model: The model, such as `JSZ()`.
         panels: Panels, or anything that the readers read, by name.
-        method, fixed, std_errors, starts, seed, max_evaluations, progress, device, precision: As for `fit`.
+        method, fixed, std_errors, starts, seed, max_evaluations: As for `fit`.
+        progress, device, precision, chunk_memory: As for `fit`.
 
     Returns:
         A `Fit` under each panel's name.
@@ -162,7 +169,7 @@ def fit_many(
         >>> {name: len(fit.data.dates) for name, fit in fits.items()}
         {'early': 96, 'late': 98}
     """
-    batches = Batches(Hardware.choose(device, precision), progress=progress)
+    batches = Batches(Hardware.choose(device, precision, chunk_memory), progress=progress)
     setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, batches.hardware.precision)
     if not isinstance(panels, Mapping) or not panels:
         raise InputError('panels must give one or more panels by name, such as {"us": "us.csv", "uk": "uk.csv"}.')
@@ -179,7 +186,8 @@ def fit_many(
     chunks = []
     for names in alike.values():
         length = padded_length(max(len(read[name].dates) for name in names))
-        width = min(batches.width(length * len(read[names[0]].months)), -(-len(names) // batches.spread))
+        most = batches.width(length * len(read[names[0]].months), len(names))
+        width = min(most, -(-len(names) // batches.spread))
         chunks += [(names[i : i + width], length, width) for i in range(0, len(names), width)]
 
     def work(index: int, lane: Hardware) -> Content:
@@ -226,8 +234,10 @@ def _fit(
         problem = setup.pose(panel, length)
         if progress is not None:
             progress("Compiling and finding starting values")
-        search = FitSolver(setup, problem.likelihood, progress, warm).solve()
-        result = _evaluate(problem, run_alone(problem.likelihood, hardware, search), began)
+        solver = FitSolver(setup, problem.likelihood, progress, warm)
+        with compiling_for(setup, problem, hardware, solver.search.derivatives):
+            estimates = run_alone(problem.likelihood, hardware, solver.solve())
+        result = _evaluate(problem, estimates, began)
     if not result.converged:
         warnings.warn(f"{setup.model.name} did not converge: {result.message}.", ConvergenceWarning, stacklevel=4)
     return result

@@ -14,20 +14,26 @@ from atsmjax.core.parameters import ParameterSpace
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.search.quadratic import QuadraticApproximation
+from atsmjax.estimation.sharing import PaddedLikelihood
 from atsmjax.results.records import Estimates
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 
-def at_optimum(search: Search, method: str, kind: str, message: str) -> Estimates:
+def at_optimum(search: Search, method: str, kind: str, message: str, *, derived: bool = True) -> Estimates:
     """Give estimates and standard errors from the Hessian at the search's best point, whose `{verdict}` goes into
-    the message.
+    the message. The `derived` quantities may be left out.
     """
     if search.best is None or search.best.quadratic is None:
         raise search.failure()
     best = search.best
     quadratic = search.best.quadratic
     space = search.objective.space
-    entries, names, values, jacobian = _with_derived(search.objective, best.point, True)
+    if derived:
+        entries, names, values, jacobian = _with_derived(search.objective, best.point, True, search.derivatives.padded)
+    else:
+        names = space.names
+        jacobian, entries = jax.device_get(_constrained(space, best.point))
+        values = entries
     on_bound = quadratic.on_bound(space.nearest_folds(best.point))
     status = _status(space, names)
     status[quadratic.unidentified(jacobian)] = "not identified"
@@ -84,18 +90,33 @@ def _status(space: ParameterSpace, names: list[str]) -> np.ndarray:
     return status
 
 
+def compile_reporting(likelihood: Likelihood, padded: PaddedLikelihood | None, *, in_stages: bool) -> None:
+    """Compile what `at_optimum` will run, or `as_given` at the end of the stages."""
+    space = likelihood.space
+    if in_stages:
+        _with_derived(likelihood, np.ones(len(space.is_free)), False)
+    else:
+        _with_derived(likelihood, np.ones(len(space.free)), True, padded)
+
+
 def _with_derived(
-    likelihood: Likelihood, at: np.ndarray, in_coordinates: bool
+    likelihood: Likelihood, at: np.ndarray, in_coordinates: bool, padded: PaddedLikelihood | None = None
 ) -> tuple[np.ndarray, list[str], np.ndarray, np.ndarray]:
     """The entries; then the names, values and Jacobian of the entries and the derived quantities that apply."""
-    (entries, derived), (jacobian, rows) = jax.device_get(_reported(likelihood, at, in_coordinates))
+    if padded is None:
+        (entries, derived), (jacobian, rows) = jax.device_get(_reported(likelihood, at, in_coordinates))
+    else:
+        (entries, derived), (jacobian, rows) = jax.device_get(_reported(padded.likelihood, padded.point(at), True))
+        entries = entries[padded.own_entries]
+        jacobian = jacobian[np.ix_(padded.own_entries, padded.own_coordinates)]
+        rows = {name: row[padded.own_coordinates] for name, row in rows.items()}
     derived = {name: value for name, value in derived.items() if np.isfinite(value)}
     values = np.hstack([entries, *derived.values()])
     jacobian = np.vstack([jacobian, *(rows[name] for name in derived)])
     return entries, [*likelihood.space.names, *derived], values, jacobian
 
 
-@seldom_run(2)
+@program(2, seldom=True)
 def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[Any, Any]:
     def values(at: Array) -> tuple[Any, Any]:
         entries = likelihood.space.constrain(at) if in_coordinates else at
@@ -103,6 +124,11 @@ def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[
         return both, both
 
     return jax.jacfwd(values, has_aux=True)(at)[::-1]
+
+
+@program(seldom=True)
+def _constrained(space: ParameterSpace, point: Array) -> tuple[Array, Array]:
+    return jax.jacfwd(lambda point: (space.constrain(point),) * 2, has_aux=True)(point)
 
 
 def status_notes(table: pd.DataFrame) -> list[str]:

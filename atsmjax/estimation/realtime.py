@@ -56,6 +56,7 @@ def realtime(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
 ) -> RealTime:
     """Estimate a model on each window of the data, from that window's data alone.
 
@@ -68,7 +69,7 @@ def realtime(
         horizon: Forecast up to this many periods from the end of each window.
         thorough: Give every window the full search of `fit`, as rolling windows always get. Otherwise an expanding
             window is spared it when a warm start and the most promising fresh ones lead to one optimum.
-        method, fixed, max_evaluations, progress, device, precision: As for `fit`.
+        method, fixed, max_evaluations, progress, device, precision, chunk_memory: As for `fit`.
         checkpoint: A folder that keeps finished windows, so that the same call resumes an interrupted run.
 
     Returns:
@@ -82,7 +83,7 @@ def realtime(
         (6, 5)
     """
     began = time.perf_counter()
-    hardware = Hardware.choose(device, precision)
+    hardware = Hardware.choose(device, precision, chunk_memory)
     for name, count in {"every": every, "horizon": horizon}.items():
         require_count(name, count)
     require_flag("thorough", thorough)
@@ -100,7 +101,7 @@ def realtime(
 
     length = -(-(window or len(panel.dates)) // _PADDING) * _PADDING
     thorough = thorough or window is not None
-    most = batches.width(length * len(panel.months))
+    most = batches.width(length * len(panel.months), len(ends))
     size = _FAMILY * max(min(most, len(ends) // batches.spread) // _FAMILY, 1)
     # A single window runs the programs that `fit` compiles.
     width = min(size, most) if len(ends) > 1 else 1

@@ -22,6 +22,7 @@ from atsmjax.estimation.search.multistart import Search
 from atsmjax.results.draws import draw_set
 from atsmjax.results.posterior import Posterior
 from atsmjax.results.records import PosteriorRecord
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import Hardware, on_host
 
 # A second mode this far below the first, in log density, holds a share of the posterior worth a warning.
@@ -46,6 +47,7 @@ def sample(
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
+    chunk_memory: float | None = None,
 ) -> Posterior:
     """Draw from a model's posterior.
 
@@ -58,7 +60,7 @@ def sample(
         draws, warmup: For each chain, the draws to keep and those before them that tune the sampler.
         seed: The seed of the random numbers. The same seed gives the same result.
         priors: NumPyro distributions that replace the defaults, for a block or one entry, named as in `fixed`.
-        fixed, progress, device, precision: As for `fit`.
+        fixed, progress, device, precision, chunk_memory: As for `fit`.
         target_accept: The acceptance rate that NUTS aims for, 0.9 for most models. Nearer 1 gives smaller steps and
             fewer divergences.
         particles: Their number for the `particle` method; by default enough for a standard deviation of 1 in the log
@@ -75,7 +77,7 @@ def sample(
         [('lower', '120m'), ('upper', '120m')]
     """
     began = time.perf_counter()
-    hardware = Hardware.choose(device, precision)
+    hardware = Hardware.choose(device, precision, chunk_memory)
     model, panel = resolve_model_and_panel(model, data)
     setup = Setup(model, fixed, seed=seed, precision=hardware.precision)
     require_choice(f"{model.name} sampler", method, model.samplers())
@@ -155,6 +157,6 @@ def _run_chains(
     return jax.tree.map(lambda *parts: np.stack(parts), *records)
 
 
-@jax.jit
+@program(seldom=True)
 def _entries(density: Density, points: Array) -> tuple[Array, Array]:
     return lax.map(density.entries, points)

@@ -122,6 +122,7 @@ class FitSolver(_Solver[Estimates]):
             yield from search.run([self.warm], warm=True)
         if self.progress is not None:
             self.progress("Standard errors, states and premia")
+        yield from search.verify()
         times = search.times_found if search.best else 0
         message = f"{{verdict}}; {times} of {len(search.ends)} starts ended here"
         return inference.at_optimum(search, self.setup.method, self.setup.std_errors, message)

@@ -90,7 +90,8 @@ def _one_stage(
     space = objective.space
     distinct = {space.flatten(start).tobytes(): start for start in starts}
     yield from on_member(objective, search.run(distinct.values()))
-    found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}")
+    yield from on_member(objective, search.verify())
+    found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}", derived=False)
     # One note lists the parameters of all stages that have a status.
     by_status = inference.status_notes(found.table)
     found = dataclasses.replace(found, notes=tuple(note for note in found.notes if note not in by_status))

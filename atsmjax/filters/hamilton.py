@@ -7,6 +7,11 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from jaxtyping import Float, Int, PRNGKeyArray
 
+from atsmjax.runtime.hardware import is_accelerated
+
+# Stands for the log of zero in products, where minus infinity would make the derivatives NaN.
+_IMPOSSIBLE = -1e30
+
 
 class HiddenRegimes(eqx.Module):
     """A chain of regimes and the evidence on it. An axis of length one stands for all dates or all regimes.
@@ -59,6 +64,8 @@ def hamilton_filter(chain: HiddenRegimes) -> RegimeFilterResult:
         term = logsumexp(joint)
         return joint - term, (term, joint - term)
 
+    if is_accelerated():
+        return RegimeFilterResult(*jax.vmap(step)(_before_each_date(chain), chain.log_weights)[1])
     return RegimeFilterResult(*lax.scan(step, chain.log_initial, chain.log_weights)[1])
 
 
@@ -113,6 +120,24 @@ def sample_regimes(key: PRNGKeyArray, chain: HiddenRegimes) -> Int[Array, " time
     # Drawing for every possible successor at once leaves only a look-up in the loop.
     choices = jax.random.categorical(path_key, log_previous, axis=1)
     return lax.scan(lambda now, row: (row[now], now), jax.random.categorical(last_key, last), choices, reverse=True)[1]
+
+
+def _before_each_date(chain: HiddenRegimes) -> Float[Array, "time regime"]:
+    """Give the previous regime's filtered log probabilities by an associative scan, whose depth is logarithmic.
+
+    They are products of the dates' matrices of weights. Each product is rescaled, so that no digits are lost.
+    """
+
+    def rescaled(weights: Array) -> Array:
+        return jnp.maximum(weights - lax.stop_gradient(weights.max(axis=(1, 2), keepdims=True)), _IMPOSSIBLE)
+
+    def product(early: Array, late: Array) -> Array:
+        return rescaled(logsumexp(early[..., None] + late[:, None], axis=2))
+
+    weights = chain.log_weights
+    first = jnp.broadcast_to(chain.log_initial, (1, *weights.shape[1:]))
+    products = lax.associative_scan(product, rescaled(jnp.concatenate([first, weights[:-1]])))
+    return jax.nn.log_softmax(products[:, 0], axis=1)
 
 
 def _backward(chain: HiddenRegimes) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -30,19 +31,23 @@ class MaturityGrid(eqx.Module):
         self.periods_per_year = periods_per_year
 
     @property
-    def periods(self) -> Float[np.ndarray, " maturity"]:
+    def periods(self) -> Any:
         """The maturities in periods."""
-        return np.array(self.months) * self.periods_per_year / 12
+        return self._in_months * self.periods_per_year / 12
 
     @property
-    def years(self) -> Float[np.ndarray, " maturity"]:
+    def years(self) -> Any:
         """The maturities in years."""
-        return np.array(self.months) / 12
+        return self._in_months / 12
 
     @property
     def horizon(self) -> int:
         """The number of steps of the recursion that interpolating at these maturities needs."""
         return max(math.floor(self.periods.max()) + 2, _NODES - 1)
+
+    @property
+    def _in_months(self) -> Any:
+        return np.array(self.months)
 
     def shifted(self, periods: int) -> "MaturityGrid":
         """Give the grid with every maturity longer by so many periods."""
@@ -55,17 +60,69 @@ class MaturityGrid(eqx.Module):
 
     def pick(self, by_horizon: Affine) -> Affine:
         """Read a table of horizons 0, 1, 2, ... at these maturities: by a cubic between whole periods."""
-        rows, weights = cubic_weights(np.arange(self.horizon + 1), self.periods)
+        rows, weights = self._cubic()
         return jax.tree.map(lambda table: jnp.einsum("mj,mj...->m...", weights, table[rows]), by_horizon)
+
+    def _cubic(self) -> tuple[Any, Any]:
+        return cubic_weights(np.arange(self.horizon + 1), self.periods)
+
+
+class PaddedGrid(MaturityGrid):
+    """A grid whose maturities are data and not part of a compiled program, so that similar panels share programs.
+
+    Its `months` are infinite, so that code which takes them as constants cannot give a plausible result.
+    """
+
+    values: Any
+    rows: Any
+    weights: Any
+    steps: int = eqx.field(static=True)
+
+    def __init__(self, values: Any, periods_per_year: int, steps: int) -> None:
+        self.months = (math.inf,) * len(values)
+        self.periods_per_year = periods_per_year
+        self.values = values
+        self.steps = steps
+        xp = values.__array_namespace__()
+        periods = values * periods_per_year / 12
+        first = xp.clip(xp.floor(periods) - 1, 0, steps + 1 - _NODES)
+        self.rows = first.astype(np.int32)[:, None] + np.arange(_NODES, dtype=np.int32)
+        self.weights = xp.stack(_lagrange(periods - first, np.arange(_NODES)), axis=1)
+
+    @staticmethod
+    def of(grid: MaturityGrid, width: int) -> "PaddedGrid":
+        """Repeat the last maturity up to `width`, and round the longest up to a multiple of five years."""
+        values = np.pad(np.array(grid.months), (0, width - len(grid.months)), mode="edge")
+        longest = MaturityGrid([60 * math.ceil(values.max() / 60)], grid.periods_per_year)
+        return PaddedGrid(values, grid.periods_per_year, longest.horizon)
+
+    @property
+    def horizon(self) -> int:
+        return self.steps
+
+    @property
+    def _in_months(self) -> Any:
+        return self.values
+
+    def shifted(self, periods: int) -> "PaddedGrid":
+        return PaddedGrid(
+            self.values + periods * 12 / self.periods_per_year, self.periods_per_year, self.steps + periods
+        )
+
+    def _cubic(self) -> tuple[Any, Any]:
+        return self.rows, self.weights
 
 
 def cubic_weights(knots: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give, for each point, the positions of the four knots around it and their weights in the cubic through them."""
     nodes = np.arange(_NODES)
     first = np.clip(np.searchsorted(knots, points, side="right") - 2, 0, len(knots) - _NODES)
-    near = knots[first[:, None] + nodes].T
-    weights = [np.prod([(points - near[k]) / (near[j] - near[k]) for k in nodes if k != j], axis=0) for j in nodes]
-    return first[:, None] + nodes, np.stack(weights, axis=1)
+    return first[:, None] + nodes, np.stack(_lagrange(points, knots[first[:, None] + nodes].T), axis=1)
+
+
+def _lagrange(points: Any, near: np.ndarray) -> list[Any]:
+    nodes = range(_NODES)
+    return [math.prod((points - near[k]) / (near[j] - near[k]) for k in nodes if k != j) for j in nodes]
 
 
 def periods_within(grid: MaturityGrid) -> Float[np.ndarray, "maturity horizon"]:

@@ -1,7 +1,6 @@
 """A fitted model's yields at any maturities: their moments, and simulated samples. The only part that needs JAX."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import jax
@@ -14,6 +13,7 @@ from atsmjax.errors import InputError
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results.fit import Fit
 from atsmjax.results.responses import basis
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
 _CHUNK = 100
@@ -37,7 +37,7 @@ def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[n
         yield found[: count - done]
 
 
-@partial(jax.jit, static_argnums=0)
+@program(0)
 def _linear(model: Model, params: Params, data: Any, grid: MaturityGrid) -> tuple[Array, Array, Array] | None:
     if (dynamics := model.linear_dynamics(params, data)) is None:
         return None
@@ -45,7 +45,7 @@ def _linear(model: Model, params: Params, data: Any, grid: MaturityGrid) -> tupl
     return fitted[1:] - fitted[0], dynamics.transition, dynamics.stationary().cov
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(0, 1)
 def _simulated(model: Model, length: int, params: Params, data: Any, grid: MaturityGrid, seeds: Array) -> Array:
     states = lax.map(lambda seed: model.simulate(params, data, jax.random.key(seed), length)[0], seeds)
     fitted = model.curves(params, data, states.reshape(len(seeds) * length, -1), grid)["fitted"]

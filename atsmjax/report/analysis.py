@@ -48,7 +48,10 @@ def write_analysis(
     sections: dict[str, list[page.Part]] = {
         "": [page.Facts(facts)],
         "Charts": [page.CHART_HELP, *charts],
-        "Tables": [page.Table(heading, in_words(table.astype(object).where(table.notna(), ""))) for heading, table in tables.items()],
+        "Tables": [
+            page.Table(heading, in_words(table.astype(object).where(table.notna(), "")))
+            for heading, table in tables.items()
+        ],
     }
     files["analysis.html"] = page.render(view.model.title, in_years(f"{view.panel!r}."), sections)
     write_output(folder, files)

@@ -10,6 +10,7 @@ from atsmjax.data.panel import Panel
 from atsmjax.report.chart import BLACK, Chart, Curve, CurvesOnDate, Style, Trace, trace_of
 from atsmjax.report.maturities import KeyMaturities, as_maturities, key_maturities, nearest, offered
 from atsmjax.report.words import RATE, in_years, readable
+from atsmjax.results.programs import FORECAST_YEARS
 from atsmjax.results.view import ResultView, Series
 
 ALL = "all"
@@ -122,7 +123,7 @@ def volatility_chart(volatilities: Series) -> Chart:
 
 def forecast_chart(panel: Panel, forecast: Callable[[int], Series]) -> Chart:
     """Draw the next two years after the last five."""
-    ahead = forecast(2 * panel.periods_per_year)
+    ahead = forecast(FORECAST_YEARS * panel.periods_per_year)
     history = panel.to_frame().tail(5 * panel.periods_per_year)
 
     def traces(label: str) -> list[Trace]:

@@ -11,10 +11,10 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _FEW_CELLS = 10_000
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: pd.DataFrame, *, among_many: bool = False) -> str:
     """Write numbers at full precision, and mark as text whatever a spreadsheet would run as a formula."""
     is_by_date = isinstance(table.index, pd.DatetimeIndex)
-    if is_by_date and table.size > _FEW_CELLS and set(table.dtypes) == {np.dtype(float)}:
+    if is_by_date and len(table) and (among_many or table.size > _FEW_CELLS) and set(table.dtypes) == {np.dtype(float)}:
         return to_csv(table.iloc[:0]) + _rows_of_numbers(table)
     table = table.rename(columns=_as_text)
     if not is_by_date:

@@ -32,7 +32,7 @@ def write_result(view: ResultView, folder: FilePath, title: str | None, saved: b
     summary = _summary(view, series, answer, cautions)
     files: dict[str, str | bytes] = {
         "summary.json": json.dumps(_plain(summary), indent=2, allow_nan=False) + "\n",
-        **{f"{stem}.csv": to_csv(table) for stem, table in _csv_tables(view, series).items()},
+        **{f"{stem}.csv": to_csv(table, among_many=True) for stem, table in _csv_tables(view, series).items()},
         "report.html": report_of(view, series, answer, cautions, title),
         "fit.atsm": saved,
     }

@@ -11,7 +11,7 @@ from atsmjax.core.fitted import FittedModel
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.errors import require_count
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
 
@@ -28,6 +28,6 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
     return pd.concat({name: diagnose(table, lags) for name, table in parts.items()})
 
 
-@seldom_run(0)
+@program(0, seldom=True)
 def _dynamics(model: Model, params: Params, data: Any) -> Any:
     return model.linear_dynamics(params, data)

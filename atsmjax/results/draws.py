@@ -187,35 +187,47 @@ class Draws(ImpulseResponses):
     def _summarised(self, name: str, maturities: MaturityList | None, level: float = 0.9) -> tuple[pd.DataFrame, ...]:
         require_share("level", level)
         months = self._months(maturities)
-        if (key := (name, months, level)) not in self._summaries:
-            drawn = self._state_draws
-            count = len(self.data.dates)
-            if name == "states":
-                columns = list(self.model.state_names)
-                mean, each = (p[..., : len(columns)] for p in (drawn["mean"], drawn["mean"] + drawn["deviation"]))
-            else:
-                columns = self._output_columns(name) if name in self._outputs else []
-                mean, each = self._curves(name, months)
-            label = partial(pd.DataFrame, columns=columns) if columns else partial(self._rates, months=months)
-            self._summaries[key] = paths.summarised(mean[:, :count], each[:, :count], self.data.dates, label, level)
-        return tuple(table.copy() for table in self._summaries[key])
+        self._summarise([name], months, level)
+        return tuple(table.copy() for table in self._summaries[name, months, level])
 
-    def _curves(self, name: str, months: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """The mean in a row of its own, and the curves of each draw."""
+    def _summarise(self, names: list[str], months: tuple[float, ...], level: float) -> None:
+        """Price the draws once for all these tables."""
+        names = [name for name in names if (name, months, level) not in self._summaries]
+        priced = [name for name in names if name != "states"]
+        found = self._curves(priced, months) if priced else {}
+        columns = {name: self._output_columns(name) for name in names if name in self._outputs}
+        if "states" in names:
+            drawn = self._state_draws
+            columns["states"] = list(self.model.state_names)
+            size = len(columns["states"])
+            found["states"] = drawn["mean"][..., :size], (drawn["mean"] + drawn["deviation"])[..., :size]
+        count = len(self.data.dates)
+        for name, (mean, each) in found.items():
+            by_maturity = partial(self._rates, months=months)
+            label = partial(pd.DataFrame, columns=columns[name]) if name in columns else by_maturity
+            summary = paths.summarised(mean[:, :count], each[:, :count], self.data.dates, label, level)
+            self._summaries[name, months, level] = summary
+
+    def _curves(self, names: list[str], months: tuple[float, ...]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Give for each name the mean in a row of its own, and the curves of each draw."""
         drawn = self._state_draws
+        count, length, _ = drawn["mean"].shape
         grid = MaturityGrid(months, self.data.periods_per_year)
-        width = len(self._outputs[name].columns if name in self._outputs else months)
-        total = np.zeros((1, drawn["mean"].shape[1], width))
-        drawn_curves = np.empty((len(drawn["mean"]), *total.shape[1:]), np.float32)
-        for first in range(0, len(drawn_curves), paths.CHUNK):
+        outputs = self._outputs
+        found = {}
+        for name in names:
+            width = len(outputs[name].columns if name in outputs else months)
+            found[name] = np.zeros((1, length, width)), np.empty((count, length, width), np.float32)
+        for first in range(0, count, paths.CHUNK):
             each = (drawn[part][first : first + paths.CHUNK] for part in ("entries", "mean", "deviation"))
             curves = paths.in_chunks(lambda *some: kernels.draw_curves(self.model, *self._prepared, grid, *some), *each)
-            if (benchmark := _BENCHMARKS.get(name, name)) not in curves:
-                raise InputError(f"The {self.model.name} model has no {benchmark.replace('_', ' ')}.")
-            pairs = curves["fitted"] - curves[benchmark] if name in _BENCHMARKS else curves[name]
-            drawn_curves[first : first + paths.CHUNK] = pairs[:, 0]
-            total += pairs.mean(axis=1).sum(axis=0)
-        return total / len(drawn_curves), drawn_curves
+            for name, (mean, drawn_curves) in found.items():
+                if (benchmark := _BENCHMARKS.get(name, name)) not in curves:
+                    raise InputError(f"The {self.model.name} model has no {benchmark.replace('_', ' ')}.")
+                pairs = curves["fitted"] - curves[benchmark] if name in _BENCHMARKS else curves[name]
+                drawn_curves[first : first + paths.CHUNK] = pairs[:, 0]
+                mean += pairs.mean(axis=1).sum(axis=0) / count
+        return found
 
     def _forecast(self, horizon: int, level: float) -> Series:
         origins = paths.Origins(*(self._state_draws[part] for part in ("entries", "last_mean", "last_cov")))
@@ -235,9 +247,11 @@ class Draws(ImpulseResponses):
 
     def _series(self) -> dict[str, Series]:
         names = ["fitted", *["term_premium", "expected_rates"] * self._has_premia, "states", *self._outputs]
-        return {
-            name: Series(*self._summarised(self._premium() if name == "term_premium" else name, None)) for name in names
-        }
+        tables = {name: self._premium() if name == "term_premium" else name for name in names}
+        # The draws of all tables at once may take too much memory.
+        if len(tables) * len(self._some_entries) * self.data.values.size <= _MOST_CELLS:
+            self._summarise(list(tables.values()), self._months(None), 0.9)
+        return {name: Series(*self._summarised(table, None)) for name, table in tables.items()}
 
 
 _BENCHMARKS = {"term_premium": "expected_rates", "convex_premium": "risk_neutral_yields"}

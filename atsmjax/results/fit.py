@@ -26,6 +26,7 @@ from atsmjax.errors import InputError, require_count, require_room, require_shar
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import criteria, diagnostics, forms, kernels, responses, scenario
 from atsmjax.results.bands import NormalBands
+from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import Estimates, FitRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction
 from atsmjax.results.simulation import Simulation, draw
@@ -416,6 +417,10 @@ class Fit(ImpulseResponses):
     def _prepared(self) -> Any:
         return self.model.prepare(self.data, self._record.constants, self._record.length)
 
+    @cached_property
+    def _programs(self) -> FitPrograms:
+        return FitPrograms(self.model, self.data, self._prepared)
+
     def _eigenvalues(self, measure: str) -> np.ndarray | None:
         if measure not in self._record.transitions:
             return None
@@ -483,10 +488,9 @@ class Fit(ImpulseResponses):
         """Means and standard deviations."""
         require_count("horizon", horizon)
         dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
-        moments = kernels.forecast(
-            self.model, self._record.estimates.blocks, self._prepared, self._fitted_model.filtered_state(), int(horizon)
-        )
-        return [self.data._labelled(part, dates) for part in (np.array(moments[0]), np.sqrt(moments[1]))]
+        current = self._fitted_model.filtered_state()
+        mean, var = self._programs.forecast(self._record.estimates.blocks, current, int(horizon))
+        return [self.data._labelled(part, dates) for part in (mean, np.sqrt(var))]
 
     @on_host()
     def _forecast_outcomes(self, horizon: int) -> np.ndarray:
@@ -509,10 +513,9 @@ def evaluate(
     estimates: Estimates,
     began: float,
 ) -> Fit:
-    grid = MaturityGrid(panel.months, panel.periods_per_year)
-    described = jax.device_get(kernels.filtering(model, estimates.method, estimates.blocks, prepared))
-    states = described["by_date"]["smoothed_mean"]
-    priced = jax.device_get(kernels.pricing(model, estimates.blocks, prepared, states, grid))
+    programs = FitPrograms(model, panel, prepared)
+    described = programs.filtering(estimates.method, estimates.blocks)
+    priced = programs.pricing(estimates.blocks, described["by_date"]["smoothed_mean"])
     by_date = {name: values[: len(panel.dates)] for name, values in (described["by_date"] | priced).items()}
     if not np.isfinite(by_date.get("loglik_terms", 0.0)).all():
         raise InputError(

@@ -17,7 +17,7 @@ from atsmjax.models.gaussian.rotations import FORMS, factor_names
 from atsmjax.pricing import MaturityGrid, expected_rates, log_bond_prices, to_yields
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import drift, inverted, rotated
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
 
@@ -87,17 +87,17 @@ def rotate(fit: FittedModel, states: pd.DataFrame, form: str) -> GaussianForm:
     return GaussianForm(form, physical, pricing, short_rate, change, table, data.grid)
 
 
-@seldom_run()
+@program(seldom=True)
 def _changed(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, change: Affine, states: Any) -> Any:
     return rotated(physical, change), rotated(pricing, change), short_rate.after(inverted(change)), change(states)
 
 
-@seldom_run(0)
+@program(0, seldom=True)
 def _parts(model: GaussianPricing, params: Params, data: Any) -> Any:
     return model.gaussian_pricing(params, data)
 
 
-@seldom_run()
+@program(seldom=True)
 def _curves(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, grid: MaturityGrid, states: Any) -> Any:
     fitted = to_yields(log_bond_prices(pricing, short_rate, grid), grid)
     return jnp.stack([fitted(states), expected_rates(physical, short_rate, grid)(states)])

@@ -1,6 +1,5 @@
 """A model's methods, compiled, for use after estimation."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,71 +11,27 @@ from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.linalg import psd_sqrt
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
-from atsmjax.runtime.compiling import seldom_run
-from atsmjax.runtime.hardware import host
+from atsmjax.runtime.compiling import program
 
 PREMIUM_CURVES = ("fitted", "expected_rates", "risk_neutral_yields")
 
 
-def filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
-    """Give the states and likelihood terms that a fit holds `by_date`, and its `transitions`."""
-    # Beside a search it runs seldom. Beside a closed form it is most of the work.
-    return host().compiled(_filtering, 0, 1, seldom=model.has_likelihood)(model, method, params, data)
-
-
-def pricing(model: Model, params: Params, data: Any, states: Any, grid: MaturityGrid) -> dict[str, Array]:
-    """Give the curves and tables that a fit holds. Its bands run the same program, and so compile nothing."""
-    return host().compiled(_pricing, 0, seldom=model.has_likelihood)(model, params, data, states, grid)
-
-
-def pricing_for_bands(model: Model, params: Params, data: Any, states: Any, grid: MaturityGrid) -> dict[str, Array]:
-    """Give only what has bands, where other maturities or dates take another program anyway."""
-    return host().compiled(_banded, 0, seldom=True)(model, params, data, states, grid)
-
-
-def _filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
-    filtered, smoothed = states_by(model, method, params, data)
-    by_date = {
-        **({"loglik_terms": model.loglik_terms(params, data)} if model.has_likelihood else {}),
-        "filtered_mean": filtered.mean,
-        "filtered_cov": filtered.cov,
-        "smoothed_mean": smoothed.mean,
-        "smoothed_cov": smoothed.cov,
-    }
-    return {"by_date": by_date, "transitions": model.transitions(params, data)}
-
-
-def _pricing(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
-    return _banded(model, params, data, states, grid) | model.state_tables(params, data, states)
-
-
-def _banded(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
-    curves = model.curves(params, data, states, grid)
-    kept = {name: curves[name] for name in (*PREMIUM_CURVES, "volatilities") if name in curves}
-    return kept | model.outputs(params, data, states)
-
-
-@partial(jax.jit, static_argnums=0)
+@program(0, seldom=True)
 def curves(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
     return model.curves(params, data, states, grid) | model.outputs(params, data, states)
 
 
-@seldom_run(0, 4)
-def forecast(model: Model, params: Params, data: Any, current: Any, horizon: int) -> tuple[Array, Array]:
-    return model.forecast(params, data, current, horizon)
-
-
-@seldom_run(0, 4)
+@program(0, 4, seldom=True)
 def forecast_outcomes(model: Model, params: Params, data: Any, current: Any, horizon: int, shocks: Array) -> Array:
     return model.forecast_outcomes(params, data, current, horizon, shocks)
 
 
-@partial(jax.jit, static_argnums=(0, 4))
+@program(0, 4)
 def simulate(model: Model, params: Params, data: Any, seed: int, length: int) -> tuple[Array, Array]:
     return model.simulate(params, data, jax.random.key(seed), length)
 
 
-@partial(jax.jit, static_argnums=0)
+@program(0, seldom=True)
 def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> tuple[dict[str, Array], ...]:
     """Give, for each row of entries, the derived quantities and the transition matrices."""
 
@@ -86,7 +41,7 @@ def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> t
     return lax.map(one, entries)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(0, 1)
 def draw_states(
     model: Model, method: str, space: ParameterSpace, data: Any, last: int, entries: Array, seeds: Array
 ) -> dict[str, Array]:
@@ -109,7 +64,7 @@ def draw_states(
     return lax.map(one, (entries, seeds))
 
 
-@partial(jax.jit, static_argnums=0)
+@program(0)
 def draw_curves(
     model: Model, space: ParameterSpace, data: Any, grid: MaturityGrid, entries: Array, means: Array, deviations: Array
 ) -> dict[str, Array]:
@@ -126,7 +81,7 @@ def draw_curves(
     return lax.map(one, (entries, means, deviations))
 
 
-@partial(jax.jit, static_argnums=(0, 3))
+@program(0, 3, seldom=True)
 def draw_forecasts(
     model: Model, space: ParameterSpace, data: Any, horizon: int, entries: Array, means: Array, covs: Array
 ) -> tuple[Array, Array]:
@@ -136,7 +91,7 @@ def draw_forecasts(
     return lax.map(one, (entries, means, covs))
 
 
-@partial(jax.jit, static_argnums=(0, 3))
+@program(0, 3, seldom=True)
 def draw_outcomes(model: Model, space: ParameterSpace, data: Any, horizon: int, *rows: Array) -> Array:
     """Do as `draw_forecasts`, with shocks for each row."""
 

@@ -19,7 +19,7 @@ from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
 from atsmjax.filters.particle.report import one_run
 from atsmjax.results.fit import Fit
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import host, on_all_cores, on_host
 
 Check = tuple[float, ParticleReport]
@@ -84,6 +84,6 @@ def _run(model: Model, name: str, particles: Particles, params: Params, data: An
     return one_run(key, *stage_named(model, name).state_space(params, data), particles)
 
 
-@seldom_run(0, 1)
+@program(0, 1, seldom=True)
 def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
     return (stage_named(model, name).approximate or model.loglik_terms)(params, data).sum()

@@ -22,6 +22,7 @@ from atsmjax.errors import InputError, as_names, require_choice, require_count, 
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import GaussianVAR
 from atsmjax.results.base import Result
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
 OUTPUTS = ("yields", "term_premium", "expected_rates", "states")
@@ -144,7 +145,7 @@ class ImpulseResponses(Result):
         return tables[0] if level is None else pd.concat(tables, axis="columns", keys=["lower", "estimate", "upper"])
 
 
-@jax.jit(static_argnums=0)
+@program(0)
 def for_each_row(response_function: ResponseFunction, space: ParameterSpace, data: Any, entries: Array) -> Array:
     return jax.lax.map(lambda row: response_function(space, data, row), entries)
 
@@ -166,7 +167,7 @@ def by_delta_method(
     return [np.clip(estimate - half, *limits), estimate, np.clip(estimate + half, *limits)]
 
 
-@jax.jit(static_argnums=0)
+@program(0)
 def _variance(
     response_function: ResponseFunction, space: ParameterSpace, data: Any, entries: Array, directions: Array
 ) -> Array:

@@ -19,7 +19,7 @@ from atsmjax.errors import InputError, require_choice, require_count, require_sh
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian
 from atsmjax.results.responses import OUTPUTS, at_basis, basis, linear_dynamics
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
 _LONGEST = 3000
@@ -99,7 +99,7 @@ def _months(label: Any, states: tuple[str, ...]) -> float:
         raise unknown("maturity or state", label, [*states, "a maturity such as 3m"]) from None
 
 
-@seldom_run(0, 1, 2)
+@program(0, 1, 2, seldom=True)
 def _system(
     model: Model, of: str, benchmark: str, params: Params, data: Any, grid: MaturityGrid, last: Gaussian
 ) -> Any:

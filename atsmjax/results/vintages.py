@@ -7,8 +7,7 @@ from atsmjax.core.model import Model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data.panel import Panel, rows, window_to
-from atsmjax.pricing import MaturityGrid
-from atsmjax.results import kernels
+from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import RealTimeRecord
 from atsmjax.runtime.hardware import on_host
 
@@ -39,7 +38,7 @@ def _premia(model: Model, panel: Panel, record: RealTimeRecord, window: int, ben
     space = ParameterSpace(model.parameters(data))
     estimates = pd.Series(record.by_window["params"][window], record.parameter_names)
     params = space.assemble(estimates[space.names].to_numpy())
-    states = kernels.filtering(model, record.method, params, data)["by_date"]["smoothed_mean"]
-    curves = kernels.pricing(model, params, data, states, MaturityGrid(known.months, known.periods_per_year))
-    premia = np.asarray(curves["fitted"]) - np.asarray(curves[benchmark])
+    programs = FitPrograms(model, known, data)
+    curves = programs.pricing(params, programs.filtering(record.method, params)["by_date"]["smoothed_mean"])
+    premia = curves["fitted"] - curves[benchmark]
     return known._labelled(premia[: len(known.dates)], known.dates)

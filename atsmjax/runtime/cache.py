@@ -4,6 +4,7 @@ JAX's own store writes in place and never replaces an entry, so one full disk wo
 """
 
 import contextlib
+import functools
 import os
 import struct
 import time
@@ -27,7 +28,7 @@ _SKIPPABLE_FRAME = 0x184D2A50
 
 
 class CompilationCache:
-    """Compiled programs by key. A damaged entry counts as absent, and the least recently used go first."""
+    """Traced and compiled programs by key. A damaged entry counts as absent, and the least recently used go first."""
 
     def __init__(self, folder: Path, most_bytes: int) -> None:
         self._path = folder
@@ -96,6 +97,17 @@ def _most_bytes() -> int:
         return _DEFAULT_MEGABYTES * 10**6
 
 
+def store() -> CompilationCache | None:
+    """Give the store in our folder, unless that is turned off or cannot be written."""
+    folder = cache_folder()
+    return None if folder is None else _store_in(folder)
+
+
+@functools.cache
+def _store_in(folder: Path) -> CompilationCache:
+    return CompilationCache(folder, _most_bytes())
+
+
 def install() -> None:
     """Give JAX this store for our folder. A cache folder of the user's own keeps JAX's."""
     from jax._src import compilation_cache
@@ -105,10 +117,10 @@ def install() -> None:
     if jaxs_store is None:
         return
 
-    def store(path: str) -> Any:
+    def store_at(path: str) -> Any:
         if Path(path) != cache_folder():
             return jaxs_store(path)
-        return CompilationCache(Path(path), _most_bytes()), path
+        return _store_in(Path(path)), path
 
-    compilation_cache.get_file_cache = store
+    compilation_cache.get_file_cache = store_at
     compilation_cache.reset_cache()

@@ -7,48 +7,65 @@ from typing import Any
 
 import jax
 
-from atsmjax.runtime import cache
+from atsmjax.runtime import cache, traces
 
 cache.install()
 
 Function = Callable[..., Any]
 Options = tuple[tuple[str, Any], ...]
 
-# On the CPU, XLA hands even small sums to a threaded library, which takes cores from the other lanes.
-HOT: Options = (("xla_cpu_experimental_ynn_fusion_type", ""),)
-# A third of the time to compile, and five times the time to run.
-SELDOM: Options = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 0))
+# On the CPU, XLA hands even small sums to a threaded library, which takes cores from the other lanes. Its older code
+# generator takes two thirds of the time, and the code runs as fast.
+OPTIMISED: Options = (("xla_cpu_experimental_ynn_fusion_type", ""), ("xla_cpu_use_fusion_emitters", False))
+# A third of the time to compile, and up to five times the time to run.
+PLAIN: Options = (*OPTIMISED, ("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
+
+# Part of the key of every jitted function, so that each kind of device gets its own trace.
+accelerated = jax.make_user_context(None)
+# How many directions of a Hessian an accelerator takes at once, if its memory does not hold them all.
+directions = jax.make_user_context(None)
 
 
-@functools.lru_cache(256)
 def jit(function: Function, static: tuple[int, ...], options: Options) -> Any:
-    """Compile the function with those of the options that this XLA has and the user has not set.
+    """Compile the function with those of the options that this XLA has and the user has not set, and store its trace.
 
     It cannot be called while tracing.
     """
-    usable = {name: value for name, value in options if _is_usable(name, value)}
-    return jax.jit(function, static_argnums=static, compiler_options=usable or None)
+    return _jit(function, static, _usable(options))
 
 
-def seldom_run(*static: int) -> Callable[[Function], Function]:
-    """`jax.jit` for a program that runs once or twice for a result, with the positions of its static arguments."""
+def program(*static: int, seldom: bool = False) -> Callable[[Function], Function]:
+    """Do as `jax.jit` for a whole program on the host, given the positions of its static arguments.
+
+    One that runs `seldom`, such as once or twice for a result, is compiled as plain code.
+    """
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
-            return jit(function, static, SELDOM)(*arguments)
+            return jit(function, static, PLAIN if seldom else OPTIMISED)(*arguments)
 
         return call
 
     return decorate
 
 
+@functools.lru_cache(512)
+def _jit(function: Function, static: tuple[int, ...], options: Options) -> Any:
+    stored = traces.stored(function, static, lambda: (accelerated.value, directions.value))
+    return jax.jit(stored, static_argnums=static, compiler_options=dict(options) or None)
+
+
 @functools.cache
-def _is_usable(name: str, value: Any) -> bool:
-    if name in os.environ.get("XLA_FLAGS", ""):
-        return False
+def _usable(options: Options) -> Options:
+    """Try all the options at once, and only if XLA refuses them each by itself."""
+    unset = tuple(option for option in options if option[0] not in os.environ.get("XLA_FLAGS", ""))
+    return unset if _is_accepted(unset) else tuple(option for option in unset if _is_accepted((option,)))
+
+
+def _is_accepted(options: Options) -> bool:
     try:
-        jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
+        jax.jit(lambda: (), compiler_options=dict(options) or None).lower().compile()
     except (RuntimeError, ValueError):
         return False
     return True

@@ -1,10 +1,11 @@
 """Where estimation runs and in what precision, and the code that suits each kind of device."""
 
 import contextlib
+import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -16,21 +17,24 @@ from atsmjax.runtime import compiling
 DEVICES = ("cpu", "gpu", "tpu")
 PRECISIONS = ("float64", "float32")
 _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
-
-# Part of the key of every jitted function, so that each kind of device gets its own trace.
-_accelerated = jax.make_user_context(None)
+_DEFAULT_GIGABYTES = 4.0
+# The rest of a device's memory is for the data, the other programs and the libraries' own work space.
+_SHARE_OF_DEVICE = 0.5
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """This process's devices of one kind."""
+    """This process's devices of one kind. On an accelerator, one call of a program may take `most_bytes`."""
 
     devices: tuple[Any, ...]
     precision: str
     accelerated: bool
+    most_bytes: float = float("inf")
 
     @staticmethod
-    def choose(device: str | None = None, precision: str | None = None) -> "Hardware":
+    def choose(
+        device: str | None = None, precision: str | None = None, chunk_memory: float | None = None
+    ) -> "Hardware":
         """Take by default JAX's own choice of device, in float64 unless that is a TPU or float64 is turned off."""
         if device is not None:
             require_choice("device", device, DEVICES)
@@ -48,8 +52,9 @@ class Hardware:
         native = "float64" if platform != "tpu" and jax.enable_x64.value else "float32"
         if platform == "tpu" and precision == "float64":
             raise InputError("A TPU has no native float64. Use precision float32, or device cpu.")
-        chosen = _accelerated.value
-        return Hardware(devices, precision or native, platform != "cpu" if chosen is None else chosen)
+        chosen = compiling.accelerated.value
+        accelerated = platform != "cpu" if chosen is None else chosen
+        return Hardware(devices, precision or native, accelerated, _most_bytes(devices[0], chunk_memory))
 
     def lanes(self) -> list["Hardware"]:
         """One for each stream of work that can run at once: each accelerator, or about each CPU core."""
@@ -58,15 +63,13 @@ class Hardware:
             cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             # Spare lanes keep the cores busy while others wait for Python's interpreter lock.
             count = max(count, cores + min(cores, 2))
-        return [
-            Hardware((self.devices[i % len(self.devices)],), self.precision, self.accelerated) for i in range(count)
-        ]
+        return [replace(self, devices=(self.devices[i % len(self.devices)],)) for i in range(count)]
 
     def compiled(self, function: Callable[..., Any], *static: int, seldom: bool = False) -> Any:
         """`jax.jit` for a kernel that runs many times in each lane, unless it is `seldom` run."""
         if self.devices[0].platform != "cpu":
             return compiling.jit(function, static, ())
-        return compiling.jit(function, static, compiling.SELDOM if seldom else compiling.HOT)
+        return compiling.jit(function, static, compiling.PLAIN if seldom else compiling.OPTIMISED)
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
@@ -76,9 +79,18 @@ class Hardware:
             jax.enable_x64(self.precision == "float64"),
             # Accelerators multiply float32 matrices in fewer digits unless told not to.
             jax.default_matmul_precision("highest"),
-            _accelerated(self.accelerated),
+            compiling.accelerated(self.accelerated),
         ):
             yield
+
+
+def _most_bytes(device: Any, gigabytes: float | None) -> float:
+    if gigabytes is None:
+        capacity = (device.memory_stats() or {}).get("bytes_limit", float("inf"))
+        return min(_DEFAULT_GIGABYTES * 1e9, _SHARE_OF_DEVICE * capacity)
+    if isinstance(gigabytes, bool) or not isinstance(gigabytes, numbers.Real) or not gigabytes > 0:
+        raise InputError(f"chunk_memory must be a number of gigabytes above zero, not {gigabytes!r}.")
+    return gigabytes * 1e9
 
 
 def host() -> Hardware:
@@ -107,13 +119,15 @@ def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[A
 
 def as_accelerator() -> Any:
     """A context in which any device runs the code written for accelerators, to test or export it."""
-    return _accelerated(True)
+    return compiling.accelerated(True)
 
 
 def is_accelerated() -> bool:
-    return jax.default_backend() != "cpu" if _accelerated.value is None else _accelerated.value
+    return jax.default_backend() != "cpu" if compiling.accelerated.value is None else compiling.accelerated.value
 
 
 def map_members(function: Callable[[Any], Any], members: Any) -> Any:
     """Map a function over the leading axis: all at once on an accelerator, in turn on the CPU, where that is faster."""
-    return jax.vmap(function)(members) if is_accelerated() else lax.map(function, members)
+    if is_accelerated() and compiling.directions.value is None:
+        return jax.vmap(function)(members)
+    return lax.map(function, members, batch_size=compiling.directions.value)

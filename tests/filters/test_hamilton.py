@@ -9,6 +9,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from atsmjax.filters import HiddenRegimes, hamilton_filter, hamilton_smoother, sample_regimes
 from atsmjax.processes.markov import stationary_shares
+from atsmjax.runtime.hardware import as_accelerator
 
 DATES, REGIMES = 5, 3
 
@@ -66,3 +67,25 @@ def test_densities_far_below_the_smallest_number_do_no_harm(enumerated):
         hamilton_filter(shifted).loglik_terms + 5000, hamilton_filter(chain).loglik_terms, atol=1e-9
     )
     np.testing.assert_allclose(hamilton_smoother(shifted), hamilton_smoother(chain), atol=1e-9)
+
+
+@pytest.mark.parametrize("dates", [1, 2, 301])
+def test_the_associative_form_gives_the_same_terms_and_gradient(dates):
+    """With densities far too small to multiply, and a move that cannot happen."""
+    densities = jnp.array(np.random.default_rng(0).normal(-500, 20, (dates, 1, 3)))
+    moves = jnp.log(jnp.array([[[0.9, 0.1, 0.0], [0.1, 0.7, 0.2], [0.3, 0.3, 0.4]]]))
+
+    def found():
+        def loglik(densities):
+            result = hamilton_filter(HiddenRegimes(jnp.log(jnp.array([0.5, 0.5, 0.0])), moves, densities))
+            return result.loglik_terms.sum(), result
+
+        program = jax.jit(jax.grad(loglik, has_aux=True))
+        return jax.tree.leaves(program(densities)), "stablehlo.while" in program.lower(densities).as_text()
+
+    expected, is_sequential = found()
+    with as_accelerator():
+        ours, still_sequential = found()
+    assert (is_sequential or dates == 1, still_sequential) == (True, False)
+    for one, other in zip(ours, expected, strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-9)

@@ -12,6 +12,7 @@ from atsmjax.analysis.quantiles import balanced_normals, central_limits
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import bands as module
+from atsmjax.results import deviations
 
 
 def widths(bands):
@@ -123,6 +124,12 @@ def test_pricing_only_some_dates_and_maturities_changes_little(jsz_fit, monkeypa
     np.testing.assert_allclose(some.iloc[-1], jsz_fit.term_premium_bands().iloc[-1], atol=1e-3)
 
 
+def test_the_short_cut_for_affine_curves_changes_nothing(dns_fit, monkeypatch):
+    wanted = dns_fit.term_premium_bands()
+    monkeypatch.setattr(aj.DNS, "_has_affine_curves", False)
+    pd.testing.assert_frame_equal(anew(dns_fit).term_premium_bands(), wanted, atol=2e-3, rtol=0)
+
+
 def test_forecast_and_state_bands_cover_the_parameters_only_if_asked(dns_fit):
     known, whole = (widths(dns_fit.forecast_bands(120, parameters=flag))["120m"] for flag in (False, True))
     assert whole.iloc[0] == pytest.approx(known.iloc[0], rel=0.1)
@@ -157,7 +164,7 @@ def test_a_fit_that_failed_has_no_bands_and_says_so(sample, tmp_path):
 
 
 def test_the_delta_method_stands_in_when_draws_are_not_admissible(dns_fit, monkeypatch):
-    monkeypatch.setattr(module, "_LEAST_ADMISSIBLE", 1.1)
+    monkeypatch.setattr(deviations, "_LEAST_ADMISSIBLE", 1.1)
     fit = anew(dns_fit)
     bands = fit.term_premium_bands()
     np.testing.assert_allclose((bands["upper"] + bands["lower"]) / 2, fit.term_premium(), atol=1e-4)

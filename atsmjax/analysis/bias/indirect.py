@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from atsmjax.analysis.var import Params, with_lags
+from atsmjax.runtime.compiling import program
 
 _SAMPLES = 500
 _ROUNDS = 30
@@ -77,7 +78,7 @@ def _largest_root(transition: np.ndarray) -> float:
     return float(np.abs(np.linalg.eigvals(np.vstack([transition, np.eye(width - size, width)]))).max())
 
 
-@jax.jit
+@program()
 def _mean_estimate(transition: Array, root: Array, first: Array, dates: ArrayLike, seed: ArrayLike) -> Array:
     """Average least squares with an intercept over simulated samples. The same seed gives the same shocks."""
     size, width = transition.shape

@@ -22,7 +22,7 @@ from atsmjax.runtime.settings import make_room_for_compiling, one_blas_thread
 
 Content = dict[str, Any]
 _SUFFIX = ".chunk"
-# Dates times series in one chunk. An accelerator holds every direction of every member's Hessian at once.
+# Dates times series in one chunk.
 _CELLS = 2_000_000
 _MOST_MEMBERS = {False: 16, True: 256}
 # Enough chunks to keep two cores busy. Starting values are Python code, so more cores need more processes.
@@ -51,9 +51,11 @@ class Batches:
             return jax.device_count(self.hardware.devices[0].platform)
         return max(_CPU_SPREAD, jax.process_count())
 
-    def width(self, cells: int) -> int:
-        """How many members of this size go in a chunk."""
-        return int(np.clip(_CELLS // cells, 1, _MOST_MEMBERS[self.hardware.accelerated]))
+    def width(self, cells: int, members: int) -> int:
+        """Give how many of these members, each of so many cells, go in a chunk."""
+        most = int(np.clip(_CELLS // cells, 1, _MOST_MEMBERS[self.hardware.accelerated]))
+        # The CPU skips the empty places of a chunk, and an accelerator computes them.
+        return min(most, -(-members // self.spread)) if self.hardware.accelerated else most
 
     def run(
         self,

@@ -4,6 +4,7 @@ A search is a generator. It yields a `Request` for a kernel and is sent the resu
 Python, written once for a single fit and for ten thousand.
 """
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
@@ -15,24 +16,37 @@ import numpy as np
 from jax import Array, lax
 
 from atsmjax.core.estimators import Steps
-from atsmjax.runtime.hardware import Hardware, is_accelerated, map_members
+from atsmjax.estimation.batching.memory import Portion, largest_portion
+from atsmjax.runtime import compiling
+from atsmjax.runtime.hardware import Hardware, is_accelerated
 
 T = TypeVar("T")
+
+# Lanes that need the same program wait for the first of them to compile it.
+_COMPILING: dict[Any, threading.Lock] = defaultdict(threading.Lock)
 
 
 class Request(NamedTuple):
     """Asks for `kernel(member, *arguments)`, as NumPy arrays. The kernel is hashable, and jitted to trace once.
 
-    A kernel that the search runs `seldom` is not worth optimising.
+    Attributes:
+        seldom: Whether the kernel runs too seldom to be worth optimising.
+        member: For a search that runs alone, a form of its member to use in place of the usual one.
+        meanwhile: For a search that runs alone, what to call when the kernel has been traced and begins to compile.
     """
 
     kernel: Callable[..., Any]
     arguments: tuple[Any, ...]
     seldom: bool = False
+    member: Any = None
+    meanwhile: Callable[[], None] | None = None
 
 
 class Lockstep:
-    """Members are pytrees. Those of equal structure and shapes are stacked on the device, `width` at a time."""
+    """Members are pytrees. Those of equal structure and shapes are stacked on the device, `width` at a time.
+
+    An accelerator takes as many of a stack in one call as its budget of memory allows.
+    """
 
     def __init__(self, members: Sequence[Any], hardware: Hardware, width: int = 1) -> None:
         self._hardware = hardware
@@ -43,13 +57,14 @@ class Lockstep:
             alike[structure, tuple(map(np.shape, leaves))].append(index)
         groups = [same[i : i + width] for same in alike.values() for i in range(0, len(same), width)]
         self._place = {index: (g, slot) for g, group in enumerate(groups) for slot, index in enumerate(group)}
+        self._portions: dict[Any, Portion] = {}
         self._groups = [[members[i] for i in group] for group in groups]
 
     @cached_property
     def _stacks(self) -> list[Any]:
         """The stacks are made on first use: an estimator with a closed form asks for no kernel."""
         with self._hardware.scope():
-            return [jax.device_put(self._stacked(group)) for group in self._groups]
+            return jax.device_put([one[0] if self._width == 1 else _stacked(one, self._width) for one in self._groups])
 
     def run(self, searches: Mapping[int, Steps[T]]) -> dict[int, T]:
         """Take each member's search to its end. The keys are positions among the members."""
@@ -67,27 +82,61 @@ class Lockstep:
                 return results
             fullest = max(waiting, key=lambda key: len(waiting[key]))
             asked = waiting.pop(fullest)
-            replies = dict(zip(asked, self._call(self._stacks[fullest[0]], asked), strict=True))
+            replies = dict(zip(asked, self._call(fullest[0], asked), strict=True))
 
-    def _call(self, stack: Any, asked: dict[int, Request]) -> list[Any]:
-        first = next(iter(asked.values()))
+    def _call(self, group: int, asked: dict[int, Request]) -> list[Any]:
+        calls = [(self._place[index][1], request) for index, request in asked.items()]
         with self._hardware.scope():
-            if self._width == 1:
-                program = self._hardware.compiled(first.kernel, seldom=first.seldom)
-                return [jax.tree.map(np.asarray, program(stack, *first.arguments))]
-            arguments = self._stacked([request.arguments for request in asked.values()])
-            slots = self._stacked([self._place[index][1] for index in asked])
-            results = self._hardware.compiled(for_each, 0)(first.kernel, stack, slots, arguments, len(asked))
-        leaves, structure = jax.tree.flatten(results)
-        leaves = [np.asarray(leaf) for leaf in leaves]
-        return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in range(len(asked))]
+            size, directions = self._portion(group, *calls[0])
+            with compiling.directions(directions):
+                parts = [calls[first : first + size] for first in range(0, len(calls), size)]
+                return [reply for part in parts for reply in self._replies(group, part, size)]
 
-    def _stacked(self, trees: list[Any]) -> Any:
-        """Filled up with copies of the first, so that there is one shape to compile."""
+    def _portion(self, group: int, slot: int, request: Request) -> Portion:
+        """Compile a kernel on its first use, for as many members as fit."""
+        key = group, request.kernel, request.seldom
+
+        def compiled(portion: Portion) -> Any:
+            program, arguments = self._program(group, [(slot, request)], portion.members)
+            with compiling.directions(portion.directions):
+                lowered = program.lower(*arguments)
+                if request.meanwhile is not None:
+                    request.meanwhile()
+                return lowered.compile()
+
+        if key not in self._portions:
+            with _COMPILING[request.kernel]:
+                if self._hardware.accelerated:
+                    self._portions[key] = largest_portion(compiled, self._width, self._hardware.most_bytes)
+                else:
+                    self._portions[key] = Portion(self._width)
+                    compiled(self._portions[key])
+        return self._portions[key]
+
+    def _program(self, group: int, calls: list[tuple[int, Request]], size: int) -> tuple[Any, tuple[Any, ...]]:
+        """Give the jitted function and its arguments."""
+        stack = self._stacks[group]
+        first = calls[0][1]
         if self._width == 1:
-            return trees[0]
-        spare = self._width - len(trees)
-        return jax.tree.map(lambda *leaves: np.array(leaves + leaves[:1] * spare), *trees)
+            member = stack if first.member is None else first.member
+            return self._hardware.compiled(first.kernel, seldom=first.seldom), (member, *first.arguments)
+        slots, arguments = _stacked([(slot, request.arguments) for slot, request in calls], size)
+        program = self._hardware.compiled(for_each, 0, seldom=first.seldom)
+        return program, (first.kernel, stack, slots, arguments, len(calls))
+
+    def _replies(self, group: int, calls: list[tuple[int, Request]], size: int) -> list[Any]:
+        program, arguments = self._program(group, calls, size)
+        leaves, structure = jax.tree.flatten(program(*arguments))
+        leaves = [np.asarray(leaf) for leaf in leaves]
+        if self._width == 1:
+            return [jax.tree.unflatten(structure, leaves)]
+        return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in range(len(calls))]
+
+
+def _stacked(trees: list[Any], size: int) -> Any:
+    """Stack the trees, filled up with copies of the first so that there is one shape to compile."""
+    spare = size - len(trees)
+    return jax.tree.map(lambda *leaves: np.array(leaves + leaves[:1] * spare), *trees)
 
 
 def for_each(kernel: Callable[..., Any], stack: Any, slots: Array, arguments: tuple, count: int) -> Any:
@@ -101,7 +150,8 @@ def for_each(kernel: Callable[..., Any], stack: Any, slots: Array, arguments: tu
         nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(kernel, member, *own))
         return lax.cond(wanted, lambda: kernel(member, *own), lambda: nothing)
 
-    return map_members(one, (slots, arguments, jnp.arange(len(slots)) < count))
+    tasks = slots, arguments, jnp.arange(len(slots)) < count
+    return jax.vmap(one)(tasks) if is_accelerated() else lax.map(one, tasks)
 
 
 def ask(kernel: Callable[..., Any], *arguments: Any, seldom: bool = False) -> Steps[Any]:
@@ -114,10 +164,10 @@ def on_member(member: Any, search: Steps[T]) -> Steps[T]:
     reply = None
     while True:
         try:
-            kernel, arguments, seldom = search.send(reply)
+            request = search.send(reply)
         except StopIteration as stop:
             return stop.value
-        reply = yield Request(_for_other(kernel), (member, *arguments), seldom)
+        reply = yield request._replace(kernel=_for_other(request.kernel), arguments=(member, *request.arguments))
 
 
 @cache

@@ -16,7 +16,7 @@ from atsmjax.core.priors import Prior
 from atsmjax.errors import InputError
 from atsmjax.estimation.likelihood import Likelihood, Point
 from atsmjax.estimation.samplers.interior import InteriorSpace
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 
 class _Standardisation(eqx.Module):
@@ -102,7 +102,7 @@ class Density(eqx.Module):
         return self.terms(point).sum()
 
 
-@seldom_run()
+@program(seldom=True)
 def _at_mode(density: Density, interior: InteriorSpace, mode: Point) -> tuple[Any, ...]:
     model = density.model
     entries = density.space.constrain(mode)

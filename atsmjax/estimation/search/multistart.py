@@ -1,5 +1,6 @@
 """Finding the highest optimum of a likelihood, and verifying it. The methods are `lockstep` searches."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,9 +11,8 @@ import numpy as np
 from atsmjax.core.estimators import Steps
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
-from atsmjax.estimation.batching.lockstep import ask
-from atsmjax.estimation.likelihood import curvature
-from atsmjax.estimation.search.ascent import KnownOptimum, Start, ascend
+from atsmjax.estimation.search.ascent import KnownOptimum, Start
+from atsmjax.estimation.search.derivatives import Derivatives
 from atsmjax.estimation.search.quadratic import QuadraticApproximation
 from atsmjax.estimation.search.tolerances import TOLERANCES
 
@@ -80,6 +80,7 @@ class Search:
         self.budget = budget
         self.progress = progress
         self.limits = TOLERANCES[precision]
+        self.derivatives = Derivatives(self.limits)
         self.best: Optimum | None = None
         self.ends: list[tuple[float, np.ndarray]] = []
 
@@ -94,6 +95,14 @@ class Search:
             before = self.best
             for start in self._neighbours(before.entries):
                 yield from self.try_start(start)
+        if self.best is not None and not self.best.converged:
+            yield from self.verify()
+
+    def verify(self) -> Steps[None]:
+        """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""
+        if self.best is not None and self.best.quadratic is not None:
+            quadratic = yield from self.derivatives.verified(self._at(self.best.point), self.best.quadratic)
+            self.best = dataclasses.replace(self.best, quadratic=quadratic)
 
     def run_in_full(self, warm_start: WarmStart | None = None) -> Steps[None]:
         """The search of `fit`, and then a warm start."""
@@ -143,6 +152,7 @@ class Search:
             quadratic = yield from self._quadratic(end.point)
             self.best = Optimum(end.point, end.entries, end.value, quadratic)
             self.ends = [(end.value, end.point)]
+            yield from self.verify()
 
     def failure(self) -> InputError:
         """Why no start was valid."""
@@ -197,7 +207,7 @@ class Search:
         """Alternate climbing with fresh Hessians until one shows a maximum, or nothing more is gained."""
         left = self.budget
         tolerance = self.limits.polished
-        quadratic = yield from self._quadratic(end.point)
+        quadratic = yield from self.derivatives.rough(self._at(end.point))
         while left > 0:
             before = end.value
             limit = min(_ROUND, left)
@@ -210,7 +220,7 @@ class Search:
                     end = max(end, nudged, key=lambda result: result.value)
             gain = end.value - before
             left = left - end.evaluations
-            quadratic = yield from self._quadratic(end.point)
+            quadratic = yield from self.derivatives.quadratic(self._at(end.point), quadratic)
             hopeless = self.best is not None and end.value + 10 * gain < self.best.loglik - _WORTH_POLISHING
             if quadratic.is_maximum or gain < self.limits.converged / 100 or hopeless:
                 break
@@ -219,17 +229,17 @@ class Search:
     def _climb(
         self, start: Start, whitening: np.ndarray, tolerance: float, budget: int, known: KnownOptimum | None = None
     ) -> Steps[_ClimbEnd]:
-        end, entries = yield from ask(
-            ascend, start, whitening, tolerance, budget, known or KnownOptimum.nothing(len(whitening))
-        )
+        end, entries = yield from self.derivatives.climb(start, whitening, tolerance, budget, known)
         return _ClimbEnd(end.point.astype(float), entries.astype(float), *(part.item() for part in end[1:]))
 
     def _evaluate(self, start: Start) -> Steps[_ClimbEnd]:
         return self._climb(start, np.eye(len(start.point)), self.limits.explored, 1)
 
     def _quadratic(self, point: np.ndarray) -> Steps[QuadraticApproximation]:
-        gradient, information, outer = yield from ask(curvature, point)
-        return QuadraticApproximation(point, gradient, information, outer, self.limits)
+        rough = yield from self.derivatives.rough(self._at(point))
+        if not self.derivatives.can_probe:
+            return rough
+        return (yield from self.derivatives.quadratic(self._at(point), rough))
 
     def _neighbours(self, entries: np.ndarray) -> Iterable[Params]:
         return self.objective.model.neighbours(self.objective.space.assemble(entries), self.objective.data)

@@ -12,17 +12,35 @@ _ON_BOUND = 0.01
 
 
 class QuadraticApproximation:
-    """The quadratic approximation of a log likelihood around one point."""
+    """The quadratic approximation of a log likelihood around one point.
+
+    `information` is minus the Hessian. If it comes from differences, what is not symmetric in it shows their error.
+    On the diagonal, which is symmetric anyway, their `steps` and the `third` derivatives along them show it.
+    """
 
     def __init__(
-        self, point: np.ndarray, gradient: np.ndarray, information: np.ndarray, outer: np.ndarray, limits: Tolerances
+        self,
+        point: np.ndarray,
+        gradient: np.ndarray,
+        information: np.ndarray,
+        outer: np.ndarray,
+        limits: Tolerances,
+        steps: np.ndarray | float = 0.0,
+        third: np.ndarray | float = 0.0,
     ) -> None:
         self.point = point
         self.limits = limits
-        self.gradient, self.information, self.outer = (part.astype(float) for part in (gradient, information, outer))
+        self.gradient = gradient.astype(float)
+        self.outer = outer.astype(float)
+        with np.errstate(invalid="ignore"):
+            self.information = (information + information.T).astype(float) / 2
+            self.asymmetry = information - self.information
         self.finite = bool(np.isfinite(self.information).all() and np.isfinite(self.gradient).all())
         information = self.information if self.finite else np.eye(len(point))
         self.scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(information)), _WIDEST**-2))
+        # By what share the curvature changes for each unit of a coordinate.
+        self.change = np.abs(third) * self.scale**2
+        self.steps = steps
         # What a coordinate with next to no slope or curvature does show is rounding, and must not lead to long steps.
         idle = np.abs(np.diag(information)) * self.scale**2 < np.sqrt(limits.flat)
         idle &= (self.gradient * self.scale) ** 2 < limits.converged * limits.flat
@@ -35,6 +53,14 @@ class QuadraticApproximation:
     def remaining_gain(self) -> float:
         """What a Newton step would add to the log likelihood."""
         return float(((self.gradient @ self.whitening) ** 2).sum() / 2) if self.finite else np.inf
+
+    @property
+    def relative_error(self) -> float:
+        """The error of the Hessian relative to the curvature, in the direction where that is largest."""
+        if not self.finite:
+            return 0.0
+        across = np.linalg.norm(self.whitening.T @ self.asymmetry @ self.whitening, 2)
+        return float(max(across, np.max(self.change * self.steps) ** 2))
 
     @property
     def is_saddle(self) -> bool:

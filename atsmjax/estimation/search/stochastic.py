@@ -6,7 +6,6 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-import optax
 from jax import Array
 
 from atsmjax.core.defaults import stage_named
@@ -24,8 +23,6 @@ _AVERAGED = 40
 _ROUNDS = 3
 # What a Newton step on the mean gradient may gain beyond its noise, in log likelihood.
 _SETTLED = 0.5
-_ADAM = optax.scale_by_adam(b1=0.7, b2=0.9)
-_direction = jax.jit(_ADAM.update)
 
 
 class NoisyLikelihood(eqx.Module):
@@ -54,9 +51,13 @@ def ascend_noisy(
 
     The estimate is the mean of the last iterates, and their gradients judge it.
     """
+    import optax
+
+    adam = optax.scale_by_adam(b1=0.7, b2=0.9)
+    update = jax.jit(adam.update)
     whitening = _along_coordinates(quadratic)
     z = np.zeros(len(whitening))
-    memory = _ADAM.init(np.zeros(len(whitening)))
+    memory = adam.init(np.zeros(len(whitening)))
     for attempt in range(_ROUNDS):
         path = []
         gradients = []
@@ -69,7 +70,7 @@ def ascend_noisy(
                 continue
             path.append(valid := z)
             gradients.append(gradient @ whitening)
-            direction, memory = _direction(gradients[-1], memory)
+            direction, memory = update(gradients[-1], memory)
             z = z + length * np.asarray(direction)
         if len(path) < _AVERAGED:
             return Ascent((yield from ask(_entries, quadratic.point)), False, "the particle likelihood is not finite")

@@ -2,7 +2,6 @@
 
 from typing import Any, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from atsmjax.models.acm.periods import ReturnData, pairs
 from atsmjax.models.acm.regressions import three_steps
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine
+from atsmjax.runtime.compiling import program
 
 
 class Specification(Protocol):
@@ -126,7 +126,7 @@ def _rmse(loadings: np.ndarray, regressors: np.ndarray, yields: np.ndarray) -> n
     return np.sqrt(np.array([least + ((triangle @ loadings - explained) ** 2).sum(), least]) / yields.size)
 
 
-@jax.jit(static_argnums=0)
+@program(0)
 def _loadings(model: Specification, params: Params, grid: MaturityGrid) -> Array:
     """Give the loadings of the yields, on a constant and the factors."""
     yields = to_yields(model.log_prices(params, None, grid), grid)

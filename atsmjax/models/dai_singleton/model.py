@@ -41,6 +41,7 @@ class DaiSingleton(CurveModel):
 
     name: ClassVar[str] = "dai-singleton"
     title: ClassVar[str] = "Dai-Singleton affine model"
+    _searches_long: ClassVar[bool] = True
     first_chart: ClassVar[str] = "volatilities"
     state_unit: ClassVar[str] = "Percent per year, or its drift"
 

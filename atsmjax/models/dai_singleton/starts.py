@@ -5,7 +5,6 @@ The likelihood has an optimum for each choice of the roots that carry the volati
 
 import itertools
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -18,6 +17,7 @@ from atsmjax.models.dai_singleton.dynamics import Family
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
 from atsmjax.processes import Affine
+from atsmjax.runtime.compiling import program
 
 # Rates of reversion, per year: the least that a start has under P, and the least step between two under Q.
 _SLOWEST = 0.02
@@ -189,13 +189,13 @@ def _matching_prices(family: Family, params: Params, grid: MaturityGrid, mean: n
     return np.linalg.solve(cov, mean[m:] - drift[m:])
 
 
-@partial(jax.jit, static_argnums=0)
+@program(0, seldom=True)
 def _yields(family: Family, params: Params, grid: MaturityGrid) -> Affine:
     pricing = dynamics.risk_neutral(family, params, grid)
     return to_yields(log_bond_prices(pricing, dynamics.short_rate(family, params), grid), grid)
 
 
-@partial(jax.jit, static_argnums=0)
+@program(0, seldom=True)
 def _moments(family: Family, params: Params, grid: MaturityGrid, state: jax.Array) -> tuple[jax.Array, jax.Array]:
     process = dynamics.physical(family, params, dynamics.risk_neutral(family, params, grid), grid.periods_per_year)
     return process.intercept + process.transition @ state, process.normal_cov(state[: family.volatile])

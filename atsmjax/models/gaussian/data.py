@@ -1,5 +1,8 @@
 """A panel of yields as the arrays that models take."""
 
+import dataclasses
+from typing import Self
+
 import numpy as np
 from jaxtyping import Float
 
@@ -8,6 +11,7 @@ from atsmjax.core.module import Module
 from atsmjax.data.maturities import to_label
 from atsmjax.filters import Observations
 from atsmjax.pricing import MaturityGrid
+from atsmjax.pricing.grid import PaddedGrid
 
 
 class CurveData(Module):
@@ -33,3 +37,19 @@ class CurveData(Module):
     def complete(self) -> np.ndarray:
         """The filled panel without its padding."""
         return np.asarray(self.filled)[: np.flatnonzero(np.asarray(self.observations.dates))[-1] + 1]
+
+    def _padded(self, width: int) -> Self:
+        """Add maturities that are never observed and have no weight in a portfolio, after the others."""
+        count = len(self.grid.months)
+
+        def padded(columns: np.ndarray) -> np.ndarray:
+            return np.insert(np.asarray(columns), [count] * (width - count), 0, axis=1)
+
+        seen = self.observations
+        return dataclasses.replace(
+            self,
+            observations=Observations(padded(seen.values), seen.dates, padded(seen.cells)),
+            filled=padded(self.filled),
+            constants={name: padded(value) if name == "weights" else value for name, value in self.constants.items()},
+            grid=PaddedGrid.of(self.grid, width),
+        )

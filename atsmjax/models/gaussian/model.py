@@ -2,10 +2,9 @@
 
 import abc
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,6 +28,7 @@ from atsmjax.models.gaussian.remedies import Remedies
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, Gaussian, GaussianVAR, LinearProcess
 from atsmjax.processes.transforms import companion_var, stacked
+from atsmjax.runtime.compiling import program
 
 
 class CurveModel(Model):
@@ -113,6 +113,8 @@ class GaussianCurveModel(CurveModel):
     The physical dynamics come from the parameters `transition`, `shock_cov`, and `mean` for a stationary
     start or `intercept` for a diffuse one.
     """
+
+    _has_affine_curves: ClassVar[bool] = True
 
     @property
     def remedies(self) -> Remedies:
@@ -259,6 +261,6 @@ class GaussianCurveModel(CurveModel):
         return notes + self.remedies.notes(params, len(states))
 
 
-@jax.jit(static_argnums=0)
+@program(0, seldom=True)
 def _transition(model: GaussianCurveModel, params: Params, data: CurveData) -> Any:
     return model.physical(params, data).transition

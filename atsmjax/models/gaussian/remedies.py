@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import equinox as eqx
-import jax
 import numpy as np
 from jax import Array
 
@@ -18,6 +17,7 @@ from atsmjax.errors import InputError, as_names, require_flag
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
 from atsmjax.models.gaussian.surveys import SurveyMeasurements, surveys_option
+from atsmjax.runtime.compiling import program
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "bias_correction": {"default": False},
@@ -80,6 +80,6 @@ def _corrected(model: Model, params: Params, data: CurveData, seed: int) -> Para
     return indirect.corrected_var(params, states, seed, diagonal)
 
 
-@jax.jit(static_argnums=0)
+@program(0, seldom=True)
 def _smoothed(model: Model, params: Params, data: CurveData) -> Array:
     return model.states(params, data).smoothed.mean

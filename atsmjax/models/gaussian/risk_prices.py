@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,6 +13,7 @@ from atsmjax.errors import require_choice
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import companion_var
+from atsmjax.runtime.compiling import program
 
 CONSTANT = "const"
 
@@ -105,7 +105,7 @@ class RiskPriceRestrictions:
         return free
 
 
-@jax.jit(static_argnums=0)
+@program(0, seldom=True)
 def _risk_neutral_drift(restrictions: RiskPriceRestrictions, params: Params, data: CurveData) -> Array:
     """Give the priced factors' coefficients on the constant and all states."""
     pricing = restrictions.model.risk_neutral(params, data)

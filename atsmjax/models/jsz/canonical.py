@@ -5,6 +5,7 @@ roots are growth rates per year. Sampling that equation once a period gives a tr
 the Jordan form of Kim (2024), section 4.5.2, with eigenvalues `exp(root / periods_per_year)`.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -32,6 +33,8 @@ def one_period(
     return jnp.eye(size) + step[:size, :size], step[:size, -1]
 
 
+# Jitted so that the several prices of one program share a trace.
+@jax.jit
 def portfolio_model(
     polynomial: Float[Array, " factor"],
     drift: Float[Array, ""],
@@ -45,19 +48,19 @@ def portfolio_model(
     """
     size = len(polynomial)
     transition, response = one_period(polynomial, grid)
-    intercept = drift * response
-    short_rate = Affine(jnp.zeros(()), jnp.eye(size)[0])
 
-    def portfolios(latent_cov: Array) -> Affine:
-        prices = log_bond_prices(GaussianVAR(intercept, transition, latent_cov), short_rate, grid)
-        return Affine(jnp.zeros(size), weights).after(to_yields(prices, grid))
+    def portfolios(dynamics: GaussianVAR, short_rate: Affine) -> Affine:
+        return Affine(jnp.zeros(size), weights).after(to_yields(log_bond_prices(dynamics, short_rate, grid), grid))
 
-    # Loadings do not depend on the covariance, and are needed to find the latent one.
-    inverse = jnp.linalg.inv(portfolios(jnp.zeros((size, size))).loadings)
-    from_latent = portfolios(inverse @ shock_cov @ inverse.T)
-    to_latent = Affine(-inverse @ from_latent.intercept, inverse)
-    mean = from_latent.after(Affine(intercept, transition)).after(to_latent)
-    return GaussianVAR(mean.intercept, mean.loadings, shock_cov), short_rate.after(to_latent)
+    # Loadings do not depend on the intercept or the covariance.
+    latent = GaussianVAR(jnp.zeros(size), transition, jnp.zeros((size, size)))
+    loadings = portfolios(latent, Affine(jnp.zeros(()), jnp.eye(size)[0])).loadings
+    inverse = jnp.linalg.inv(loadings)
+    # The convexity comes after the rotation: in the latent states it would lose twice the digits that the inverse does.
+    rotated = GaussianVAR(loadings @ response * drift, loadings @ transition @ inverse, shock_cov)
+    shift = portfolios(rotated, Affine(jnp.zeros(()), inverse[0])).intercept
+    intercept = rotated.intercept + shift - rotated.transition @ shift
+    return GaussianVAR(intercept, rotated.transition, shock_cov), Affine(-inverse[0] @ shift, inverse[0])
 
 
 def _is_alias(polynomial: Array, grid: MaturityGrid) -> Array:
@@ -65,5 +68,7 @@ def _is_alias(polynomial: Array, grid: MaturityGrid) -> Array:
 
     The roots' squares add up to `a_1^2 - 2 a_2`, and only imaginary parts make that negative.
     """
-    nyquist = np.pi / np.diff(grid.years, prepend=0.0).min()
+    gaps = jnp.diff(grid.years, prepend=0.0)
+    # A padded grid repeats its last maturity.
+    nyquist = np.pi / gaps.min(where=gaps > 0, initial=jnp.inf)
     return polynomial[0] ** 2 - 2 * polynomial[1:2].sum() < -2 * nyquist**2

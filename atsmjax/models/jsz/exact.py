@@ -42,13 +42,14 @@ def complete_terms(
     portfolios, maturities = weights.shape
     variance = system.error_var[0]
     errors = observations.values[1:] - system.measurement(states[1:])
+    # The columns that pad a panel are never observed.
+    quoted = observations.cells[:, :maturities].any(axis=0)
     root = jnp.linalg.cholesky(dynamics.shock_cov[:size, :size])
     shocks = states[1:, :size] - dynamics.intercept[:size] - states[:-1] @ dynamics.transition[:size].T
     measured = maturities + size - portfolios
-    constant = measured * _LOG_TWO_PI + (maturities - portfolios) * jnp.log(variance)
-    squares = (errors[:, :maturities] ** 2).sum(axis=1) / variance + ((shocks @ jnp.linalg.inv(root).T) ** 2).sum(
-        axis=1
-    )
+    constant = size * _LOG_TWO_PI + (quoted.sum() - portfolios) * (_LOG_TWO_PI + jnp.log(variance))
+    squares = (errors[:, :maturities] ** 2 * quoted).sum(axis=1) / variance
+    squares += ((shocks @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
     if len(survey_var := system.error_var[measured:]):
         surprise = _LOG_TWO_PI + jnp.log(survey_var) + errors[:, measured:] ** 2 / survey_var
         squares += (surprise * observations.mask[1:, measured:]).sum(axis=1)

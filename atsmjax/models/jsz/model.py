@@ -35,6 +35,7 @@ class JSZ(PortfolioModel):
 
     name: ClassVar[str] = "jsz"
     title: ClassVar[str] = "Joslin-Singleton-Zhu Gaussian affine model"
+    _pads_maturities: ClassVar[bool] = True
 
     initial: str = eqx.field(static=True, default="stationary")
 

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from atsmjax.models.jsz.canonical import portfolio_model
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
+from atsmjax.runtime.compiling import program
 
 Roots = tuple[np.ndarray, np.ndarray]
 
@@ -41,7 +42,7 @@ def _even_points(count: int, dimensions: int) -> np.ndarray:
     return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
 
 
-@jax.jit
+@program(seldom=True)
 def profile(
     polynomials: Array, shock_covs: Array, weights: Array, mean: Array, cov: Array, grid: MaturityGrid
 ) -> tuple[Array, Array]:
@@ -51,8 +52,8 @@ def profile(
 
     def one(candidate: tuple[Array, Array]) -> tuple[Array, Array]:
         def mean_error(drift: Array) -> tuple[Array, Array]:
-            model = portfolio_model(candidate[0], drift, candidate[1], weights, grid)
-            yields = to_yields(log_bond_prices(*model, grid), grid)
+            dynamics, rate = portfolio_model(candidate[0], drift, candidate[1], weights, grid)
+            yields = to_yields(log_bond_prices(dynamics, rate, grid), grid)
             return mean - yields(weights @ mean), yields.loadings
 
         error, slope, loadings = jax.jvp(mean_error, (0.0,), (1.0,), has_aux=True)

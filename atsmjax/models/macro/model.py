@@ -148,6 +148,7 @@ class MacroSpanned(MacroModel):
 
     name: ClassVar[str] = "macro-spanned"
     title: ClassVar[str] = "Gaussian affine model with spanned macro factors"
+    _searches_long: ClassVar[bool] = True
 
     @property
     def n_priced(self) -> int:

@@ -33,6 +33,8 @@ from atsmjax.processes import Affine, GaussianVAR
 class NelsonSiegelModel(GaussianCurveModel):
     """Level, slope and curvature, with loadings that depend on one `decay` per month."""
 
+    _pads_maturities: ClassVar[bool] = True
+
     correlated: bool = eqx.field(static=True, default=True)
     errors: str = eqx.field(static=True, default="separate")
     initial: str = eqx.field(static=True, default="stationary")
@@ -195,5 +197,5 @@ def illustrative_dynamics(grid: MaturityGrid) -> Params:
 
 def _nelson_siegel(decay: jnp.ndarray, grid: MaturityGrid) -> Affine:
     """Give the log prices, which are the maturity times the loadings of the yields."""
-    months = np.array(grid.months)
+    months = grid._in_months
     return Affine(jnp.zeros(len(months)), -months[:, None] * loadings_at(decay, months) / 1200)

@@ -52,6 +52,7 @@ class RegimeSwitching(RegimeModel):
 
     name: ClassVar[str] = "regime-switching"
     title: ClassVar[str] = "Regime-switching Gaussian affine model"
+    _searches_long: ClassVar[bool] = True
 
     n_regimes: int = eqx.field(static=True, default=2)
     n_factors: int = eqx.field(static=True, default=3)

@@ -30,7 +30,7 @@ from atsmjax.models.regimes.inputs import RegimeData, portfolio_constants
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine
 from atsmjax.processes.markov import SwitchingVAR
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 # What makes the second regime one of a lower bound, rather than any spell with another shape of the curve: the bound
 # in percent, and the short rate's half-life in years and its shocks over a year in percentage points.
@@ -281,7 +281,7 @@ class FSZLB(RegimeModel):
         }
 
 
-@seldom_run(0)
+@program(0, seldom=True)
 def _nearest_without_arbitrage(model: FSZLB, params: Params, data: RegimeData) -> Array:
     shortest, *longer = (0.0,) * len(model.series_names) + data.grid.months
     grid = MaturityGrid(tuple(longer), data.grid.periods_per_year)

@@ -14,6 +14,7 @@ from atsmjax.models.jsz import JSZ
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import rotated
+from atsmjax.runtime.compiling import program
 
 # By number of factors, the maturities in months of the shadow yields that follow the shadow rate in the state.
 ANCHORS = {1: (), 2: (120,), 3: (24, 120), 4: (12, 48, 120), 5: (6, 24, 60, 120)}
@@ -57,7 +58,7 @@ def _with_portfolios(data: CurveData, weights: np.ndarray, grid: MaturityGrid) -
     return CurveData(data.observations, data.filled, {"weights": weights}, grid)
 
 
-@jax.jit(static_argnums=0)
+@program(0, seldom=True)
 def _in_shadow_yields(core: ShadowFactors, start: Params, components: CurveData) -> Params:
     grid = core.anchors(components.grid.periods_per_year)
     change = to_yields(core.log_prices(start, components, grid), grid)

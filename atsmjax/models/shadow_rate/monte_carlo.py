@@ -18,7 +18,7 @@ from atsmjax.models.shadow_rate.inputs import ShadowData
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.censored import simulated_forwards
 from atsmjax.processes import Gaussian, GaussianVAR
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 
 class ShadowModel(Protocol):
@@ -91,12 +91,12 @@ def _keys(seed: int, paths: int) -> np.ndarray:
     return np.random.default_rng(seed).integers(2**31, size=-(-paths // BATCH))
 
 
-@seldom_run(0)
+@program(0, seldom=True)
 def _filtered(model: ShadowModel, params: Params, data: ShadowData, date: int) -> Gaussian:
     return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
 
 
-@jax.jit(static_argnums=0)
+@program(0)
 def _priced(
     model: ShadowModel, params: Params, data: ShadowData, states: Array, grid: MaturityGrid, seed: int
 ) -> dict[str, tuple[Array, Array]]:
@@ -112,7 +112,7 @@ def _priced(
     }
 
 
-@jax.jit(static_argnums=(0, 5))
+@program(0, 5)
 def _lifted_off(
     model: ShadowModel, params: Params, data: ShadowData, current: Gaussian, threshold: float, horizon: int, seed: int
 ) -> dict[str, Array]:

@@ -26,7 +26,7 @@ from atsmjax.models.credit.fiscal_limit.economy import (
 )
 from atsmjax.models.credit.fiscal_limit.inputs import FiscalData
 from atsmjax.models.credit.fiscal_limit.series import SLOWEST, present_value
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 
 class Specification(Protocol):
@@ -157,7 +157,7 @@ def why_invalid(model: Specification, params: Params, data: FiscalData | None = 
     return None
 
 
-@seldom_run()
+@program(seldom=True)
 def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
     """Give the fiscal limit in percent of annual GDP, without the affine approximation."""
     return 100 * present_value(*Macro.of(params).limit_series, jnp.asarray(factors))
@@ -166,7 +166,7 @@ def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
 _economy = jax.jit(Economy.of)
 
 
-@seldom_run(1, 4)
+@program(1, 4, seldom=True)
 def _priced(params: Params, approximation: str, state: Any, spaces: Array, quarters: tuple[int, ...]) -> tuple:
     economy = Economy.of(params)
     return prices.credit_tables(params, economy, approximation, _states(economy, state, spaces), quarters), economy

@@ -57,6 +57,7 @@ class RiskyBenchmarks(Model):
 
     name: ClassVar[str] = "risky-benchmarks"
     title: ClassVar[str] = "Benchmark rates when the government is risky"
+    _searches_long: ClassVar[bool] = True
     instruments: ClassVar[tuple[str, ...]] = inputs.INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 300)
 

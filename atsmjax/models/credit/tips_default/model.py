@@ -30,7 +30,7 @@ from atsmjax.models.credit.tips_default.version import Version
 from atsmjax.models.gaussian.parameters import about_the_mean
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
-from atsmjax.runtime.compiling import seldom_run
+from atsmjax.runtime.compiling import program
 
 _COLUMNS = (
     *(f"treasury_{years}y_pct" for years in (1, 2, 3, 5, 7, 10)),
@@ -61,6 +61,7 @@ class TipsDefault(Model):
 
     name: ClassVar[str] = "tips-default"
     title: ClassVar[str] = "Default risk in Treasuries, TIPS, inflation swaps and CDS"
+    _searches_long: ClassVar[bool] = True
     instruments: ClassVar[tuple[str, ...]] = INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 216)
 
@@ -256,7 +257,7 @@ class TipsDefault(Model):
         return gamma.at_least_zero(states, self.core.riskless.size)
 
 
-@seldom_run(0)
+@program(0, seldom=True)
 def _smoothed_rows(core: Version, params: Params, data: QuoteData) -> Array:
     return _fitted_rows(core, params, data, core.states(params, data).smoothed.mean)
 
