@@ -4,7 +4,8 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -12,27 +13,17 @@ import atsmjax as aj
 from atsmjax.cli.arguments import HARDWARE
 from atsmjax.cli.progress import Progress
 from atsmjax.errors import ConvergenceWarning, require_choice
+from atsmjax.models import DEVICE_CHECKS, make_model
 
 # In basis points of any term premium. Chains follow other paths on other hardware, and differ by their own noise.
 _TOLERANCE = {"float64": 0.1, "float32": 2.0}
 _MONTE_CARLO = 15.0
 
-
-class _Task(NamedTuple):
-    title: str
-    run: Callable[..., Any]
-    is_random: bool = False
-
-
-_TASKS = {
-    "jsz": _Task("JSZ fit", lambda panel, **on: aj.fit(aj.JSZ(), panel, **on)),
-    "dns": _Task("DNS fit", lambda panel, **on: aj.fit(aj.DNS(), panel, **on)),
-    "regimes": _Task("Regime-switching fit", lambda panel, **on: aj.fit(aj.RegimeSwitching(), panel, **on)),
-    "realtime": _Task("48 JSZ windows", lambda panel, **on: aj.realtime(aj.JSZ(), panel, first="1987-03", **on)),
-    "bootstrap": _Task(
-        "256 JSZ replications", lambda panel, **on: aj.bootstrap(aj.fit(aj.JSZ(), panel, device="cpu"), 256, **on)
-    ),
-    "sample": _Task("JSZ posterior", lambda panel, **on: aj.sample(aj.JSZ(), panel, **on), is_random=True),
+_ESTIMATORS: dict[str, Callable[..., Any]] = {
+    "fit": lambda model, panel, **on: aj.fit(model, panel, max_starts=0, **on),
+    "realtime": lambda model, panel, **on: aj.realtime(model, panel, first="1987-03", **on),
+    "bootstrap": lambda model, panel, **on: aj.bootstrap(aj.fit(model, panel, device="cpu"), 256, **on),
+    "sample": lambda model, panel, **on: aj.sample(model, panel, **on),
 }
 
 
@@ -40,7 +31,7 @@ def check_device(arguments: argparse.Namespace) -> int:
     from atsmjax.runtime.hardware import Hardware, as_accelerator
 
     for name in arguments.tasks:
-        require_choice("task", name, _TASKS)
+        require_choice("task", name, DEVICE_CHECKS)
     options = {name: getattr(arguments, name) for name in HARDWARE}
     hardware = Hardware.choose(**options)
     device = hardware.devices[0]
@@ -51,14 +42,16 @@ def check_device(arguments: argparse.Namespace) -> int:
     rows = {}
     with Progress() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        for task in (_TASKS[name] for name in arguments.tasks or _TASKS):
-            progress(task.title)
+        for estimator, model in (DEVICE_CHECKS[name] for name in arguments.tasks or DEVICE_CHECKS):
+            title = f"{estimator} {model}"
+            task = partial(_ESTIMATORS[estimator], make_model(model, {}))
+            progress(title)
             expected, _, on_cpu = _timed(task, panel, device="cpu", precision="float64")
             with as_accelerator():
                 found, first, again = _timed(task, panel, **options)
             gap = 100 * (found.term_premium() - expected.term_premium()).abs().to_numpy().max()
-            allowed = _MONTE_CARLO if task.is_random else _TOLERANCE[hardware.precision]
-            rows[task.title] = {
+            allowed = _MONTE_CARLO if estimator == "sample" else _TOLERANCE[hardware.precision]
+            rows[title] = {
                 "Gap, bp": f"{gap:.2g}",
                 "Allowed": f"{allowed:g}",
                 "Agrees": "yes" if gap <= allowed and found.converged == expected.converged else "NO",
@@ -72,11 +65,11 @@ def check_device(arguments: argparse.Namespace) -> int:
     return 0 if all(row["Agrees"] == "yes" for row in rows.values()) else 1
 
 
-def _timed(task: _Task, panel: Any, **options: Any) -> tuple[Any, float, float]:
+def _timed(task: Callable[..., Any], panel: Any, **options: Any) -> tuple[Any, float, float]:
     """Give the result, and the seconds of the first run and of the third, as the second may compile faster code."""
     seconds = []
     for _ in range(3):
         began = time.perf_counter()
-        result = task.run(panel, **options)
+        result = task(panel, **options)
         seconds.append(time.perf_counter() - began)
     return result, seconds[0], seconds[-1]

@@ -38,6 +38,17 @@ EXPORTS = {
     "spread_curve": "credit.fiscal_limit.spread_curve",
 }
 
+# What `check-device` runs, by the task's name: an estimator and a model. Together they use each kind of filter that
+# has its own code for accelerators.
+DEVICE_CHECKS = {
+    "jsz": ("fit", "jsz"),
+    "dns": ("fit", "dns"),
+    "regimes": ("fit", "regime-switching"),
+    "realtime": ("realtime", "jsz"),
+    "bootstrap": ("bootstrap", "jsz"),
+    "sample": ("sample", "jsz"),
+}
+
 
 def model_class(name: str) -> Any:
     require_choice("model", name, REGISTRY)

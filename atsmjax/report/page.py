@@ -52,7 +52,7 @@ def render(title: str, subtitle: str, sections: Mapping[str, Sequence[Part]]) ->
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             f'<meta name="viewport" content="width=device-width"><title>{escape(title)}</title>',
             f'<link rel="icon" href="data:,"><style>{_asset("page.css")}</style></head><body>',
-            f'<h1><bdi>{escape(title)}</bdi></h1><p class="subtitle">{escape(subtitle)}</p>',
+            f'<h1>{escape(title)}</h1><p class="subtitle">{escape(subtitle)}</p>',
             *body,
             "<noscript><p>The charts need JavaScript. The CSV files have their numbers.</p></noscript>",
             f'<script id="chart-data" type="application/json">{chart_data(charts)}</script>',

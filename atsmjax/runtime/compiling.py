@@ -37,12 +37,15 @@ def jit(function: Function, static: tuple[int, ...], options: Options) -> Any:
 def program(*static: int, seldom: bool = False) -> Callable[[Function], Function]:
     """Do as `jax.jit` for a whole program on the host, given the positions of its static arguments.
 
-    One that runs `seldom`, such as once or twice for a result, is compiled as plain code.
+    One that runs `seldom`, such as once or twice for a result, is compiled as plain code. Inside another
+    program it is traced as a part of that.
     """
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+                return function(*arguments)
             return jit(function, static, PLAIN if seldom else OPTIMISED)(*arguments)
 
         return call
