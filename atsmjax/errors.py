@@ -15,6 +15,7 @@ LIMITS = {
     "replications": 100_000,
     "particles": 1_000_000,
     "starts": 100_000,
+    "max_starts": 100_000,
     "count": 100_000,
     "runs": 10_000,
     "paths": 100_000_000,

@@ -1,28 +1,37 @@
-"""Does the default fit reach the best optimum that independent random starts find?
+"""Does the default fit reach the best optimum that random starts find?
 
-python -m benchmarks.optima [--starts 30] [--models dns,afns,jsz] [--match TEXT]
+python -m benchmarks.optima [--starts 100] [--models dns,jsz] [--match TEXT] [--shapes]
+
+By default every yield-curve model that has a likelihood is fitted to samples of one shape. With --shapes, the three
+Gaussian models are fitted to samples of many frequencies, lengths and maturities.
 """
 
 import argparse
 import sys
 import time
+import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import atsmjax as aj
-from atsmjax.core.model import Model
 from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.problem import Setup
-from atsmjax.estimation.search.multistart import Search
-from atsmjax.models import make_model
-from atsmjax.runtime.hardware import Hardware
+from atsmjax.estimation.search.multistart import RandomStarts, Search
+from atsmjax.models import REGISTRY, make_model
+from atsmjax.runtime.hardware import Hardware, on_host
+from atsmjax.runtime.settings import one_blas_thread
+from benchmarks import samples
 from benchmarks.reference import reference_file
+from benchmarks.timing import print_table
 
 TOLERANCE = 0.01
+MODELS = [name for name in REGISTRY if (model := make_model(name, {})).has_likelihood and not model.instruments]
 TWELVE = "1m,3m,6m,1y,18m,2y,3y,4y,5y,7y,8y,10y"
 # File, frequency, maturities (None for all of them) and periods.
-SAMPLES = [
+SHAPES = [
     ("us/gsw_params_monthly.csv", "monthly", None, ["1961:2025", "1990:2007", "2008:2025"]),
     ("world/bundesbank_zero_monthly.csv", "monthly", None, ["1972:2018", "1980:1998", "2009:2018"]),
     ("world/ecb_aaa_spot_daily.csv", "monthly", None, ["2004:2026", "2014:2021"]),
@@ -37,49 +46,68 @@ SAMPLES = [
 ]
 
 
-def panels(match: str) -> Iterator[tuple[str, aj.YieldPanel]]:
-    for name, frequency, maturities, periods in SAMPLES:
+def of_many_shapes() -> Iterator[tuple[str, aj.YieldPanel]]:
+    for name, frequency, maturities, periods in SHAPES:
         for period in periods:
-            if match in f"{name} {period}":
-                start, end = period.split(":")
-                options = {"frequency": frequency, "maturities": maturities, "start": start, "end": end}
-                panel = aj.read_yields(reference_file(name), **options)
-                yield f"{name} {period} {frequency} {len(panel.months)}", panel
+            start, end = period.split(":")
+            options = {"frequency": frequency, "maturities": maturities, "start": start, "end": end}
+            yield f"{name} {period} {frequency}", aj.read_yields(reference_file(name), **options)
 
 
-def random_optima(model: Model, panel: aj.YieldPanel, count: int) -> np.ndarray:
-    """Each start is climbed on its own Hessians, and shares nothing with the default fit or the others."""
-    likelihood, hardware = Setup(model).pose(panel).likelihood, Hardware.choose()
-    rng, logliks = np.random.default_rng(0), []
-    for _ in range(count):
-        search = Search(likelihood, 1500, hardware.precision)
-        run_alone(likelihood, hardware, search.try_start(model.random_start(likelihood.data, rng)))
-        logliks += search.logliks
-    return np.array(logliks)
+def best_at_random(fit: aj.Fit, count: int) -> tuple[float, float]:
+    """Give the fit's criterion, and the highest that a search from random starts alone finds, with another seed."""
+    hardware = Hardware.choose()
+    with on_host(), one_blas_thread():
+        likelihood = Setup(fit.model, method=fit.method).pose(fit.data).likelihood
+        ours, theirs = (Search(likelihood, 5000, hardware.precision) for _ in range(2))
+        if fit.method != "mle":
+            run_alone(likelihood, hardware, ours.examine(fit.arrays))
+        run_alone(likelihood, hardware, theirs.run_at_random(RandomStarts(seed=1, asked=count)))
+    return max(ours.logliks, default=fit.loglik), max(theirs.logliks)
 
 
-def main() -> int:
+def compared(name: str, label: str, panel: aj.YieldPanel, count: int) -> dict[str, Any]:
+    began = time.perf_counter()
+    fit = aj.fit(make_model(name, {}), panel)
+    seconds = time.perf_counter() - began
+    ours, best = best_at_random(fit, count)
+    search = fit._record.estimates.search
+    row = {"model": name, "sample": label, "converged": fit.converged, "short_by": best - ours}
+    print(name, label, f"{ours:.3f} {best - ours:+.3f} {seconds:.1f} s", fit.message, file=sys.stderr, flush=True)
+    return row | search._asdict()
+
+
+def summary(fits: pd.DataFrame) -> dict[str, Any]:
+    missed = fits.short_by > TOLERANCE
+    return {
+        "Fits": len(fits),
+        "Converged": fits.converged.sum(),
+        "At the best": (~missed).sum(),
+        "Called repeated": fits.repeated.sum(),
+        "Misses among those": (missed & fits.repeated).sum(),
+        "Median starts": f"{fits.starts.median():.0f}",
+    }
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=30)
-    parser.add_argument("--models", default="dns,afns,jsz")
-    parser.add_argument("--match", default="", help="only samples whose file or period contains this text")
-    args = parser.parse_args()
-    print("| Sample | Model | Default | Converged | Seconds | Best random less default | Random starts there |")
-    print("|---" * 7 + "|")
-    misses = total = 0
-    for label, panel in panels(args.match):
-        for name in args.models.split(","):
-            model, began = make_model(name, {}), time.perf_counter()
-            fit = aj.fit(model, panel)
-            seconds = time.perf_counter() - began
-            logliks = random_optima(model, panel, args.starts)
-            gap, hits = logliks.max() - fit.loglik, (logliks > logliks.max() - TOLERANCE).sum()
-            misses, total = misses + (gap > TOLERANCE), total + 1
-            row = f"{fit.loglik:.3f} | {fit.converged} | {seconds:.1f} | {gap:+.3f} | {hits}"
-            print(f"| {label} | {name} | {row} |", flush=True)
-    print(f"\n{total - misses} of {total} default fits are within {TOLERANCE} of the best random start.")
-    return int(misses > 0)
+    parser.add_argument("--starts", type=int, default=100)
+    parser.add_argument("--models", help="by default all that apply")
+    parser.add_argument("--match", default="", help="only samples whose name contains this text")
+    parser.add_argument("--shapes", action="store_true")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", aj.ConvergenceWarning)
+    rows = []
+    for name in given.models.split(",") if given.models else ["dns", "afns", "jsz"] if given.shapes else MODELS:
+        panels = of_many_shapes() if given.shapes else samples.for_model(name)
+        rows += [compared(name, label, panel, given.starts) for label, panel in panels if given.match in label]
+    fits = pd.DataFrame(rows)
+    by_model = [{"Model": f"`{name}`", **summary(own)} for name, own in fits.groupby("model", sort=False)]
+    print_table([*by_model, {"Model": "All", **summary(fits)}])
+    for fit in fits[np.logical_or(fits.short_by > TOLERANCE, ~fits.converged)].itertuples():
+        verdict = f"is {fit.short_by:.2f} below the best" if fit.short_by > TOLERANCE else "does not converge"
+        print(f"- `{fit.model}` on {fit.sample} {verdict}; {fit.times_found} of {fit.starts} starts ended there.")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

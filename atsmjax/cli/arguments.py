@@ -9,12 +9,13 @@ from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY
 
 HARDWARE = ("device", "precision", "chunk_memory")
+_SEARCH = ("max_starts", "seed", "max_evaluations")
 # The arguments of each estimator that a config or --set may give. Those in `_OPTIONS` have a flag too.
 ESTIMATORS = {
-    "fit": ("method", "seed", "starts", "std_errors", "max_evaluations", "particles", *HARDWARE),
+    "fit": ("method", "starts", *_SEARCH, "std_errors", "particles", *HARDWARE),
     "sample": ("method", "chains", "draws", "warmup", "target_accept", "particles", "seed", *HARDWARE),
-    "realtime": ("first", "window", "every", "horizon", "thorough", "method", "max_evaluations", "seed", *HARDWARE),
-    "bootstrap": ("replications", "kind", "block_length", "method", "seed", "starts", "max_evaluations", *HARDWARE),
+    "realtime": ("first", "window", "every", "horizon", "thorough", "method", *_SEARCH, *HARDWARE),
+    "bootstrap": ("replications", "kind", "block_length", "method", "starts", *_SEARCH, *HARDWARE),
 }
 ESTIMATION = tuple(dict.fromkeys(name for names in ESTIMATORS.values() for name in names))
 

@@ -66,21 +66,19 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
             from atsmjax.cli.priors import parse_prior
 
             priors = {name: parse_prior(name, text) for name, text in job.priors.items()}
-            return aj.sample(model, panel, priors=priors, **options)
+            return aj.sample(model, panel, priors=priors, checkpoint=checkpoint, **options)
         if job.estimator == "realtime":
-            # Every command takes a seed, but nothing here is random.
-            options.pop("seed", None)
             return aj.realtime(model, panel, checkpoint=checkpoint, **options)
         if job.estimator == "bootstrap":
             own = {name: options.pop(name) for name in ("replications", "kind", "block_length") if name in options}
-            shared = {name: options[name] for name in ("seed", "progress", *HARDWARE) if name in options}
+            shared = {name: options[name] for name in ("max_starts", "seed", "progress", *HARDWARE) if name in options}
             fit = aj.fit(model, panel, **options)
             return aj.bootstrap(fit, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
         return aj.fit(model, panel, **options)
 
     status = _deliver(compute, job.out, bands, job.title, is_leader)
-    if checkpoint is not None and is_leader and job.estimator in ("realtime", "bootstrap"):
-        from atsmjax.estimation.batching.batches import discard_checkpoint
+    if checkpoint is not None and is_leader and job.estimator != "fit":
+        from atsmjax.estimation.batching.checkpoints import discard_checkpoint
 
         discard_checkpoint(checkpoint)
     return status

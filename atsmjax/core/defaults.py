@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.core import capabilities as can
-from atsmjax.core.description import Constants, Example, Stage
+from atsmjax.core.description import Constants, Example, SearchEffort, Stage
 from atsmjax.core.module import Module
 from atsmjax.core.parameters import Params
 from atsmjax.data.kinds import InstrumentKind, PanelKind, YieldKind
@@ -68,6 +68,7 @@ class ModelDefaults(Module):
     # The estimation.
 
     target_accept: ClassVar[float] = 0.9
+    _search_effort: ClassVar[SearchEffort] = SearchEffort()
     # Whether even one fit takes so many evaluations that optimised code repays its compiling.
     _searches_long: ClassVar[bool] = False
     # Whether the traced methods hold on data with added maturities, in which the maturities are not constants.

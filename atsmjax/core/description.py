@@ -58,6 +58,20 @@ class Stage(NamedTuple):
         return self.particles if count is None else dataclasses.replace(self.particles, count=count)
 
 
+class SearchEffort(NamedTuple):
+    """The evidence that a search needs, and what it may spend on it.
+
+    Attributes:
+        repeats: So many independent starts must reach the best optimum.
+        patience: And so many must have been tried since the first of them, without finding a better one.
+        budget: The most random starts to add for that.
+    """
+
+    repeats: int = 2
+    patience: int = 0
+    budget: int = 48
+
+
 class Output(NamedTuple):
     """The layout of one of a model's own tables by date.
 

@@ -18,7 +18,8 @@ from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.data.panel import columns, with_columns
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count
-from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.batches import Batches
+from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
 from atsmjax.estimation.problem import Problem, Setup
 from atsmjax.estimation.search.multistart import Search, WarmStart
@@ -39,6 +40,7 @@ def bootstrap(
     *,
     kind: str = "block",
     block_length: int | None = None,
+    max_starts: int | None = None,
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -54,6 +56,7 @@ def bootstrap(
         kind: Take the shocks and errors from random runs of dates (`block`), from random dates (`residual`), from their
             own date with a random sign (`wild`), or from the model's distributions (`parametric`).
         block_length: The dates in a block; by default the square root of their number.
+        max_starts: As for `fit`, in the search on each sample.
         seed: The seed of the random numbers. The same seed gives the same result.
         checkpoint, progress, device, precision, chunk_memory: As for `realtime`.
 
@@ -76,7 +79,7 @@ def bootstrap(
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")
     hardware = Hardware.choose(device, precision, chunk_memory)
     batches = Batches(hardware, checkpoint, progress)
-    setup = Setup.of(fit, hardware.precision)
+    setup = dataclasses.replace(Setup.of(fit, hardware.precision), max_starts=max_starts)
     if progress is not None:
         progress("Compiling")
     with on_host():

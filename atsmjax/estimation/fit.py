@@ -17,10 +17,13 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
-from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.batches import Batches
+from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
 from atsmjax.estimation.compiling import compiling_for
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
+from atsmjax.estimation.rivals import with_rivals
+from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.solvers import FitSolver
 from atsmjax.results import saved_format
 from atsmjax.results.fit import ORIGIN, Fit, evaluate
@@ -39,6 +42,7 @@ def fit(
     fixed: Mapping[str, Any] | None = None,
     std_errors: str = "hessian",
     starts: int = 0,
+    max_starts: int | None = None,
     seed: int = 0,
     max_evaluations: int = 5000,
     particles: int | None = None,
@@ -56,6 +60,8 @@ def fit(
         fixed: Values by name, for a block (`"decay"`) or one entry (`"transition[level,slope]"`).
         std_errors: Take them from the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
         starts: The number of random starts to try as well as the model's own.
+        max_starts: The most random starts that the search adds by itself, while it lacks evidence that its optimum is
+            the highest. The default depends on the model, and 0 adds none.
         seed: The seed of the random starts, and of any simulation that the method makes.
         max_evaluations: The most likelihood evaluations to spend on one start.
         particles: Their number for the `particle` method, in place of the model's own.
@@ -82,7 +88,9 @@ def fit(
     """
     hardware = Hardware.choose(device, precision, chunk_memory)
     model, panel = resolve_model_and_panel(model, data)
-    setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles)
+    setup = Setup(
+        model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles, max_starts
+    )
     return _fit(setup, panel, hardware, progress)
 
 
@@ -143,6 +151,7 @@ def fit_many(
     fixed: Mapping[str, Any] | None = None,
     std_errors: str = "hessian",
     starts: int = 0,
+    max_starts: int | None = None,
     seed: int = 0,
     max_evaluations: int = 5000,
     progress: Callable[[str], None] | None = None,
@@ -155,7 +164,7 @@ def fit_many(
     Args:
         model: The model, such as `JSZ()`.
         panels: Panels, or anything that the readers read, by name.
-        method, fixed, std_errors, starts, seed, max_evaluations: As for `fit`.
+        method, fixed, std_errors, starts, max_starts, seed, max_evaluations: As for `fit`.
         progress, device, precision, chunk_memory: As for `fit`.
 
     Returns:
@@ -170,7 +179,8 @@ def fit_many(
         {'early': 96, 'late': 98}
     """
     batches = Batches(Hardware.choose(device, precision, chunk_memory), progress=progress)
-    setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, batches.hardware.precision)
+    precision = batches.hardware.precision
+    setup = Setup(model, fixed, method or "", std_errors, starts, seed, max_evaluations, precision, None, max_starts)
     if not isinstance(panels, Mapping) or not panels:
         raise InputError('panels must give one or more panels by name, such as {"us": "us.csv", "uk": "uk.csv"}.')
     read: dict[Name, Panel] = {}
@@ -197,8 +207,9 @@ def fit_many(
 
         def search(name: Name, problem: Problem) -> Steps[Content]:
             with naming(f"Panel {name!r}"):
-                estimates = yield from FitSolver(setups[name], problem.likelihood).solve()
-                return saved_format.encode(_evaluate(problem, estimates, began)._parts())
+                solver = FitSolver(setups[name], problem.likelihood)
+                estimates = yield from solver.solve()
+                return saved_format.encode(_evaluate(problem, estimates, solver.search, began)._parts())
 
         lockstep = Lockstep([problem.likelihood for problem in problems], lane, width)
         found = lockstep.run(dict(enumerate(map(search, names, problems))))
@@ -237,13 +248,14 @@ def _fit(
         solver = FitSolver(setup, problem.likelihood, progress, warm)
         with compiling_for(setup, problem, hardware, solver.search.derivatives):
             estimates = run_alone(problem.likelihood, hardware, solver.solve())
-        result = _evaluate(problem, estimates, began)
+        result = _evaluate(problem, estimates, solver.search, began)
     if not result.converged:
         warnings.warn(f"{setup.model.name} did not converge: {result.message}.", ConvergenceWarning, stacklevel=4)
     return result
 
 
-def _evaluate(problem: Problem, estimates: Estimates, began: float) -> Fit:
+def _evaluate(problem: Problem, estimates: Estimates, search: Search, began: float) -> Fit:
+    estimates = with_rivals(estimates, search, problem)
     model = problem.likelihood.model
     data = problem.likelihood.data
     return evaluate(model, problem.panel, problem.constants, data, problem.length, estimates, began)

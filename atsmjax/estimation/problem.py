@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
@@ -15,8 +17,12 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
+from atsmjax.estimation.search.multistart import RandomStarts
 from atsmjax.estimation.search.quadratic import STD_ERRORS
 from atsmjax.results.fit import Fit
+
+_USUAL_DATES = 1024
+_LEAST_BUDGET = 8
 
 
 def panel_for(model: Model, data: PanelSource) -> Panel:
@@ -58,6 +64,7 @@ class Setup:
     max_evaluations: int = 5000
     precision: str = "float64"
     particles: int | None = None
+    max_starts: int | None = None
 
     def __post_init__(self) -> None:
         require_model(self.model)
@@ -73,6 +80,8 @@ class Setup:
         if self.std_errors != "hessian" and self.criterion != "mle":
             raise InputError(f"The {self.method} method has no scores, so no {self.std_errors} standard errors.")
         require_count("starts", self.random_starts, 0)
+        if self.max_starts is not None:
+            require_count("max_starts", self.max_starts, 0)
         require_count("seed", self.seed, 0)
         require_count("max_evaluations", self.max_evaluations)
         require_particles(self.particles, self.method, self.estimator.takes_particles)
@@ -85,6 +94,14 @@ class Setup:
     def criterion(self) -> str:
         """The method whose criterion a search would maximise."""
         return self.method if self.estimator.criterion else "mle"
+
+    def starts_plan(self, data: Any) -> RandomStarts:
+        """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""
+        length = max((len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf)), default=1)
+        budget = self.model._search_effort.budget
+        budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
+        budget = budget if self.max_starts is None else self.max_starts
+        return RandomStarts(self.seed, self.random_starts, budget * can.provides(self.model, can.RandomStarts))
 
     @staticmethod
     def of(fit: Fit, precision: str) -> "Setup":

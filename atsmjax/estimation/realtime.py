@@ -19,7 +19,8 @@ from atsmjax.data import calendar
 from atsmjax.data.panel import Panel, rows, window_to
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, InputError, require_count, require_flag, require_room
-from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching.batches import Batches
+from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, ask
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Problem, Setup, panel_for
@@ -51,6 +52,8 @@ def realtime(
     thorough: bool = False,
     method: str | None = None,
     fixed: Mapping[str, Any] | None = None,
+    max_starts: int | None = None,
+    seed: int = 0,
     max_evaluations: int = 5000,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -69,7 +72,7 @@ def realtime(
         horizon: Forecast up to this many periods from the end of each window.
         thorough: Give every window the full search of `fit`, as rolling windows always get. Otherwise an expanding
             window is spared it when a warm start and the most promising fresh ones lead to one optimum.
-        method, fixed, max_evaluations, progress, device, precision, chunk_memory: As for `fit`.
+        method, fixed, max_starts, seed, max_evaluations, progress, device, precision, chunk_memory: As for `fit`.
         checkpoint: A folder that keeps finished windows, so that the same call resumes an interrupted run.
 
     Returns:
@@ -95,7 +98,15 @@ def realtime(
     model = model.for_data(window_to(panel, ends[0], window))
     if not model.has_forecasts:
         raise InputError(f"{model.name} has no dynamics, so there is nothing to estimate in real time. Use fit.")
-    setup = Setup(model, fixed, method or "", max_evaluations=max_evaluations, precision=hardware.precision)
+    setup = Setup(
+        model,
+        fixed,
+        method or "",
+        seed=seed,
+        max_evaluations=max_evaluations,
+        precision=hardware.precision,
+        max_starts=max_starts,
+    )
     with on_host():
         whole = setup.pose(panel).likelihood
 

@@ -1,24 +1,31 @@
 """`sample`: the posterior of any model, with its states integrated out."""
 
+import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core.estimators import Steps
 from atsmjax.core.model import Model
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, require_choice, require_count, require_room, require_share
-from atsmjax.estimation.batching.batches import Batches, Content
+from atsmjax.estimation.batching import checkpoints
+from atsmjax.estimation.batching.batches import Batches
+from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep
+from atsmjax.estimation.batching.pace import Pace
 from atsmjax.estimation.problem import Setup, require_particles, resolve_model_and_panel
 from atsmjax.estimation.samplers.builder import Builder, Chains
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.search.multistart import Search
+from atsmjax.files import as_path
 from atsmjax.results.draws import draw_set
 from atsmjax.results.posterior import Posterior
 from atsmjax.results.records import PosteriorRecord
@@ -44,6 +51,7 @@ def sample(
     fixed: Mapping[str, Any] | None = None,
     target_accept: float | None = None,
     particles: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
     device: str | None = None,
     precision: str | None = None,
@@ -65,6 +73,7 @@ def sample(
             fewer divergences.
         particles: Their number for the `particle` method; by default enough for a standard deviation of 1 in the log
             likelihood.
+        checkpoint: A folder that keeps the chains so far, so that the same call resumes an interrupted run.
 
     Returns:
         A `Posterior`. If its draws cannot be trusted, `converged` is false and there is a `ConvergenceWarning`.
@@ -95,10 +104,14 @@ def sample(
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)
-    built = sampler.chains(Builder(search, hardware, method, int(warmup), target_accept, particles, seed, report))
+    starts = setup.starts_plan(density.data)
+    built = sampler.chains(
+        Builder(search, starts, hardware, method, int(warmup), target_accept, particles, seed, report)
+    )
     density = built.density
     notes = list(built.notes)
-    record = _run_chains(built, chains, draws, seed, batches, report)
+    folder = None if checkpoint is None else as_path(checkpoint)
+    record = _run_chains(built, chains, draws, setup, batches, report, folder)
     report("Diagnostics")
     with on_host():
         if "point" in record:
@@ -125,28 +138,35 @@ def _run_chains(
     built: Chains,
     chains: int,
     draws: int,
-    seed: int,
+    setup: Setup,
     batches: Batches,
     report: Callable,
+    checkpoint: Path | None,
 ) -> dict[str, np.ndarray]:
     """Arrays of chains by draws. A CPU core takes one chain at a time, and an accelerator its whole share."""
     density, whitening, kernel, _ = built
     hardware = batches.hardware
     width = -(-chains // batches.spread) if hardware.accelerated else 1
     groups = [range(chains)[i : i + width] for i in range(0, chains, width)]
-    total = chains * (kernel.warmup + draws) / jax.process_count()
-    done = []
+    pace = Pace(chains * (kernel.warmup + draws) / jax.process_count())
     stopped = threading.Event()
 
     def advanced(count: int) -> None:
         # Only the main thread hears of an interrupt, and has to pass it on.
         if stopped.is_set():
             raise KeyboardInterrupt
-        done.append(count)
-        report(f"Sampling: {min(sum(done) / total, 1):.0%}")
+        report(f"Sampling: {pace.after(count)}")
+
+    def search(chain: int) -> Steps[dict[str, Any]]:
+        steps = kernel.chain(whitening, draws, [setup.seed, chain], advanced)
+        if checkpoint is None:
+            return steps
+        arrays = map(np.asarray, jax.tree.leaves((density, whitening)))
+        name = checkpoints.digest_of([setup.identity(), kernel, draws, chain, hardware.accelerated, *arrays])
+        return checkpoints.resumable(density, steps, checkpoint / (name + checkpoints.SUFFIX))
 
     def work(index: int, lane: Hardware) -> Content:
-        searches = [kernel.chain(whitening, draws, [seed, chain], advanced) for chain in groups[index]]
+        searches = [search(chain) for chain in groups[index]]
         found = Lockstep([density] * len(searches), lane, width).run(dict(enumerate(searches)))
         return {"chains": [found[i] for i in range(len(searches))]}
 

@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-import itertools
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple
 
@@ -14,6 +13,7 @@ from atsmjax.errors import InputError
 from atsmjax.estimation import inference
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup
+from atsmjax.estimation.rivals import with_evidence
 from atsmjax.estimation.search import em
 from atsmjax.estimation.search.multistart import Search, WarmStart
 from atsmjax.estimation.stages import in_stages
@@ -38,6 +38,7 @@ class _Solver(abc.ABC, Generic[Found]):
     def __init__(self, setup: Setup, likelihood: Likelihood, progress: Callable[[str], None] | None = None) -> None:
         self.setup = setup
         self.likelihood = likelihood
+        self.plan = setup.starts_plan(likelihood.data)
         self.data = likelihood.data
         self.space = likelihood.space
         self.progress = progress
@@ -112,20 +113,13 @@ class FitSolver(_Solver[Estimates]):
         return inference.moved(found, self.space, self._corrected(found.blocks, correction))
 
     def _from_search(self) -> Steps[Estimates]:
-        model = self.setup.model
-        data = self.data
         search = self.search
-        rng = np.random.default_rng(self.setup.seed)
-        random_starts = (model.random_start(data, rng) for _ in range(self.setup.random_starts))
-        yield from search.run(itertools.chain(model.starts(data), random_starts))
-        if self.warm is not None:
-            yield from search.run([self.warm], warm=True)
+        yield from search.run_in_full(self.plan, self.warm)
         if self.progress is not None:
             self.progress("Standard errors, states and premia")
         yield from search.verify()
-        times = search.times_found if search.best else 0
-        message = f"{{verdict}}; {times} of {len(search.ends)} starts ended here"
-        return inference.at_optimum(search, self.setup.method, self.setup.std_errors, message)
+        found = inference.at_optimum(search, self.setup.method, self.setup.std_errors, "{verdict}")
+        return with_evidence(found, search)
 
     def _from_stages(self, with_particles: bool) -> Steps[Estimates]:
         return in_stages(self.setup, self.likelihood, with_particles, self.progress, self.warm)
@@ -150,7 +144,10 @@ class PointSolver(_Solver[Point]):
         return found._replace(entries=self._corrected(self.space.assemble(found.entries), correction))
 
     def _from_search(self) -> Steps[Point]:
-        yield from self.search.run_in_full() if self.warm_start is None else self.search.follow(self.warm_start)
+        if self.warm_start is None:
+            yield from self.search.run_in_full(self.plan)
+        else:
+            yield from self.search.follow(self.plan, self.warm_start)
         return self._best()
 
     def _from_stages(self, with_particles: bool) -> Steps[Point]:

@@ -318,7 +318,8 @@ class Fit(ImpulseResponses):
         return self._view_with(
             self._record.constants,
             settings={"method": self.method, "std_errors": estimates.std_error_kind},
-            statistics={"loglik": self.loglik, "rmse_bp": self.rmse_bp},
+            statistics={"loglik": self.loglik, "rmse_bp": self.rmse_bp}
+            | ({"search": estimates.search._asdict()} if estimates.search else {}),
             estimates=self.table.assign(is_parameter=self.table.index.isin(self.params.index)),
             transitions=self._record.transitions,
             sample_years=self._sample_years,

@@ -13,6 +13,14 @@ from atsmjax.core.parameters import Params
 from atsmjax.data.panel import Panel
 
 
+class SearchRecord(NamedTuple):
+    """Of so many independent `starts`, `times_found` led to the optimum. If that suffices, it is `repeated`."""
+
+    starts: int
+    times_found: int
+    repeated: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """Parameter values and the verdict on them, apart from any particular data.
@@ -24,6 +32,7 @@ class Estimates:
         covariance: That of the entries, where the estimator gives one.
         tables: Further numbers from the estimation, by heading.
         is_maximum: Whether they are meant to maximise the likelihood.
+        search: The evidence for the optimum, if it came from the shared search.
     """
 
     method: str
@@ -36,6 +45,7 @@ class Estimates:
     notes: tuple[str, ...]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     is_maximum: bool = False
+    search: SearchRecord | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,9 +22,10 @@ from atsmjax.results.records import (
     Parts,
     PosteriorRecord,
     RealTimeRecord,
+    SearchRecord,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # JSON, with NumPy arrays anywhere in it.
 Saved = dict[str, Any]
@@ -188,6 +189,7 @@ def _encode_fit(record: FitRecord) -> Saved:
                 for heading, own in estimates.tables.items()
             },
             "is_maximum": estimates.is_maximum,
+            "search": estimates.search and _encode_search(estimates.search),
         },
         "constants": record.constants,
         "length": record.length,
@@ -212,6 +214,7 @@ def _decode_fit(saved: Saved) -> FitRecord:
             heading: pd.DataFrame(own["data"], own["index"], own["columns"]) for heading, own in found["tables"].items()
         },
         is_maximum=found["is_maximum"],
+        search=found["search"] and _decode_search(found["search"]),
     )
     return FitRecord(
         estimates=estimates,
@@ -220,6 +223,14 @@ def _decode_fit(saved: Saved) -> FitRecord:
         by_date=saved["by_date"],
         transitions=saved["transitions"],
     )
+
+
+def _encode_search(search: SearchRecord) -> Saved:
+    return {"starts": search.starts, "times_found": search.times_found, "repeated": search.repeated}
+
+
+def _decode_search(saved: Saved) -> SearchRecord:
+    return SearchRecord(starts=saved["starts"], times_found=saved["times_found"], repeated=saved["repeated"])
 
 
 def _encode_draws(draws: DrawSet) -> Saved:
@@ -341,6 +352,11 @@ def _from_format_1(kind: str, saved: Saved) -> Saved:
     return saved
 
 
+def _from_format_2(kind: str, saved: Saved) -> Saved:
+    """Format 2 has no record of the search."""
+    return saved | {"estimates": saved["estimates"] | {"search": None}} if kind == "fit" else saved
+
+
 class _Codec(NamedTuple):
     type: Any
     encode: Callable[[Any], Saved]
@@ -357,4 +373,4 @@ _RECORDS = {
     "realtime": _Codec(RealTimeRecord, _encode_realtime, _decode_realtime),
     "bootstrap": _Codec(BootstrapRecord, _encode_bootstrap, _decode_bootstrap),
 }
-_MIGRATIONS = [_from_format_1]
+_MIGRATIONS = [_from_format_1, _from_format_2]

@@ -109,12 +109,16 @@ def on_host() -> Iterator[None]:
         yield
 
 
-def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any], *, fetch: bool = True) -> list[Any]:
     """Use every core for independent calls of a compiled program on the host, each of which keeps only one core
-    busy.
+    busy. Unless `fetch` is false, the results are arrays that the calls wait for.
     """
-    with ThreadPoolExecutor(len(host().lanes())) as pool:
-        return list(pool.map(on_host()(lambda item: jax.device_get(function(item))), items))
+    finish = jax.device_get if fetch else lambda found: found
+    pool = ThreadPoolExecutor(len(host().lanes()))
+    try:
+        return list(pool.map(on_host()(lambda item: finish(function(item))), items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def as_accelerator() -> Any:

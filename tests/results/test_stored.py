@@ -33,9 +33,21 @@ def test_it_opens_with_the_figures_that_it_had(name, kind, converged, premium, f
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("dns", "fit"), ("fiscal-limit", "fit"), *((kind, kind) for kind in ("posterior", "realtime", "bootstrap"))],
+    [
+        ("dns", "fit"),
+        ("jsz", "fit"),
+        ("fiscal-limit", "fit"),
+        *((kind, kind) for kind in ("posterior", "realtime", "bootstrap")),
+    ],
 )
 def test_saving_again_gives_the_stored_keys_and_values(name, kind, tmp_path):
     stored = FOLDER.with_name(f"format_{FORMAT_VERSION}") / f"{name}.atsm"
     aj.load(stored).save(tmp_path / "again.atsm")
     np.testing.assert_equal(archive.unpack(tmp_path / "again.atsm", kind), archive.unpack(stored, kind))
+
+
+@pytest.mark.parametrize("name", ["dns", "fiscal-limit", "posterior", "realtime", "bootstrap"])
+def test_a_result_of_format_2_opens_as_it_does_in_the_current_format(name):
+    old, new = (aj.load(FOLDER.with_name(f"format_{version}") / f"{name}.atsm") for version in (2, FORMAT_VERSION))
+    assert old.message == new.message
+    np.testing.assert_array_equal(old.params, new.params)

@@ -1,27 +1,23 @@
 """Spreading chunks of work over cores, devices and processes, and keeping finished chunks on disk."""
 
-import contextlib
-import hashlib
 import os
 import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from atsmjax import __version__
 from atsmjax.errors import InputError
-from atsmjax.files import as_path, write_whole
+from atsmjax.estimation.batching import checkpoints
+from atsmjax.estimation.batching.checkpoints import Content
+from atsmjax.files import as_path
 from atsmjax.results import archive
 from atsmjax.runtime.hardware import Hardware, on_host
 from atsmjax.runtime.settings import make_room_for_compiling, one_blas_thread
 
-Content = dict[str, Any]
-_SUFFIX = ".chunk"
 # Dates times series in one chunk.
 _CELLS = 2_000_000
 _MOST_MEMBERS = {False: 16, True: 256}
@@ -95,9 +91,9 @@ class Batches:
             path = (
                 None
                 if self.checkpoint is None
-                else as_path(self.checkpoint) / (self._digest(index, inputs(index)) + _SUFFIX)
+                else as_path(self.checkpoint) / (self._digest(index, inputs(index)) + checkpoints.SUFFIX)
             )
-            if path is not None and (kept := _kept(path)) is not None:
+            if path is not None and (kept := checkpoints.kept(path)) is not None:
                 return kept
             lane = idle.get()
             try:
@@ -106,7 +102,7 @@ class Batches:
             finally:
                 idle.put(lane)
             if path is not None:
-                write_whole({path: archive.pack("chunk", content)})
+                checkpoints.keep(path, content)
             return content
 
         pool = ThreadPoolExecutor(idle.qsize())
@@ -121,26 +117,7 @@ class Batches:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _digest(self, index: int, inputs: Sequence[Any]) -> str:
-        digest = hashlib.sha256()
-        for part in (__version__, self.hardware.precision, index, *inputs):
-            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-        return digest.hexdigest()[:32]
-
-
-def discard_checkpoint(folder: Path) -> None:
-    """Remove the chunks, half-written ones too, and the folder if they were all that it held."""
-    with contextlib.suppress(OSError):
-        for path in (*folder.glob(f"*{_SUFFIX}"), *folder.glob(f".*{_SUFFIX}.*.part")):
-            path.unlink()
-        folder.rmdir()
-
-
-def _kept(path: Path) -> Content | None:
-    """A chunk that is absent or damaged is computed again."""
-    try:
-        return archive.unpack(path, "chunk")[1]
-    except InputError:
-        return None
+        return checkpoints.digest_of([self.hardware.precision, index, *inputs])
 
 
 def _from_all_processes(content: Content) -> list[Content]:

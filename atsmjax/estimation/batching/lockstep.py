@@ -18,7 +18,7 @@ from jax import Array, lax
 from atsmjax.core.estimators import Steps
 from atsmjax.estimation.batching.memory import Portion, largest_portion
 from atsmjax.runtime import compiling
-from atsmjax.runtime.hardware import Hardware, is_accelerated
+from atsmjax.runtime.hardware import Hardware, is_accelerated, on_all_cores
 
 T = TypeVar("T")
 
@@ -40,6 +40,12 @@ class Request(NamedTuple):
     seldom: bool = False
     member: Any = None
     meanwhile: Callable[[], None] | None = None
+
+
+class _Fork(NamedTuple):
+    """Offers independent searches of one member to other cores. The reply is their results, or None if it declines."""
+
+    searches: Sequence[Steps[Any]]
 
 
 class Lockstep:
@@ -75,6 +81,8 @@ class Lockstep:
             for index, reply in replies.items():
                 try:
                     request = searches[index].send(reply)
+                    while isinstance(request, _Fork):
+                        request = searches[index].send(self._forked(index, request))
                     waiting[self._place[index][0], request.kernel][index] = request
                 except StopIteration as stop:
                     results[index] = stop.value
@@ -83,6 +91,12 @@ class Lockstep:
             fullest = max(waiting, key=lambda key: len(waiting[key]))
             asked = waiting.pop(fullest)
             replies = dict(zip(asked, self._call(fullest[0], asked), strict=True))
+
+    def _forked(self, index: int, fork: _Fork) -> list[Any] | None:
+        """A batch keeps the cores busy already, and an accelerator runs one call at a time."""
+        if self._width > 1 or self._hardware.accelerated:
+            return None
+        return on_all_cores(lambda search: self.run({index: search})[index], fork.searches, fetch=False)
 
     def _call(self, group: int, asked: dict[int, Request]) -> list[Any]:
         calls = [(self._place[index][1], request) for index, request in asked.items()]
@@ -159,6 +173,16 @@ def ask(kernel: Callable[..., Any], *arguments: Any, seldom: bool = False) -> St
     return (yield Request(kernel, arguments, seldom))
 
 
+def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
+    """Give the results of searches that do not depend on each other, on all cores where those are free."""
+    found = (yield _Fork(searches)) if len(searches) > 1 else None
+    if found is None:
+        found = []
+        for search in searches:
+            found.append((yield from search))
+    return found
+
+
 def on_member(member: Any, search: Steps[T]) -> Steps[T]:
     """The search, with another member in place of the one that it is run for."""
     reply = None
@@ -167,7 +191,10 @@ def on_member(member: Any, search: Steps[T]) -> Steps[T]:
             request = search.send(reply)
         except StopIteration as stop:
             return stop.value
-        reply = yield request._replace(kernel=_for_other(request.kernel), arguments=(member, *request.arguments))
+        if isinstance(request, _Fork):
+            reply = yield _Fork([on_member(member, each) for each in request.searches])
+        else:
+            reply = yield request._replace(kernel=_for_other(request.kernel), arguments=(member, *request.arguments))
 
 
 @cache

@@ -10,7 +10,7 @@ from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.gibbs import GibbsChain, require_whole_blocks
 from atsmjax.estimation.samplers.metropolis import MetropolisChain
 from atsmjax.estimation.samplers.nuts import NutsChain, Whitening
-from atsmjax.estimation.search.multistart import Search
+from atsmjax.estimation.search.multistart import RandomStarts, Search
 from atsmjax.runtime.hardware import Hardware, on_host
 
 
@@ -28,6 +28,7 @@ class Builder:
     """The `ChainBuilder` of `sample`, with its options. The `search` finds the mode of its objective."""
 
     search: Search
+    starts: RandomStarts
     hardware: Hardware
     method: str
     warmup: int
@@ -53,7 +54,7 @@ class Builder:
     def _at_mode(self) -> tuple[Density, Whitening]:
         search = self.search
         self.report("Compiling and finding the mode")
-        run_alone(search.objective, self.hardware, search.run_in_full())
+        run_alone(search.objective, self.hardware, search.run_in_full(self.starts))
         if search.best is None or search.best.quadratic is None:
             raise InputError(f"{search.failure()} Priors must allow values near the data's.")
         root = search.best.quadratic.whitening

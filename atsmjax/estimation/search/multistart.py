@@ -1,5 +1,7 @@
 """Finding the highest optimum of a likelihood, and verifying it. The methods are `lockstep` searches."""
 
+import contextlib
+import copy
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterable
@@ -11,8 +13,10 @@ import numpy as np
 from atsmjax.core.estimators import Steps
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
+from atsmjax.estimation.batching.lockstep import side_by_side
 from atsmjax.estimation.search.ascent import KnownOptimum, Start
 from atsmjax.estimation.search.derivatives import Derivatives
+from atsmjax.estimation.search.evidence import End, Evidence
 from atsmjax.estimation.search.quadratic import QuadraticApproximation
 from atsmjax.estimation.search.tolerances import TOLERANCES
 
@@ -26,6 +30,8 @@ _RIVAL = 100.0
 
 _ROUND = 250
 _NEIGHBOUR_ROUNDS = 25
+# Random starts are tried so many at a time, whatever the number of cores, so that no result depends on it.
+_TOGETHER = 8
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,14 @@ class WarmStart(NamedTuple):
     has_rival_optimum: bool
 
 
+class RandomStarts(NamedTuple):
+    """A search tries the number that was `asked` for, and up to the `budget` more for its evidence."""
+
+    seed: int = 0
+    asked: int = 0
+    budget: int = 0
+
+
 class Search:
     """Climbs from many starts and keeps the best. A Hessian costs as much as a climb, so starts share them.
 
@@ -82,21 +96,29 @@ class Search:
         self.limits = TOLERANCES[precision]
         self.derivatives = Derivatives(self.limits)
         self.best: Optimum | None = None
-        self.ends: list[tuple[float, np.ndarray]] = []
+        self.evidence = Evidence(self.limits)
 
     def run(self, starts: Iterable[Params], warm: bool = False) -> Steps[None]:
-        """Try the starts, then the model's neighbours of the best optimum for as long as they improve on it."""
+        """Try the starts in turn, and then the neighbours of the best optimum."""
         before = self.best
         for start in starts:
             yield from self.try_start(start, warm)
-        for _ in range(_NEIGHBOUR_ROUNDS):
-            if self.best is None or (before is not None and self._same(self.best.loglik, before.loglik)):
+        yield from self._try_neighbours(before)
+
+    def run_at_random(self, plan: RandomStarts) -> Steps[None]:
+        """Try the random starts that were asked for, and then more until the evidence suffices or the budget ends."""
+        rng = np.random.default_rng(plan.seed)
+        model = self.objective.model
+        data = self.objective.data
+        for count in _rounds(plan.asked):
+            yield from self._try_together([model.random_start(data, rng) for _ in range(count)])
+        for count in _rounds(plan.budget):
+            if self.best is None or self.evidence.suffices(model._search_effort):
                 break
-            before = self.best
-            for start in self._neighbours(before.entries):
-                yield from self.try_start(start)
-        if self.best is not None and not self.best.converged:
-            yield from self.verify()
+            # A subclass may have added blocks that the random starts of its parent lack.
+            known = self.objective.space.assemble(self.best.entries)
+            with contextlib.suppress(np.linalg.LinAlgError):
+                yield from self._try_together([known | model.random_start(data, rng) for _ in range(count)])
 
     def verify(self) -> Steps[None]:
         """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""
@@ -104,16 +126,21 @@ class Search:
             quadratic = yield from self.derivatives.verified(self._at(self.best.point), self.best.quadratic)
             self.best = dataclasses.replace(self.best, quadratic=quadratic)
 
-    def run_in_full(self, warm_start: WarmStart | None = None) -> Steps[None]:
-        """The search of `fit`, and then a warm start."""
+    def run_in_full(self, plan: RandomStarts, warm: Params | None = None) -> Steps[None]:
+        """Try the model's own starts, then any earlier optimum, and then random starts."""
         yield from self.run(self.objective.model.starts(self.objective.data))
-        if warm_start is not None:
-            yield from self.run([warm_start.params], warm=True)
+        if warm is not None:
+            yield from self.run([warm], warm=True)
+        yield from self.run_at_random(plan)
 
-    def follow(self, warm_start: WarmStart) -> Steps[None]:
-        """A warm start, the model's first start and its neighbours; in full unless all lead to one optimum."""
-        if warm_start.has_rival_optimum or not (yield from self._agree(warm_start)):
-            yield from self.run_in_full(warm_start)
+    def follow(self, plan: RandomStarts, warm_start: WarmStart) -> Steps[None]:
+        """Try a warm start, the model's first start and its neighbours; search in full unless all lead to one optimum.
+
+        Their agreement is too little for a model that needs patience.
+        """
+        needs_patience = plan.budget and self.objective.model._search_effort.patience
+        if warm_start.has_rival_optimum or needs_patience or not (yield from self._agree(warm_start)):
+            yield from self.run_in_full(plan, warm_start.params)
 
     def _agree(self, warm_start: WarmStart) -> Steps[bool]:
         limit = min(_ROUND, self.budget)
@@ -129,7 +156,7 @@ class Search:
             if not (arrived or end.value < warm.value - _RIVAL):
                 return False
         self.best = Optimum(warm.point, warm.entries, warm.value, None)
-        self.ends = [(warm.value, warm.point)]
+        self.evidence.ends = [End(warm.value, warm.point, warm.entries, True)]
         return True
 
     def warm_start(self) -> WarmStart | None:
@@ -151,7 +178,7 @@ class Search:
         if np.isfinite(end.value):
             quadratic = yield from self._quadratic(end.point)
             self.best = Optimum(end.point, end.entries, end.value, quadratic)
-            self.ends = [(end.value, end.point)]
+            self.evidence.ends = [End(end.value, end.point, end.entries, True)]
             yield from self.verify()
 
     def failure(self) -> InputError:
@@ -164,26 +191,22 @@ class Search:
 
     @property
     def logliks(self) -> list[float]:
-        return [loglik for loglik, _ in self.ends]
-
-    @property
-    def times_found(self) -> int:
-        return sum(self._same(loglik, max(self.logliks)) for loglik in self.logliks)
+        return [end.loglik for end in self.evidence.ends]
 
     def margin(self, apart: float = 0.0) -> float:
         """How far below the best optimum the next one lies, of those at least `apart` standard errors from it."""
         highest = max(self.logliks)
-        rivals = [(loglik, point) for loglik, point in self.ends if not self._same(loglik, highest)]
+        rivals = [end for end in self.evidence.ends if not self._same(end.loglik, highest)]
         if apart and self.best is not None and self.best.quadratic is not None:
             unwhitening = np.linalg.inv(self.best.quadratic.whitening)
             top = self.best.point
-            rivals = [rival for rival in rivals if np.linalg.norm(unwhitening @ (rival[1] - top)) >= apart]
-        return min((highest - loglik for loglik, _ in rivals), default=np.inf)
+            rivals = [rival for rival in rivals if np.linalg.norm(unwhitening @ (rival.point - top)) >= apart]
+        return min((highest - rival.loglik for rival in rivals), default=np.inf)
 
-    def try_start(self, params: Params, warm: bool = False) -> Steps[None]:
-        if self.progress is not None:
-            so_far = "" if self.best is None else f", best log likelihood {self.best.loglik:.3f}"
-            self.progress(f"Start {len(self.logliks) + 1}{so_far}")
+    def try_start(self, params: Params, warm: bool = False, parent: float | None = None) -> Steps[None]:
+        """Climb from a start, which may be the neighbour of an optimum whose log likelihood is `parent`."""
+        self._report()
+        origin = parent, parent is None and not warm
         start = self._from(params, warm)
         best = self.best
         if best is None or best.quadratic is None:
@@ -194,14 +217,58 @@ class Search:
             end = yield from self._climb(start, best.quadratic.whitening, self.limits.explored, limit)
             known = any(self._same(end.value, other) for other in self.logliks)
             if known or (end.evaluations < limit and -np.inf < end.value < best.loglik - _WORTH_POLISHING):
-                self.ends.append((end.value, end.point))
+                self.evidence.ends.append(End(end.value, end.point, end.entries, end.settled, *origin))
                 return
         if not np.isfinite(end.value):
             return
         found = yield from self._polish(end)
-        self.ends.append((found.loglik, found.point))
+        self.evidence.ends.append(End(found.loglik, found.point, found.entries, found.converged, *origin))
         if best is None or self._rank(found) > self._rank(best):
             self.best = found
+
+    def _try_together(self, starts: list[Params]) -> Steps[None]:
+        before = self.best
+        if before is None or before.quadratic is None:
+            yield from self.run(starts)
+            return
+        self._report()
+        branches = [self._branch() for _ in starts]
+        yield from side_by_side([branch.try_start(start) for branch, start in zip(branches, starts, strict=True)])
+        self._merge(branches)
+        yield from self._try_neighbours(before)
+
+    def _try_neighbours(self, before: Optimum | None) -> Steps[None]:
+        """Try the model's neighbours of the best optimum, if that is new, for as long as they improve on it."""
+        changed = self.best is not before
+        for _ in range(_NEIGHBOUR_ROUNDS):
+            if self.best is None or (before is not None and self._same(self.best.loglik, before.loglik)):
+                break
+            before = self.best
+            for start in self._neighbours(before.entries):
+                yield from self.try_start(start, parent=before.loglik)
+        if changed and self.best is not None and not self.best.converged:
+            yield from self.verify()
+
+    def _branch(self) -> "Search":
+        """Give a copy that can go on by itself."""
+        branch = copy.copy(self)
+        branch.progress = None
+        branch.derivatives = copy.copy(self.derivatives)
+        branch.evidence = Evidence(self.limits, list(self.evidence.ends))
+        return branch
+
+    def _merge(self, branches: list["Search"]) -> None:
+        known = len(self.evidence.ends)
+        self.derivatives.evaluations += sum(
+            branch.derivatives.evaluations - self.derivatives.evaluations for branch in branches
+        )
+        self.evidence.ends += [end for branch in branches for end in branch.evidence.ends[known:]]
+        self.best = max(filter(None, (each.best for each in (self, *branches))), key=self._rank)
+
+    def _report(self) -> None:
+        if self.progress is not None:
+            so_far = "" if self.best is None else f", best log likelihood {self.best.loglik:.3f}"
+            self.progress(f"Start {len(self.logliks) + 1}{so_far}")
 
     def _polish(self, end: _ClimbEnd) -> Steps[Optimum]:
         """Alternate climbing with fresh Hessians until one shows a maximum, or nothing more is gained."""
@@ -257,3 +324,7 @@ class Search:
     def _rank(self, optimum: Optimum) -> float:
         """A verified maximum beats an unverified point that is only a hair higher."""
         return optimum.loglik + self.limits.same(optimum.loglik) * optimum.converged
+
+
+def _rounds(starts: int) -> list[int]:
+    return [min(_TOGETHER, starts - done) for done in range(0, starts, _TOGETHER)]

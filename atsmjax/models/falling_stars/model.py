@@ -1,6 +1,8 @@
 """The falling-stars model of Bauer and Rudebusch (2020): Kim (2024), section 5.4."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar
 
@@ -34,6 +36,8 @@ _SHARE_PRIOR = (10.0, 60.0)
 # Before the first date's yields, the trend may be this many times their standard deviation from their mean.
 _VAGUE = 10.0
 _SMOOTHING_YEARS = 10
+# The prior's standard deviation of an unseen trend's tilt, as a share of a portfolio's size.
+_TILT = 0.1
 _LEAST_SHARE = 1e-6
 
 
@@ -117,13 +121,27 @@ class FallingStars(PortfolioModel):
         from numpyro.distributions import Beta, Normal
 
         scale = self.portfolio_scale(data)
-        # Higher components move ever less. A trend that is free to move them would turn into theirs.
-        sizes = scale / np.arange(1, self.n_factors) ** 2 if self.exact == "pcs" else 3.0
+        sizes = self._sizes(data)
         return shared_priors(self.n_factors, data, scale) | {
             "endpoint_intercept": Normal(0.0, sizes),
-            "endpoint_tilt": Normal(0.0, sizes * (1.0 if self.macro_names else 0.1)),
+            "endpoint_tilt": Normal(0.0, sizes * (1.0 if self.macro_names else _TILT)),
             "trend_share": Beta(1.0, 1.0) if self.macro_names else Beta(*_SHARE_PRIOR),
         }
+
+    def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
+        start = super().random_start(data, rng)
+        if self.macro_names:
+            return start
+        return start | {"endpoint_tilt": _TILT * self._sizes(data) * rng.normal(size=self.n_factors - 1)}
+
+    def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
+        """An unseen trend can follow the slow part of any portfolio, so each direction of its tilt has an optimum."""
+        yield from super().neighbours(params, data)
+        if self.macro_names:
+            return
+        rough = params | self.rough_dynamics(data) | {"shock_cov": params["shock_cov"]}
+        for tilt, sign in itertools.product(np.diag(2 * _TILT * self._sizes(data)), (1, -1)):
+            yield rough | {"endpoint_tilt": sign * tilt}
 
     def estimators(self) -> dict[str, Estimator]:
         penalised: dict[str, Estimator] = {"penalised": Extremum(partial(_penalised, self))}
@@ -204,6 +222,11 @@ class FallingStars(PortfolioModel):
             "transition": np.exp(-0.6 / year) * np.eye(size),
             "shock_cov": params["shock_cov"][:size, :size],
         }, constants
+
+    def _sizes(self, data: CurveData) -> np.ndarray:
+        """Higher components move ever less. A trend that is free to move them would turn into theirs."""
+        order = np.arange(1, self.n_factors)
+        return self.portfolio_scale(data) / order**2 if self.exact == "pcs" else np.full(len(order), 3.0)
 
     def _typical(self, data: CurveData) -> Array:
         """No cycle, and the trend at the sample's level."""

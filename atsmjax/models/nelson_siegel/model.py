@@ -29,6 +29,9 @@ from atsmjax.nelson_siegel import loadings_at, nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, GaussianVAR
 
+# A maturity whose error is below this share of the largest is fitted exactly.
+_EXACT = 1e-3
+
 
 class NelsonSiegelModel(GaussianCurveModel):
     """Level, slope and curvature, with loadings that depend on one `decay` per month."""
@@ -89,6 +92,16 @@ class NelsonSiegelModel(GaussianCurveModel):
         error_sd = np.full(len(grid.months) if self.errors == "separate" else (), 0.05)
         own = {"decay": np.array(0.06), "error_sd": error_sd, **illustrative_dynamics(grid)}
         return own | self.remedies.calibration(), {}
+
+    def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
+        notes = super().notes(params, data, states)
+        errors = np.atleast_1d(params["error_sd"])
+        if exact := [label for label, error in zip(data.labels, errors, strict=False) if error < _EXACT * errors.max()]:
+            notes.append(
+                f"The fit passes exactly through {', '.join(exact)}, at a cost to the other maturities. With "
+                f"errors=common the RMSE would be about {100 * self._starts(data).least_rmse():.1f} bp."
+            )
+        return notes
 
     def _starts(self, data: CurveData) -> Starts:
         return Starts(data, self.correlated, self.errors == "separate")

@@ -45,6 +45,13 @@ class Starts:
         if self.separate_errors:
             yield from self._anchored()
 
+    def least_rmse(self) -> float:
+        """Give the error of least squares at the best decay, which a fit with one error variance comes close to."""
+        bases = np.linalg.qr(nelson_siegel_loadings(decay_grid(self.months, 100)[:, None] * self.months))[0]
+        best = bases[np.einsum("dmk,dmk->d", self.values.T @ self.values @ bases, bases).argmax()]
+        errors = self.values - self.values @ best @ best.T
+        return float(np.sqrt((errors[self.observed] ** 2).mean()))
+
     def at_random(self, rng: np.random.Generator) -> Params:
         decay = np.exp(rng.uniform(*np.log(decay_grid(self.months, 2))))
         return self.weighted(decay, np.exp(1.5 * rng.normal(size=len(self.months))))

@@ -13,7 +13,7 @@ from jax import Array
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.var import regress_var
 from atsmjax.core.constraints import Between, Constraint, Real
-from atsmjax.core.description import Constants
+from atsmjax.core.description import Constants, SearchEffort
 from atsmjax.core.estimators import Estimator, ExpectationMaximisation, with_alternatives
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
@@ -33,6 +33,8 @@ from atsmjax.processes.markov import SwitchingVAR, stationary_shares
 PRICES = ("exact", "approximate")
 PROBABILITIES = ("constant", "priced", "factors")
 _SKEWS = (1.0, 2.5, 0.4)
+# Neighbours multiply the errors, and the differences between the regimes' Q drifts, by these.
+_LOOSENINGS = ((2.0, 1.0), (4.0, 1.0), (1.5, 0.6), (1.5, 1.4), (3.0, 0.3))
 
 
 class RegimeSwitching(RegimeModel):
@@ -52,6 +54,7 @@ class RegimeSwitching(RegimeModel):
 
     name: ClassVar[str] = "regime-switching"
     title: ClassVar[str] = "Regime-switching Gaussian affine model"
+    _search_effort: ClassVar[SearchEffort] = SearchEffort(repeats=3, patience=48, budget=192)
     _searches_long: ClassVar[bool] = True
 
     n_regimes: int = eqx.field(static=True, default=2)
@@ -145,6 +148,14 @@ class RegimeSwitching(RegimeModel):
         return self._start(data, pricing, starts.random_signal(data, rng), np.exp(0.6 * rng.normal()))
 
     def neighbours(self, params: Params, data: RegimeData) -> Iterator[Params]:
+        """Optima differ in the regimes of a few spells, which small errors pin down. Larger ones let them change."""
+        yield from self._relabelled(params, data)
+        drift = params["q_drift"]
+        for errors, spread in _LOOSENINGS if self.n_regimes > 1 else ():
+            drifts = drift.mean() + spread * (drift - drift.mean())
+            yield params | {"error_sd": errors * params["error_sd"], "q_drift": drifts}
+
+    def _relabelled(self, params: Params, data: RegimeData) -> Iterator[Params]:
         """Where the order of the labels binds, the optimum lies beyond it, with two labels exchanged."""
         first = params["shock_sd"][:, 0]
         layouts = self.parameters(data)

@@ -1,5 +1,6 @@
 """The two-regime model of a falling trend and the lower bound: Kim (2024), appendix K."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar
@@ -15,7 +16,7 @@ from jaxtyping import Float
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.var import stationary_var
 from atsmjax.core.constraints import AtLeast, Between, PositiveDefinite, Real, Stable
-from atsmjax.core.description import Constants, Output
+from atsmjax.core.description import Constants, Output, SearchEffort
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.core.samplers import Gibbs, Sampler
 from atsmjax.data.maturities import parse_maturities, to_label
@@ -41,6 +42,10 @@ _MOST_VOLATILE = 0.25
 _VOLATILITY_FLOOR = 0.01
 # Starts put the dates in the bound regime that are this many percentage points from the lowest short rate.
 _NEAR_THE_BOUND = (0.3, 0.15, 0.6)
+# And others put the bound at these quantiles of the short rate.
+_BOUND_QUANTILES = (0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0)
+# Neighbours fit the bound regime to this many of the short rate's largest falls.
+_FALLS = 4
 _DECAY = 0.06
 _OVERNIGHT_NAMES = ("short_rate", "fedfunds", "dff", "effr", "eonia", "estr", "sonia")
 
@@ -49,6 +54,10 @@ def _two_maturities(given: Any) -> tuple[str, ...]:
     if len(labels := tuple(map(to_label, parse_maturities(given)))) != 2:
         raise InputError(f"exact must name two maturities, not {given!r}.")
     return labels
+
+
+def _inside_limits(bound: Any) -> np.ndarray:
+    return np.clip(bound, *np.multiply(_BOUND_LIMITS, 0.9))
 
 
 class FSZLB(RegimeModel):
@@ -64,6 +73,7 @@ class FSZLB(RegimeModel):
 
     name: ClassVar[str] = "fs-zlb"
     title: ClassVar[str] = "Falling-stars model with a lower-bound regime"
+    _search_effort: ClassVar[SearchEffort] = SearchEffort(repeats=3, patience=32, budget=128)
 
     short_rate: str = eqx.field(static=True, default="auto")
     exact: tuple[str, ...] = eqx.field(static=True, default=("24m", "120m"), converter=_two_maturities)
@@ -155,10 +165,32 @@ class FSZLB(RegimeModel):
         }
 
     def starts(self, data: RegimeData) -> Iterator[Params]:
-        return (self._start(data, near, _DECAY) for near in _NEAR_THE_BOUND)
+        """The likelihood has an optimum for each level at which the short rate rested for a while."""
+        first = [self._start(data, near, _DECAY) for near in _NEAR_THE_BOUND]
+        levels = np.unique(_inside_limits(np.quantile(self._short_rate(data), _BOUND_QUANTILES)))
+        return itertools.chain(first, (first[0] | {"bound": level} for level in levels))
 
     def random_start(self, data: RegimeData, rng: np.random.Generator) -> Params:
-        return self._start(data, 0.3 * np.exp(rng.normal()), _DECAY * np.exp(0.7 * rng.normal()))
+        start = self._start(data, 0.3 * np.exp(rng.normal()), _DECAY * np.exp(0.3 * rng.normal()))
+        short = self._short_rate(data)
+        low = short[short < max(_BOUND_LIMITS[1] + 0.5, np.quantile(short, 0.1))]
+        return start | {
+            "bound": _inside_limits(rng.choice(low) + 0.1 * rng.normal()) if len(low) else start["bound"],
+            "bound_persistence": self.persistence_limits(data.grid)[1] * rng.uniform(0.3, 0.99),
+            "bound_var": start["bound_var"] * 3 * rng.uniform(0.2, 1.0) ** 2,
+        }
+
+    def neighbours(self, params: Params, data: RegimeData) -> Iterator[Params]:
+        """A calmer or a wider bound regime takes in other dates."""
+        most = _MOST_VOLATILE**2 / data.grid.periods_per_year
+        slowest = self.persistence_limits(data.grid)[1]
+        for share, persistence in itertools.product((0.1, 0.9), (0.6, 0.97)):
+            yield params | {
+                "bound": _inside_limits(params["bound"]),
+                "bound_var": np.array(share * most),
+                "bound_persistence": np.array(persistence * slowest),
+            }
+        yield from self._on_falls(data, params | {"bound_var": np.array(most / 40)})
 
     def samplers(self) -> dict[str, Sampler]:
         return super().samplers() | {"gibbs": Gibbs(partial(gibbs.sweep, self))}
@@ -261,6 +293,22 @@ class FSZLB(RegimeModel):
         spread = np.array(np.diff(rates[:, places[0]]).std())
         return portfolio_constants(rates, np.eye(rates.shape[1])[places]) | {"short_rate_sd": spread}
 
+    def _on_falls(self, data: RegimeData, start: Params) -> Iterator[Params]:
+        """Where rates never rest, the highest optimum can spend the bound regime on one or two sharp falls."""
+        short = self._short_rate(data)
+        slowest = self.persistence_limits(data.grid)[1]
+        for date, bound in itertools.product(np.argsort(np.diff(short))[:_FALLS], _inside_limits(_BOUND_LIMITS)):
+            before, after = short[date : date + 2] - bound
+            if 0 < after < slowest * before:
+                yield start | {
+                    "bound": bound,
+                    "bound_persistence": after / before,
+                    "stay_probability": np.array([0.99, 0.1]),
+                }
+
+    def _short_rate(self, data: RegimeData) -> np.ndarray:
+        return data.sample() @ data.constants["weights"][0]
+
     def _start(self, data: RegimeData, near: float, decay: float) -> Params:
         short, *exact = data.constants["weights"] @ data.sample().T
         spreads = (exact - short).T
@@ -272,7 +320,7 @@ class FSZLB(RegimeModel):
             "spread_mean": np.array([spreads.mean(axis=0)] * 2),
             "shape": self._no_shape(data.grid),
             "short_rate_response": np.zeros(2),
-            "bound": np.clip(short[low].mean(), *np.multiply(_BOUND_LIMITS, 0.9)),
+            "bound": _inside_limits(short[low].mean()),
             "bound_persistence": self.persistence_limits(data.grid)[1] ** 2,
             "normal_var": moves.var(),
             "bound_var": (_MOST_VOLATILE / 2) ** 2 / data.grid.periods_per_year,

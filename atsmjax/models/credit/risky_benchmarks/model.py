@@ -14,7 +14,7 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax import filters
 from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.description import Constants, Example, Output, Stage, States
+from atsmjax.core.description import Constants, Example, Output, SearchEffort, Stage, States
 from atsmjax.core.estimators import Estimator, MaximumLikelihood, Staged
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
@@ -57,6 +57,8 @@ class RiskyBenchmarks(Model):
 
     name: ClassVar[str] = "risky-benchmarks"
     title: ClassVar[str] = "Benchmark rates when the government is risky"
+    # A start takes seconds, so further ones are left to the user.
+    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
     _searches_long: ClassVar[bool] = True
     instruments: ClassVar[tuple[str, ...]] = inputs.INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 300)

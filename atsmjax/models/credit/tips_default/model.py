@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.description import Constants, Example, Output, Stage, States
+from atsmjax.core.description import Constants, Example, Output, SearchEffort, Stage, States
 from atsmjax.core.estimators import Estimator, Extremum
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
@@ -61,6 +61,8 @@ class TipsDefault(Model):
 
     name: ClassVar[str] = "tips-default"
     title: ClassVar[str] = "Default risk in Treasuries, TIPS, inflation swaps and CDS"
+    # A start takes seconds, so further ones are left to the user.
+    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
     _searches_long: ClassVar[bool] = True
     instruments: ClassVar[tuple[str, ...]] = INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 216)
