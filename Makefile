@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
+PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-long lint benchmark
 
 demo: .venv/.base
 	$(BIN)/atsmjax fit jsz --out out/demo
 
 test: .venv/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not long"
+
+test-long: .venv/.test
+	$(PYTEST) -m long
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -48,6 +48,7 @@ def test_a_function_describes_its_arguments_and_its_result(name):
     assert f"{name}(" in section(function.__doc__, "Example")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

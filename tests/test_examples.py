@@ -23,6 +23,7 @@ PATTERNS = ("README.md", "docs/*.md", "notebooks/*.ipynb", "tests/stored/own_mod
 PAGES = {tuple(code_in(path)): path for pattern in PATTERNS for path in sorted(ROOT.glob(pattern)) if code_in(path)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", PAGES.values(), ids=lambda path: path.name)
 def test_example_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

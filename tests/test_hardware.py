@@ -8,6 +8,7 @@ import atsmjax as aj
 from atsmjax.models import make_model
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["dns", "afns", "jsz"])
 def test_float32_term_premia_are_within_a_basis_point(name, sample):
     double, single = (aj.fit(make_model(name, {}), sample, precision=kind) for kind in ("float64", "float32"))

@@ -85,5 +85,5 @@ def test_at_most_fifteen_members_give_fit_sample_and_realtime(tmp_path):
     history = aj.realtime(FlatCurve(), yields, first=yields.dates[-3], horizon=2)
     assert history.forecast(2).iloc[-1, 0] == pytest.approx(peer.forecast(2)[-1], rel=1e-3)
 
-    posterior = aj.sample(FlatCurve(), yields, chains=2, warmup=300)
+    posterior = aj.sample(FlatCurve(), yields, warmup=300)
     assert ((posterior.params - fit.params).abs() < fit.std_errors).all()

@@ -51,6 +51,7 @@ def python(code, **environment):
     return done.stdout.strip()
 
 
+@pytest.mark.long
 def test_the_cache_replaces_empty_and_damaged_entries(tmp_path):
     code = "import atsmjax as aj; print(aj.simulate(aj.DNS(), 12).yields.values.sum())"
     first = python(code, ATSMJAX_CACHE_DIR=str(tmp_path))

@@ -41,6 +41,7 @@ def test_realtime_files(single):
     assert list(pd.read_csv(single / "term_premium.csv").date) == list(windows.date)
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes(single, tmp_path):
     with subprocess.Popen([*COMMAND, "--out", tmp_path], stderr=subprocess.DEVNULL) as process:
         while not list(tmp_path.glob("unfinished/*.chunk")) and process.poll() is None:
@@ -51,6 +52,7 @@ def test_a_killed_run_resumes(single, tmp_path):
     assert_same_files(single, tmp_path)
 
 
+@pytest.mark.long
 def test_two_processes_give_the_single_process_result(single, tmp_path):
     try:
         subprocess.run([*ISOLATED, LOOPBACK], check=True, capture_output=True)
@@ -74,6 +76,7 @@ def test_two_processes_give_the_single_process_result(single, tmp_path):
     assert_same_files(single, tmp_path / "0")
 
 
+@pytest.mark.long
 def test_sample_from_a_config_with_a_prior(tmp_path, capsys):
     config = tmp_path / "jsz.toml"
     config.write_text('model = "jsz"\nestimator = "sample"\ndraws = 20\n[priors]\nerror_sd = "Uniform(0.2, 0.3)"\n')
@@ -84,6 +87,7 @@ def test_sample_from_a_config_with_a_prior(tmp_path, capsys):
     assert (len(draws), draws.error_sd.between(0.2, 0.3).all()) == (40, True)
 
 
+@pytest.mark.long
 def test_bootstrap_and_update(tmp_path):
     assert main(["bootstrap", "jsz", *DATA, "--replications", "20", "--kind", "wild", "--out", str(tmp_path)]) == 0
     assert len(pd.read_csv(tmp_path / "draws.csv")) == 20

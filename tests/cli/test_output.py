@@ -83,6 +83,7 @@ def test_no_cell_of_a_table_starts_a_formula():
     assert "-1.5" in text
 
 
+@pytest.mark.long
 def test_a_series_named_like_a_formula(tmp_path, sample):
     values = np.random.default_rng(0).normal(size=len(sample.dates))
     pd.DataFrame({"=SUM(1)": values}, sample.dates).to_csv(tmp_path / "macro.txt")

@@ -10,7 +10,9 @@ from atsmjax.cli import check_device, main
 
 # A command that is inside compiled code, which never returns, when it says so.
 ENDLESS = """
-import threading, atsmjax.cli, jax
+import signal, threading, atsmjax.cli, jax
+# A test run in the background inherits a handler that ignores the signal.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def endless():
     loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x < 2, jax.numpy.sin, x))
     loop(3.0).block_until_ready()
@@ -42,6 +44,7 @@ def test_the_program_flushes_its_output_and_gives_its_status():
     assert "absent.csv" in refused.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("allowed", "status", "word"), [(2.0, 0, " yes "), (1e-9, 1, " NO ")])
 def test_the_check_of_a_device_tells_whether_results_agree(allowed, status, word, capsys, monkeypatch):
     monkeypatch.setitem(check_device._TOLERANCE, "float32", allowed)

@@ -8,6 +8,7 @@ import atsmjax as aj
 from benchmarks.statsmodels_dns import LOWER, NelsonSiegel
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "frequency", "method"),
     [
@@ -44,6 +45,7 @@ def test_standard_errors_of_the_observed_factor_var_are_the_regression_ones(samp
     np.testing.assert_allclose(sandwich.std_errors[names], regression.fit(cov_type="HC0").bse, rtol=1e-4)
 
 
+@pytest.mark.long
 def test_outer_product_standard_errors_match_statsmodels():
     panel = aj.simulate(aj.DNS(), 2000, frequency="weekly").yields
     fit = aj.fit(aj.DNS(), panel, std_errors="opg")
@@ -74,6 +76,7 @@ def test_fixing_entries_and_blocks(sample, dns_fit):
     assert aj.fit(aj.DNS(), sample, fixed=dns_fit.arrays).loglik == pytest.approx(dns_fit.loglik, abs=1e-9)
 
 
+@pytest.mark.long
 def test_an_explosive_root_is_reported_and_can_be_forbidden():
     truth = aj.simulate(aj.JSZ(2), 200, params={"q_polynomial": np.poly([0.03, -0.5])[1:]})
     allowed, forbidden = (aj.fit(aj.JSZ(2, explosive_q=flag), truth.yields) for flag in (True, False))

@@ -19,6 +19,7 @@ def exact(case):
     return aj.fit(MODEL, case[0], fixed=case[1])
 
 
+@pytest.mark.long
 def test_the_particle_estimate_is_the_kalman_filters(case, exact):
     fit = aj.fit(MODEL, case[0], fixed=case[1], method="particle", particles=200)
     assert fit.converged
@@ -26,6 +27,7 @@ def test_the_particle_estimate_is_the_kalman_filters(case, exact):
     assert "loglik_sd" in fit.summary()
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::atsmjax.ConvergenceWarning")
 def test_particle_metropolis_agrees_with_nuts(case):
     options = {"fixed": case[1], "chains": 1}

@@ -23,6 +23,7 @@ def window_of(panel, end, size=1000):
     return aj.read_yields(panel.to_frame()[:end].tail(size), units="percent")
 
 
+@pytest.mark.long
 def test_each_window_equals_a_separate_fit(panel, history):
     assert history.converged
     assert len(history.dates) == 24
@@ -83,6 +84,7 @@ def test_accuracy_by_brute_force(panel, history):
     assert np.sign(row.dm_statistic) == np.sign(row.ratio - 1)
 
 
+@pytest.mark.long
 def test_a_checkpoint_serves_only_the_same_work(panel, history, tmp_path):
     def run(data=panel, **options):
         result = aj.realtime(aj.JSZ(), data, first="1979-01", checkpoint=tmp_path, **options)

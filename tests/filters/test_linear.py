@@ -66,6 +66,7 @@ def assert_smoothed(smoothed, mean, cov):
     np.testing.assert_allclose(smoothed.cov, blocks, atol=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("gaps", [False, True])
 @pytest.mark.parametrize(
     "options",

@@ -61,6 +61,7 @@ def assert_unbiased(logliks, exact):
     assert abs(ratios.mean() - 1) < 3.5 * error < 0.12
 
 
+@pytest.mark.long
 @each_filter
 def test_the_likelihood_is_unbiased(particles, data):
     system = linear(THETA)
@@ -69,6 +70,7 @@ def test_the_likelihood_is_unbiased(particles, data):
     assert logliks.std() > 0.2
 
 
+@pytest.mark.long
 @each_filter
 def test_the_gradient_converges(particles, data):
     exact = jax.jit(jax.grad(lambda theta: kalman_filter(linear(theta), data).loglik_terms.sum()))(THETA)
@@ -83,6 +85,7 @@ def test_the_gradient_converges(particles, data):
     assert ((many**2).mean(axis=0) < (few**2).mean(axis=0) / 8).all()
 
 
+@pytest.mark.long
 @each_filter
 def test_filtered_and_smoothed_moments_are_the_kalman_filters(particles, data):
     system, many = linear(THETA), dataclasses.replace(particles, count=20_000)
@@ -113,6 +116,7 @@ def on_a_grid(points, initial, transition, densities):
     return loglik
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("particles", [Particles(300, "bootstrap"), Particles(50), Particles(50, look_ahead=True)])
 def test_a_gamma_state_and_a_curved_measurement_against_a_grid(particles):
     shape, scale, persistence, points = 2.5, 0.08, 0.8, (np.arange(1500) + 0.5) * 0.004
@@ -134,6 +138,7 @@ def test_a_gamma_state_and_a_curved_measurement_against_a_grid(particles):
     assert_unbiased(repeated(lambda key: particle_filter(key, system, data, particles).loglik_terms.sum(), 800), exact)
 
 
+@pytest.mark.long
 def test_the_filters_agree_under_stochastic_volatility():
     dynamics = StochasticVolatilityVAR(
         jnp.array([0.2, 0.0]),

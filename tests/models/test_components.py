@@ -139,6 +139,7 @@ def test_plain_em_steps_rise_and_the_maximum_is_their_fixed_point(dfm_fit, gappy
     np.testing.assert_allclose(step(MODEL, data, space, best)[0], best, atol=1e-6)
 
 
+@pytest.mark.long
 def test_em_ends_at_the_optimum_of_the_gradient_method(dfm_fit, gappy, dns_fit, tmp_path):
     """The optimum of `dns` on the sample has errors of zero, where plain EM stalls."""
     assert (dns_fit.table.status == "on bound").any()

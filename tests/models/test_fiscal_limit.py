@@ -74,6 +74,7 @@ def test_the_config_runs_on_a_simulated_panel(folder, fit, truth):
     assert fit.residuals().cds_5y_bp.abs().max() < 1e-8
 
 
+@pytest.mark.long
 def test_estimation_recovers_a_simulated_economy(fit, truth):
     # The simulated accounts have no errors, and a likelihood needs some.
     calibrated = fit.table.query("status == 'fixed'").index.drop(["account_sd[interest]", "account_sd[debt]"])
@@ -110,6 +111,7 @@ def test_us_data(reference):
     assert "is a soft one" in summary and "is off by -16 to -1" in summary
 
 
+@pytest.mark.long
 def test_the_density_is_a_brute_force_change_of_variables(with_forecasts):
     """A date's 17 observed numbers are a function of 17 standard shocks, whose Jacobian is taken numerically."""
     model, params, data = posed(aj.FiscalLimit(annual_rates=False), with_forecasts)

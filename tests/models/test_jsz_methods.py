@@ -13,6 +13,7 @@ def test_just_identified_hamilton_wu_is_maximum_likelihood():
     np.testing.assert_allclose(distance.std_errors, likelihood.std_errors, rtol=1e-3)
 
 
+@pytest.mark.long
 def test_hamilton_wu_recovers_parameters_and_its_statistic_is_chi_square():
     simulations = {
         seed: aj.simulate(aj.JSZ(n_factors=2), 300, maturities="3m,1y,3y,5y,10y", seed=seed) for seed in range(40)

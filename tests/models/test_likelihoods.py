@@ -28,6 +28,7 @@ def setup(model, gaps=False, frequency="monthly", dates=20):
     return panel, data, space, space.assemble(jnp.asarray(space.flatten(params)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "model", [aj.DNS(), aj.AFNS(correlated=False, initial="diffuse"), aj.JSZ(), aj.JSZ(2, exact="none")], ids=repr
 )

@@ -56,6 +56,7 @@ def test_results_do_not_depend_on_the_units_of_a_series(fit):
     assert set(other.table.status) == {"estimated", "derived"}
 
 
+@pytest.mark.long
 def test_bootstrap_resamples_the_series_too(fit):
     ratio = aj.bootstrap(fit, 60, kind="residual").std_errors / fit.std_errors
     assert ratio.filter(like="[growth").between(0.6, 1.6).all()

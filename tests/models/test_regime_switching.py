@@ -29,6 +29,7 @@ def test_recovers_parameters_and_regimes(fit, truth):
     assert fit.params["shock_sd[1,pc1]"] < fit.params["shock_sd[2,pc1]"]
 
 
+@pytest.mark.long
 def test_em_rises_to_the_same_optimum(fit, truth):
     em = aj.fit(MODEL, truth.yields, method="em")
     assert em.converged

@@ -22,6 +22,25 @@ def test_bias_correction_removes_most_of_the_bias():
     assert before < -0.05 and abs(after) < abs(before) / 3
 
 
+def test_the_corrected_var_has_the_estimate_as_its_mean_estimate():
+    """Complex roots near one, where an undamped iteration swings between two wrong matrices."""
+    rng = np.random.default_rng(3)
+    path = np.zeros((200, 2))
+    for t in range(1, len(path)):
+        path[t] = np.array([[0.97, 0.03], [-0.03, 0.97]]) @ path[t - 1] + rng.normal(size=2)
+    estimate = regress_var(path)
+    corrected = corrected_var(estimate, path, 0)["transition"]
+    assert np.abs(np.linalg.eigvals(corrected)).max() < 0.999
+    centred = path - path.mean(axis=0)
+    residuals = centred[1:] - centred[:-1] @ corrected.T
+    paths = [rng.choice(centred, 2000)]
+    for _ in residuals:
+        paths.append(paths[-1] @ corrected.T + rng.choice(residuals, 2000))
+    mean = np.mean([regress_var(one)["transition"] for one in np.swapaxes(paths, 0, 1)], axis=0)
+    np.testing.assert_allclose(mean, estimate["transition"], atol=0.003)
+    assert np.abs(corrected - estimate["transition"]).max() > 0.01
+
+
 def test_bias_correction_changes_expectations_and_not_prices(jsz_fit, sample):
     corrected = aj.fit(aj.JSZ(bias_correction=True), sample)
     np.testing.assert_allclose(corrected.fitted(), jsz_fit.fitted(), atol=1e-6)
@@ -56,6 +75,7 @@ def test_restricted_afns_is_the_unrestricted_one_at_the_same_dynamics(sample):
     assert restricted.loglik == pytest.approx(aj.fit(aj.AFNS(), sample, fixed=shared | dynamics).loglik)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("exact", ["pcs", "none"])
 def test_surveys_measure_forecasts_and_sharpen_the_dynamics(exact):
     model = aj.JSZ(n_factors=1, exact=exact, surveys=SURVEYS)

@@ -9,6 +9,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.cli import main
+from benchmarks import samples
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -64,6 +65,7 @@ def test_svensson_parameters_give_the_published_yields(reference):
     assert (computed.to_frame() - published.to_frame()).abs().max().max() < 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "name", "start", "end", "best_of_random_starts"),
     [
@@ -76,3 +78,22 @@ def test_an_optimum_with_large_shocks_is_found_and_explained(reference, model, n
     fit = aj.fit(model, aj.read_yields(reference / name, frequency="monthly", start=start, end=end))
     assert fit.loglik > best_of_random_starts - 0.01
     assert any("bend the mean curve" in note for note in fit.notes)
+
+
+def test_the_corrected_roots_of_bauer_rudebusch_and_wu(reference):
+    fit = aj.fit(aj.JSZ(bias_correction=True), reference / "replication/jsz_zero_yields.csv")
+    # Three standard deviations of the simulation.
+    assert (np.abs(abs(fit.p_eigenvalues) - [0.9991, 0.9991, 0.8744]) < [0.0015, 0.0015, 0.0035]).all()
+
+
+@pytest.mark.long
+def test_the_ten_countries_roots_and_their_correction_in_one_batch(reference):
+    months = [3, 6, 9, 12, 18, *range(24, 121, 12)]
+    panels = {country: samples.with_macro(country, months) for country in samples.COUNTRIES}
+    plain, corrected = (
+        np.array([abs(fit.p_eigenvalues[0]) for fit in aj.fit_many(aj.MacroUnspanned(**options), panels).values()])
+        for options in ({}, {"bias_correction": True})
+    )
+    published = [0.9310, 0.9386, 0.9704, 0.9585, 0.9744, 0.7785, 0.9328, 0.8784, 0.9304, 0.8972]
+    np.testing.assert_allclose(plain, published, atol=5e-5)
+    assert ((plain < corrected) & (corrected < 1)).all()

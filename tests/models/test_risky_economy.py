@@ -92,6 +92,7 @@ def test_the_fixed_point_is_differentiated_implicitly():
     assert jax.jit(jax.grad(log_slope))(8.0) == pytest.approx(float(numerical), rel=1e-5)
 
 
+@pytest.mark.long
 def test_all_curves_agree_with_their_simulated_cash_flows():
     p, count, months, rng = LIVELY, 100_000, 36, np.random.default_rng(1)
     found, hazard = jax.device_get((utility_of(p), jax.jit(dynamics.hazard)(p)))

@@ -45,6 +45,7 @@ def test_recovers_parameters_and_the_shadow_rate(fit, truth):
     assert fit.fitted().min(axis=None) > 0.249
 
 
+@pytest.mark.long
 def test_wu_and_xia(reference):
     reading = {name: CONFIG[name] for name in ("start", "end", "maturities")}
     fit = aj.fit(MODEL, aj.read_yields(reference / "us/gsw_params_monthly.csv", **reading))

@@ -11,6 +11,7 @@ from benchmarks.tips_cash_flows import CONTRACTS, risky_calibration, z_scores
 LATER, ORIGINAL = (TipsDefault(version, 1, 1).core for version in ("later", "2019"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("core", [LATER, ORIGINAL], ids=["later", "2019"])
 def test_prices_match_simulated_cash_flows(core):
     scores = z_scores(core, 100_000, seed=0)

@@ -78,6 +78,14 @@ def test_forwards_that_only_interpolation_gives_are_left_out(sample):
     np.testing.assert_allclose(found.series.cp, on_quoted.fitted, atol=1e-8)
 
 
+def test_the_regression_of_cochrane_and_piazzesi_on_their_sample(reference):
+    panel = aj.read_yields(reference / "replication/fama_bliss_2006_vintage.csv", start="1964", end="2003")
+    found = regressions.cochrane_piazzesi(panel)
+    expected = [-3.25, -2.13, 0.80, 3.00, 0.80, -2.07]
+    np.testing.assert_allclose(found.coefficients.estimate["average"], expected, atol=0.005)
+    assert found.statistics.r2["average"] == pytest.approx(0.351, abs=5e-4)
+
+
 def test_the_tent_of_cochrane_and_piazzesi(reference):
     found = regressions.cochrane_piazzesi(reference / "replication/diebold_li_yields.csv")
     weights = found.coefficients.estimate["average"].to_numpy()[1:]
@@ -94,6 +102,7 @@ def test_the_bootstrap_computes_the_statistics_of_statsmodels(panel):
     np.testing.assert_allclose([*ours.wald, *ours.added_r2], found.statistics.iloc[0][["wald", "added_r2"]], rtol=1e-8)
 
 
+@pytest.mark.long
 def test_the_spanning_test_has_about_its_size_where_newey_west_does_not_and_has_power():
     null = spanning_statistics({"persistence": 0.95}, 150, 59)
     conventional, bootstrap = (null[["p_value", "bootstrap_p_value"]] <= 0.05).mean()

@@ -99,6 +99,7 @@ def test_users_text_stays_text(browser, jsz_fit, dns_fit, tmp_path):
         assert page.evaluate("window.ran") is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["nss", "fs-zlb", "posterior", "realtime"])
 def test_every_kind_of_chart_and_view_draws(browser, tmp_path, name):
     aj.load(STORED / f"{name}.atsm").write(tmp_path)

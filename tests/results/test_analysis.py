@@ -71,6 +71,7 @@ def test_rotations_keep_yields_and_premia(form, jsz_fit):
         assert (rotated.short_rate.loadings > 0).all()
 
 
+@pytest.mark.long
 def test_afns_is_jsz_with_a_unit_and_a_repeated_root(jsz_fit, sample):
     values = aj.simulate(aj.AFNS(errors="common"), 1).params.to_dict()
     afns = aj.fit(aj.AFNS(errors="common"), sample, fixed=values)
