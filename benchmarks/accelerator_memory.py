@@ -24,8 +24,8 @@ from atsmjax.runtime.hardware import Hardware, as_accelerator
 from benchmarks.timing import print_table
 
 MATURITIES = "3m,6m,1y,2y,3y,4y,5y,7y,8y,10y"
-# Each model's own simulated panel, and one so long that a single Hessian does not fit.
-CASES = [*((name, 360) for name in REGISTRY if make_model(name, {}).has_likelihood), ("dns", 30_000)]
+DATES = 360
+MODELS = [name for name in REGISTRY if make_model(name, {}).has_likelihood]
 
 
 def sized(lockstep: Lockstep, hardware: Hardware, request: Request) -> str:
@@ -40,11 +40,10 @@ def sized(lockstep: Lockstep, hardware: Hardware, request: Request) -> str:
     return f"{gigabytes:.2f} GB for {portion.members}{by}"
 
 
-def row(name: str, dates: int) -> dict[str, Any]:
+def row(name: str) -> dict[str, Any]:
     model = make_model(name, {})
     reading = {} if model.instruments else {"maturities": MATURITIES}
-    reading |= {"frequency": "daily"} if dates > 1000 else {}
-    model, panel = resolve_model_and_panel(model, aj.simulate(model, dates, **reading).yields)
+    model, panel = resolve_model_and_panel(model, aj.simulate(model, DATES, **reading).yields)
     problem = Setup(model, method="mle").pose(panel)
     size = len(problem.likelihood.space.free)
     with as_accelerator():
@@ -53,7 +52,7 @@ def row(name: str, dates: int) -> dict[str, Any]:
     lockstep = Lockstep([problem.likelihood], hardware, width)
     start = Start(np.ones(size), np.ones(len(problem.likelihood.space.names)), False)
     climb = start, np.eye(size), 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0)
-    cells = {"Model": f"`{name}`", "Dates": dates, "Parameters": size, "Chunk": width}
+    cells = {"Model": f"`{name}`", "Parameters": size, "Chunk": width}
     cells["Climbs"] = sized(lockstep, hardware, Request(ascend, climb, seldom=True))
     cells["Hessians"] = sized(lockstep, hardware, Request(curvature, (start.point,), seldom=True))
     print(*cells.values(), file=sys.stderr, flush=True)
@@ -61,4 +60,4 @@ def row(name: str, dates: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print_table([row(name, dates) for name, dates in CASES if name in sys.argv[1:] or len(sys.argv) == 1])
+    print_table([row(name) for name in MODELS if name in sys.argv[1:] or len(sys.argv) == 1])

@@ -1,13 +1,15 @@
 """Published figures beside ours, from the shipped configs and default starts.
 
-python -m benchmarks.replications [dns] [jsz] [macro] [acm] [kim_wright] [wu_xia] [tips] [fiscal_limit]
+python -m benchmarks.replications [dns] [jsz] [macro] [bias] [countries] [tent] [acm] [kim_wright] [wu_xia] [tips]
+    [fiscal_limit]
 """
 
 import numpy as np
 import pandas as pd
 
 import atsmjax as aj
-from benchmarks import tips_regressions
+from atsmjax import regressions
+from benchmarks import samples, tips_regressions
 from benchmarks.configs import run
 from benchmarks.reference import reference_file
 from benchmarks.timing import print_table, run_parts
@@ -20,6 +22,10 @@ JSZ_TABLE_2 = {
 }
 SURVEYS = "TBILL4:4m:7m,TBILL6:10m:13m,BILL10:0:10y"
 TIPS_TABLE_8 = {"recovery[treasury]": "0.766", "recovery[tips]": "0.685", "recovery[liquidity]": "0.480"}
+
+LEAST_SQUARES_ROOTS = "0.9310 0.9386 0.9704 0.9585 0.9744 0.7785 0.9328 0.8784 0.9304 0.8972"
+CORRECTED_ROOTS = "0.9995 0.9816 0.9979 0.9986 0.9993 0.8598 0.9964 0.9773 0.9879 0.9753"
+SEEDS = 8
 
 
 def beside(figure: str, published: str, ours: object) -> dict[str, str]:
@@ -62,6 +68,50 @@ def jsz() -> None:
 
 def macro() -> None:
     print_table([beside("Q eigenvalues", "0.99682, 0.95945, 0.87174", run("macro_unspanned").q_eigenvalues.real)])
+
+
+def bias() -> None:
+    plain = run("jsz")
+    fits = [aj.fit(aj.JSZ(bias_correction=True), plain.data, seed=seed) for seed in range(SEEDS)]
+    roots = np.array([abs(fit.p_eigenvalues) for fit in fits])
+    print_table(
+        [
+            beside("Moduli of the P roots, least squares", "0.9678, 0.9678, 0.8706", abs(plain.p_eigenvalues)),
+            beside("Corrected", "0.9991, 0.9991, 0.8744", roots[0]),
+            unpublished("Their s.d. over seeds", ", ".join(f"{sd:.4f}" for sd in roots.std(axis=0, ddof=1))),
+        ]
+    )
+
+
+def countries() -> None:
+    months = [3, 6, 9, 12, 18, *range(24, 121, 12)]
+    panels = {country: samples.with_macro(country, months) for country in samples.COUNTRIES}
+
+    def largest_roots(seed: int = 0, **options: bool) -> list[float]:
+        return [
+            abs(fit.p_eigenvalues[0]) for fit in aj.fit_many(aj.MacroUnspanned(**options), panels, seed=seed).values()
+        ]
+
+    corrected = np.array([largest_roots(seed, bias_correction=True) for seed in range(SEEDS)])
+    columns = {
+        "Country": samples.COUNTRIES,
+        "Least squares, published": LEAST_SQUARES_ROOTS.split(),
+        "Ours": [f"{root:.4f}" for root in largest_roots()],
+        "Corrected, published": CORRECTED_ROOTS.split(),
+        "Ours, corrected": [f"{root:.4f}" for root in corrected[0]],
+        "Its s.d. over seeds": [f"{sd:.4f}" for sd in corrected.std(axis=0, ddof=1)],
+    }
+    print_table(pd.DataFrame(columns).to_dict("records"))
+
+
+def tent() -> None:
+    panel = aj.read_yields(reference_file("replication/fama_bliss_2006_vintage.csv"), start="1964", end="2003")
+    found = regressions.cochrane_piazzesi(panel)
+    rows = [
+        beside("Constant and slopes", "-3.25, -2.13, 0.80, 3.00, 0.80, -2.07", found.coefficients.estimate["average"]),
+        beside("R-squared", "0.351", found.statistics.r2["average"]),
+    ]
+    print_table([{name.replace("Published", "Reference"): cell for name, cell in row.items()} for row in rows])
 
 
 def acm() -> None:
@@ -143,4 +193,4 @@ def fiscal_limit() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(dns, jsz, macro, acm, kim_wright, wu_xia, tips, fiscal_limit)
+    run_parts(dns, jsz, macro, bias, countries, tent, acm, kim_wright, wu_xia, tips, fiscal_limit)

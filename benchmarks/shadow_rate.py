@@ -1,12 +1,14 @@
-"""The shadow-rate model: the `speed` of Wu and Xia's set-up, and fits to other `curves`.
+"""The shadow-rate model: the `speed` of Wu and Xia's set-up, fits to other `curves`, and `published` series.
 
-python -m benchmarks.shadow_rate [speed] [curves]
+python -m benchmarks.shadow_rate [speed] [curves] [published]
 """
 
+import itertools
 import time
 import tomllib
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import OptimizeResult, minimize
 
 import atsmjax as aj
@@ -64,5 +66,37 @@ def curves() -> None:
         print(aj.approximation_error(fit).round(2).to_string())
 
 
+def published() -> None:
+    """Set the filtered shadow rate beside Krippner's, and Wu and Xia's, under several bounds and numbers of factors."""
+    krippner, wu_xia = (
+        pd.read_csv(reference_file(f"replication/{name}.csv"), index_col=0, parse_dates=True).to_period("M")
+        for name in ("krippner_ssr_month_end", "wu_xia_shadow_rate_euro_area")
+    )
+    cases = {
+        "Euro area": ({"Krippner": krippner.euro_area, "Wu and Xia": wu_xia.shadow_rate}, "2004", "2012", (-1.0,)),
+        "Japan": ({"Krippner": krippner.japan}, "1990", "1999", (-0.5,)),
+    }
+    for name, (others, start, low, bounds) in cases.items():
+        file, reading = CURVES[name]
+        options = {"frequency": "monthly", "maturities": "1y,2y,3y,5y,7y,10y", "start": start}
+        panel = aj.read_yields(reference_file(file), **reading, **options)
+        rates = dict(others)
+        for count, bound in itertools.product((2, 3), ("lowest", *bounds, "estimate")):
+            fit = aj.fit(aj.ShadowRate(count, bound), panel)
+            label = (
+                f"{count} factors, bound {fit.params['lower_bound']:.2f} estimated"
+                if bound == "estimate"
+                else f"{count} factors, bound `{bound}`"
+            )
+            rates[label + " (not converged)" * (not fit.converged)] = fit.states(filtered=True).shadow_rate.to_period(
+                "M"
+            )
+        table = pd.DataFrame(rates).loc[low:].dropna()
+        figures = {"Mean": table.mean(), "Lowest": table.min()}
+        figures |= {f"Correlation with {other}": table.corrwith(table[other]) for other in others}
+        shown = pd.DataFrame(figures).map("{:.2f}".format).rename_axis(f"{name}, {table.index[0]} to {table.index[-1]}")
+        print_table(shown.reset_index().to_dict("records"))
+
+
 if __name__ == "__main__":
-    run_parts(speed, curves)
+    run_parts(speed, curves, published)
