@@ -6,6 +6,7 @@ import matplotlib
 import pytest
 
 import atsmjax as aj
+from atsmjax.runtime import compiling
 
 matplotlib.use("Agg")
 
@@ -13,6 +14,16 @@ matplotlib.use("Agg")
 QUICK = ["--xla_backend_optimization_level=0"]
 QUICK += ["--xla_cpu_use_fusion_emitters=false"] if version("jaxlib").startswith("0.10.") else []
 os.environ["XLA_FLAGS"] = " ".join([*QUICK, os.environ["XLA_FLAGS"]])
+
+
+@pytest.fixture(scope="module")
+def optimised_code():
+    """Tests that sample or refit many times spend longer computing than compiling."""
+    usable = compiling._usable
+    level = (("xla_backend_optimization_level", 2),)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiling, "_usable", lambda options: usable(options) + level * (options == compiling.OPTIMISED))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -26,6 +26,8 @@ from atsmjax.models import REGISTRY, make_model
 from atsmjax.runtime.hardware import Hardware, as_accelerator
 from tests import surface
 
+pytestmark = pytest.mark.long
+
 STORED = Path(__file__).parent / "stored"
 DATES, MATURITIES = 84, "3m,6m,1y,2y,3y,5y,10y"
 GAPS = [30, 31, 60], [3, 3, 4]
@@ -126,7 +128,6 @@ def first_dates(panel, count):
     return dataclasses.replace(panel, values=panel.values[:count], dates=panel.dates[:count], series=series)
 
 
-@pytest.mark.long
 def test_forecast_bands_cover_what_the_model_then_simulates(case):
     if case.name in WITHOUT_DYNAMICS:
         with pytest.raises(aj.InputError, match="no dynamics"):
@@ -162,7 +163,6 @@ def test_the_premium_is_the_yield_less_the_short_rates_that_the_model_forecasts(
     assert fit.term_premium(convexity=False)["60m"].iloc[-1] == pytest.approx(latest["60m"] - rolled, abs=0.2)
 
 
-@pytest.mark.long
 def test_the_unit_of_the_rates_does_not_matter(case):
     fit, panel = case.fit, case.fit.data
     decimal = pd.DataFrame(panel.values / 100, panel.dates, panel.labels)
@@ -175,7 +175,6 @@ def test_the_unit_of_the_rates_does_not_matter(case):
     assert again.rmse_bp == pytest.approx(fit.rmse_bp, rel=1e-5)
 
 
-@pytest.mark.long
 def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
     fit = case.fit
     if case.name in WITHOUT_DYNAMICS:
@@ -191,7 +190,6 @@ def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
     assert [own[:4] for own in again._outputs.values()] == [own[:4] for own in fit._outputs.values()]
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
 def test_the_posterior_lies_around_the_fit(case):
     fit = case.fit
@@ -207,7 +205,6 @@ def test_the_posterior_lies_around_the_fit(case):
     assert (posterior.std_errors[free.index] / free.std_error).between(0.4, 2.5).all()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in REGISTRY if name not in WITHOUT_LIKELIHOOD])
 def test_kernels_lower_for_cuda_and_tpu(name):
     """With every parameter free, and the default options."""

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -23,7 +25,6 @@ PATTERNS = ("README.md", "docs/*.md", "notebooks/*.ipynb", "tests/stored/own_mod
 PAGES = {tuple(code_in(path)): path for pattern in PATTERNS for path in sorted(ROOT.glob(pattern)) if code_in(path)}
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("path", PAGES.values(), ids=lambda path: path.name)
 def test_example_runs_without_errors_or_warnings(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

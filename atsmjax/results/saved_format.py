@@ -354,7 +354,7 @@ def _from_format_1(kind: str, saved: Saved) -> Saved:
 
 def _from_format_2(kind: str, saved: Saved) -> Saved:
     """Format 2 has no record of the search."""
-    return saved | {"estimates": saved["estimates"] | {"search": None}} if kind == "fit" else saved
+    return saved | {"estimates": saved["estimates"] | {"search": None}} if "estimates" in saved else saved
 
 
 class _Codec(NamedTuple):

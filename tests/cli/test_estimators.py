@@ -11,6 +11,8 @@ import pytest
 import atsmjax as aj
 from atsmjax.cli import main
 
+pytestmark = pytest.mark.long
+
 DATA = ["--start", "1971", "--end", "1980", "--maturities", "3m,6m,1y,3y,5y,10y"]
 REALTIME = ["realtime", "jsz", *DATA, "--first", "1974-01"]
 COMMAND = [sys.executable, "-m", "atsmjax", *REALTIME]
@@ -41,7 +43,6 @@ def test_realtime_files(single):
     assert list(pd.read_csv(single / "term_premium.csv").date) == list(windows.date)
 
 
-@pytest.mark.long
 def test_a_killed_run_resumes(single, tmp_path):
     with subprocess.Popen([*COMMAND, "--out", tmp_path], stderr=subprocess.DEVNULL) as process:
         while not list(tmp_path.glob("unfinished/*.chunk")) and process.poll() is None:
@@ -52,7 +53,6 @@ def test_a_killed_run_resumes(single, tmp_path):
     assert_same_files(single, tmp_path)
 
 
-@pytest.mark.long
 def test_two_processes_give_the_single_process_result(single, tmp_path):
     try:
         subprocess.run([*ISOLATED, LOOPBACK], check=True, capture_output=True)
@@ -76,7 +76,6 @@ def test_two_processes_give_the_single_process_result(single, tmp_path):
     assert_same_files(single, tmp_path / "0")
 
 
-@pytest.mark.long
 def test_sample_from_a_config_with_a_prior(tmp_path, capsys):
     config = tmp_path / "jsz.toml"
     config.write_text('model = "jsz"\nestimator = "sample"\ndraws = 20\n[priors]\nerror_sd = "Uniform(0.2, 0.3)"\n')
@@ -87,7 +86,6 @@ def test_sample_from_a_config_with_a_prior(tmp_path, capsys):
     assert (len(draws), draws.error_sd.between(0.2, 0.3).all()) == (40, True)
 
 
-@pytest.mark.long
 def test_bootstrap_and_update(tmp_path):
     assert main(["bootstrap", "jsz", *DATA, "--replications", "20", "--kind", "wild", "--out", str(tmp_path)]) == 0
     assert len(pd.read_csv(tmp_path / "draws.csv")) == 20

@@ -14,6 +14,8 @@ from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.problem import Setup
 from atsmjax.pricing import MaturityGrid
 
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+
 MATURITIES = "3m,6m,1y,3y,5y,10y"
 
 
@@ -31,7 +33,6 @@ def monte_carlo(fit):
     return pd.DataFrame([aj.fit(aj.JSZ(), fit.simulate(seed=seed).yields).params for seed in range(100)])
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("kind", ["parametric", "residual", "block", "wild"])
 def test_bootstrap_spread_is_that_of_separate_fits_when_the_model_is_true(fit, monte_carlo, kind):
     # Long blocks are few, and the spread that they give differs by up to half from one data set to the next.
@@ -43,7 +44,6 @@ def test_bootstrap_spread_is_that_of_separate_fits_when_the_model_is_true(fit, m
     np.testing.assert_array_less(abs(result.params - fit.params)[names], 0.6 * monte_carlo.std()[names])
 
 
-@pytest.mark.long
 def test_blocks_keep_the_persistence_of_errors(fit):
     errors = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(0, 0.1, fit.data.values.shape), axis=0)
     persistent = aj.fit(aj.JSZ(), dataclasses.replace(fit.data, values=fit.data.values + errors))
@@ -51,7 +51,6 @@ def test_blocks_keep_the_persistence_of_errors(fit):
     assert block["error_sd"] > 1.5 * residual["error_sd"]
 
 
-@pytest.mark.long
 def test_bootstrap_bands_and_files(fit, tmp_path):
     result = aj.bootstrap(fit, 40, seed=3)
     pd.testing.assert_frame_equal(aj.bootstrap(fit, 20, seed=3).draws.iloc[:, :23], result.draws.iloc[:20, :23])
@@ -78,7 +77,6 @@ def test_resampled_latent_shocks_and_errors_have_the_models_variances():
     )
 
 
-@pytest.mark.long
 def test_many_panels_equal_separate_fits():
     panels = {seed: simulated(seed, 240 - 3 * seed) for seed in range(5)}
     for name, together in aj.fit_many(aj.JSZ(), panels).items():
@@ -113,7 +111,6 @@ def test_chunks_do_not_depend_on_the_hosts_cores(monkeypatch):
         assert len(counts) == 1
 
 
-@pytest.mark.long
 def test_updates_compile_nothing(fit, tmp_path, caplog):
     frame = simulated(0, 256).to_frame()
     np.testing.assert_allclose(frame[:240], fit.data.values)

@@ -4,6 +4,8 @@ import pytest
 import atsmjax as aj
 from atsmjax.filters import Particles
 
+pytestmark = pytest.mark.long
+
 # One latent factor and a few free parameters keep the filters quick.
 MODEL = aj.JSZ(n_factors=1, exact="none")
 
@@ -19,7 +21,6 @@ def exact(case):
     return aj.fit(MODEL, case[0], fixed=case[1])
 
 
-@pytest.mark.long
 def test_the_particle_estimate_is_the_kalman_filters(case, exact):
     fit = aj.fit(MODEL, case[0], fixed=case[1], method="particle", particles=200)
     assert fit.converged
@@ -27,7 +28,6 @@ def test_the_particle_estimate_is_the_kalman_filters(case, exact):
     assert "loglik_sd" in fit.summary()
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::atsmjax.ConvergenceWarning")
 def test_particle_metropolis_agrees_with_nuts(case):
     options = {"fixed": case[1], "chains": 1}

@@ -46,6 +46,7 @@ def test_later_data_change_nothing(panel, history):
     assert (scrambled.windows.loglik[-7:] < history.windows.loglik[-7:] - 10).all()
 
 
+@pytest.mark.long
 def test_rolling_windows_with_gaps_and_a_maturity_that_starts_late(panel):
     values = panel.values.copy()
     values[:100, 1], values[90, 3], values[30] = np.nan, np.nan, np.nan

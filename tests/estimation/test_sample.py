@@ -11,6 +11,8 @@ from scipy import stats
 
 import atsmjax as aj
 
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+
 MODEL = aj.DNS(errors="common")
 
 
@@ -33,7 +35,6 @@ def test_recovers_the_parameters_and_covers_the_states(truth, posterior):
     assert 0.995 < np.abs(np.linalg.eigvals(transitions)).max() < 1
 
 
-@pytest.mark.long
 def test_bands_against_fits_at_single_draws(truth, posterior):
     fits = [aj.fit(MODEL, truth.yields, fixed=row.to_dict()) for _, row in posterior.draws[::10].iterrows()]
     np.testing.assert_allclose([fit.loglik for fit in fits], posterior.sample_stats.loglik[::10], atol=1e-6)
@@ -48,7 +49,6 @@ def test_bands_against_fits_at_single_draws(truth, posterior):
     assert stats.norm.cdf(upper, means, sds).mean() == pytest.approx(0.95, abs=0.01)
 
 
-@pytest.mark.long
 def test_two_parameters_against_quadrature(truth):
     """One near the unit circle with a bounded prior, and a mean whose spread depends on it."""
     model, free = aj.DNS(errors="common", correlated=False), ["mean[level]", "transition[level,level]"]
@@ -94,7 +94,6 @@ def test_a_second_mode_is_noted_unless_it_is_within_a_standard_deviation(truth, 
     assert "another mode" not in notes()
 
 
-@pytest.mark.long
 def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
     with pytest.warns(aj.ConvergenceWarning, match="worth only .* take more draws"):
         same, other = (aj.sample(MODEL, truth.yields, chains=1, draws=30, seed=seed) for seed in (0, 1))
@@ -103,7 +102,6 @@ def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
     assert (other.draws != same.draws).all(axis=None)
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
 def test_sampling_again_compiles_nothing(truth, caplog, monkeypatch):
     # Earlier tests may have filled the process with compiled code, which is then dropped.

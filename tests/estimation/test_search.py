@@ -138,6 +138,7 @@ def test_the_default_fit_reaches_the_optimum_that_thirty_random_starts_found(mod
     assert fit.loglik == pytest.approx(loglik, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_fit_through_three_maturities_says_what_a_common_error_would_give(reference):
     panel = samples.recent("the euro area")
     separate, common = (aj.fit(aj.DNS(errors=errors), panel) for errors in ("separate", "common"))

@@ -11,6 +11,8 @@ from atsmjax.models.dai_singleton.dynamics import Family
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.regressions import implied_campbell_shiller
 
+pytestmark = pytest.mark.long
+
 GRID = MaturityGrid([12, 60, 120], 12)
 
 

@@ -8,11 +8,12 @@ import atsmjax as aj
 from atsmjax.cli import main
 from atsmjax.estimation.problem import Setup
 
+pytestmark = pytest.mark.long
+
 LAYOUT = {"maturities": "3m,1y,3y,10y", "frequency": "quarterly"}
 ESTIMATED = aj.FallingStars(n_factors=2, exact="3m,10y", trend="estimate")
 
 
-@pytest.mark.long
 def test_recovers_the_parameters_with_an_observed_trend():
     model = aj.FallingStars(n_factors=2, exact="3m,10y", trend="observed")
     truth = aj.simulate(model, 300, seed=1, **LAYOUT)
@@ -21,7 +22,6 @@ def test_recovers_the_parameters_with_an_observed_trend():
     assert ((fit.params - truth.params) / fit.std_errors).abs().max() < 3.5
 
 
-@pytest.mark.long
 def test_recovers_a_hidden_trend():
     truth = aj.simulate(ESTIMATED, 300, seed=1, **LAYOUT)
     fit = aj.fit(ESTIMATED, truth.yields)
@@ -58,7 +58,6 @@ def test_the_likelihood_is_that_of_a_walk_plus_a_cycle():
     assert loglik == pytest.approx(expected, abs=1e-7)
 
 
-@pytest.mark.long
 def test_the_long_run_forecast_is_the_observed_trend(reference, tmp_path, pytestconfig):
     data, series = (reference / f"replication/falling_stars_{part}.csv" for part in ("yields", "series"))
     config = pytestconfig.rootpath / "configs/falling_stars_observed.toml"

@@ -20,6 +20,8 @@ from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.models.credit.fiscal_limit import inputs, parameters
 from atsmjax.models.credit.fiscal_limit.economy import FISCAL, STATE
 
+pytestmark = pytest.mark.long
+
 CONFIG = str(Path(__file__).parents[2] / "configs" / "fiscal_limit_us.toml")
 NOISY_ACCOUNTS = {"account_sd": [2.0, 0.1, 2.0]}
 
@@ -74,7 +76,6 @@ def test_the_config_runs_on_a_simulated_panel(folder, fit, truth):
     assert fit.residuals().cds_5y_bp.abs().max() < 1e-8
 
 
-@pytest.mark.long
 def test_estimation_recovers_a_simulated_economy(fit, truth):
     # The simulated accounts have no errors, and a likelihood needs some.
     calibrated = fit.table.query("status == 'fixed'").index.drop(["account_sd[interest]", "account_sd[debt]"])
@@ -111,7 +112,6 @@ def test_us_data(reference):
     assert "is a soft one" in summary and "is off by -16 to -1" in summary
 
 
-@pytest.mark.long
 def test_the_density_is_a_brute_force_change_of_variables(with_forecasts):
     """A date's 17 observed numbers are a function of 17 standard shocks, whose Jacobian is taken numerically."""
     model, params, data = posed(aj.FiscalLimit(annual_rates=False), with_forecasts)

@@ -4,6 +4,7 @@ import pytest
 import atsmjax as aj
 
 
+@pytest.mark.long
 def test_just_identified_hamilton_wu_is_maximum_likelihood():
     yields, model = aj.read_yields(maturities="3m,1y,3y,10y"), aj.JSZ(exact="3m,1y,10y")
     likelihood, distance = aj.fit(model, yields), aj.fit(model, yields, method="hw")

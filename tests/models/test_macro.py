@@ -7,6 +7,8 @@ from statsmodels.tsa.api import VAR
 
 import atsmjax as aj
 
+pytestmark = pytest.mark.long
+
 MATURITIES = "3m,1y,2y,5y,10y"
 UNSPANNED = aj.MacroUnspanned(n_factors=2, macro="growth", lags=2)
 
@@ -56,7 +58,6 @@ def test_results_do_not_depend_on_the_units_of_a_series(fit):
     assert set(other.table.status) == {"estimated", "derived"}
 
 
-@pytest.mark.long
 def test_bootstrap_resamples_the_series_too(fit):
     ratio = aj.bootstrap(fit, 60, kind="residual").std_errors / fit.std_errors
     assert ratio.filter(like="[growth").between(0.6, 1.6).all()

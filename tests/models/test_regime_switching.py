@@ -7,6 +7,8 @@ import pytest
 import atsmjax as aj
 from atsmjax.estimation.problem import Setup
 
+pytestmark = pytest.mark.long
+
 MODEL, MATURITIES = aj.RegimeSwitching(n_factors=2), "3m,1y,2y,5y,10y"
 
 
@@ -29,7 +31,6 @@ def test_recovers_parameters_and_regimes(fit, truth):
     assert fit.params["shock_sd[1,pc1]"] < fit.params["shock_sd[2,pc1]"]
 
 
-@pytest.mark.long
 def test_em_rises_to_the_same_optimum(fit, truth):
     em = aj.fit(MODEL, truth.yields, method="em")
     assert em.converged

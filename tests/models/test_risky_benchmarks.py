@@ -10,6 +10,8 @@ import atsmjax as aj
 from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.filters import Particles, particle_filter
 
+pytestmark = pytest.mark.long
+
 MODEL = aj.RiskyBenchmarks()
 
 
@@ -31,7 +33,6 @@ def test_the_filters_recover_the_states(at_truth, truth):
     assert correlations[["consumption", "output"]].min() > 0.3
 
 
-@pytest.mark.long
 def test_the_stages_recover_parameters(truth):
     """With only the second stage's errors free, its pricing is not differentiated."""
     free = truth.params.filter(regex=r"^(macro_mean|macro_sd|macro_transition\[infl|error_sd\[(tre|swap|cds))").index
@@ -42,7 +43,6 @@ def test_the_stages_recover_parameters(truth):
     assert (fit.params / truth.params)[z.filter(like="error").index].between(0.85, 1.3).all()
 
 
-@pytest.mark.long
 def test_the_default_method_recovers_the_default_risk():
     truth = aj.simulate(MODEL, 84, maturities="1m,1y,5y", seed=0)
     free = ["hazard_mean", "error_sd[cds]"]
@@ -52,7 +52,6 @@ def test_the_default_method_recovers_the_default_risk():
     assert fit.std_errors["hazard_mean"] < 0.1 * truth.params["hazard_mean"]
 
 
-@pytest.mark.long
 def test_the_particle_likelihood_of_prices_is_close_to_the_extended_filters(at_truth):
     stage = at_truth.model.stages[1]
 

@@ -14,6 +14,8 @@ from atsmjax.estimation.problem import Setup
 from atsmjax.filters import extended_filter
 from atsmjax.models.credit.tips_default.inversion import least_squares
 
+pytestmark = pytest.mark.long
+
 MATURITIES = "2y,5y,10y"
 LATER = aj.TipsDefault(n_nominal=2, n_inflation=1, n_credit=1, early_cds=0.02)
 ORIGINAL = aj.TipsDefault("2019", n_credit=1)
@@ -54,7 +56,6 @@ def test_the_parts_add_up_to_the_fitted_spread(fit):
     assert ((chances.physical_1y > 0) & (chances.physical_5y < chances.risk_neutral_5y)).all()
 
 
-@pytest.mark.long
 def test_a_small_model_fits_the_us_data(reference):
     """It shares the compiled programs of the simulated panel."""
     panel = aj.read_instruments(reference / "credit/tips_default_monthly.csv", maturities=MATURITIES)
@@ -67,7 +68,6 @@ def test_a_small_model_fits_the_us_data(reference):
     assert any("first 49 dates" in note for note in fit.notes)
 
 
-@pytest.mark.long
 def test_least_squares_recover_parameters_and_factors():
     """Cross-sections cannot tell `variance_slope`, and where it ends on a bound the standard errors ignore that."""
     truth = aj.simulate(ORIGINAL, 80, maturities=MATURITIES, frequency="quarterly")

@@ -3,6 +3,8 @@ import pytest
 
 import atsmjax as aj
 
+pytestmark = pytest.mark.long
+
 MODEL, MATURITIES = aj.FSZLB("FEDFUNDS"), "3m,1y,2y,5y,10y"
 
 
@@ -30,7 +32,6 @@ def test_finds_the_two_spells_at_the_bound(reference):
     assert not (bound[:"2008-11"].any() or bound["2016-01":"2020-02"].any() or bound["2022-04":].any())
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::atsmjax.ConvergenceWarning")
 def test_gibbs_and_nuts_agree_under_another_prior(truth):
     from numpyro.distributions import Normal

@@ -190,7 +190,10 @@ class FSZLB(RegimeModel):
                 "bound_var": np.array(share * most),
                 "bound_persistence": np.array(persistence * slowest),
             }
-        yield from self._on_falls(data, params | {"bound_var": np.array(most / 40)})
+        # A regime that no date is in leaves its own intercepts anywhere.
+        alike = {"spread_mean": params["spread_mean"][[0, 0]]}
+        alike |= {"shape": params["shape"][[0, 0]]} if self.switching_shape else {}
+        yield from self._on_falls(data, params | alike | {"bound_var": np.array(most / 40)})
 
     def samplers(self) -> dict[str, Sampler]:
         return super().samplers() | {"gibbs": Gibbs(partial(gibbs.sweep, self))}

@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.forecasts import outcomes, predictions
-from atsmjax.core.description import Constants, Example, Output, States
+from atsmjax.core.description import Constants, Example, Output, SearchEffort, States
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -67,6 +67,8 @@ class FiscalLimit(Model):
 
     name: ClassVar[str] = "fiscal-limit"
     title: ClassVar[str] = "Fiscal limits from sovereign CDS"
+    # Starts are slow, so further ones are left to the user.
+    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
     instruments: ClassVar[tuple[str, ...]] = ("treasury", "cds")
     example: ClassVar[Example] = Example(
         (*(f"treasury_{tenor}_pct" for tenor in _TENORS), *(f"cds_{tenor}_bp" for tenor in _TENORS)), "quarterly", 48
