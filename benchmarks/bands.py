@@ -121,7 +121,7 @@ def cost() -> None:
     for config in TIMED:
         with tempfile.TemporaryDirectory() as cache:
             seconds(config, cache)
-            pairs = np.array([(seconds(config, cache, "--no-bands"), seconds(config, cache)) for _ in range(7)])
+            pairs = np.array([(seconds(config, cache, "--no-bands"), seconds(config, cache)) for _ in range(5)])
         without, banded = np.median(pairs, axis=0)
         added = np.median(pairs[:, 1] / pairs[:, 0]) - 1
         cells = {"Without bands, s": f"{without:.2f}", "With bands, s": f"{banded:.2f}", "Added": f"{added:.0%}"}
