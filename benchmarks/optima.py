@@ -19,7 +19,7 @@ import pandas as pd
 import atsmjax as aj
 from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.problem import Setup
-from atsmjax.estimation.search.multistart import RandomStarts, Search
+from atsmjax.estimation.search.multistart import Search, StartsPlan
 from atsmjax.models import REGISTRY, make_model
 from atsmjax.runtime.hardware import Hardware, on_host
 from atsmjax.runtime.settings import one_blas_thread
@@ -62,7 +62,7 @@ def best_at_random(fit: aj.Fit, count: int) -> tuple[float, float]:
         ours, theirs = (Search(likelihood, 5000, hardware.precision) for _ in range(2))
         if fit.method != "mle":
             run_alone(likelihood, hardware, ours.examine(fit.arrays))
-        run_alone(likelihood, hardware, theirs.run_at_random(RandomStarts(seed=1, asked=count)))
+        run_alone(likelihood, hardware, theirs.run_at_random(StartsPlan(seed=1, asked=count)))
     return max(ours.logliks, default=fit.loglik), max(theirs.logliks)
 
 

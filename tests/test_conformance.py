@@ -19,7 +19,8 @@ from atsmjax.estimation.batching.lockstep import for_each
 from atsmjax.estimation.likelihood import Likelihood, curvature
 from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.nuts import NutsChain, Whitening
+from atsmjax.estimation.samplers.transitions import Position, Tuning, nuts_stride
+from atsmjax.estimation.samplers.whitening import Whitening
 from atsmjax.estimation.search.ascent import KnownOptimum, Start, ascend
 from atsmjax.estimation.search.lbfgs import Probes
 from atsmjax.models import REGISTRY, make_model
@@ -211,7 +212,7 @@ def test_kernels_lower_for_cuda_and_tpu(name):
     model = make_model(name, {})
     model, panel = resolve_model_and_panel(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
     likelihood = Setup(model).pose(panel, 80).likelihood
-    size, sampler = len(likelihood.space.free), NutsChain(100, 0.9)
+    size = len(likelihood.space.free)
     point, whitening = np.full(size, 0.1), np.eye(size)
     density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Whitening(point, whitening)
     pair = jax.tree.map(
@@ -219,12 +220,12 @@ def test_kernels_lower_for_cuda_and_tpu(name):
         (likelihood, (Start(point, point, True), whitening, 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0))),
     )
     with as_accelerator(), Hardware.choose(precision="float32").scope():
-        state = jax.eval_shape(sampler.begin, density, frame, point, np.zeros(2, np.uint32))
+        state = Position(point, np.float64(0), point), Tuning(np.float64(0), np.zeros(5), 0.9, False)
         for function, *arguments in (
             (jax.value_and_grad(Likelihood.__call__, argnums=1), likelihood, point),
             (curvature, likelihood, point),
             (lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair),
-            (sampler.advance, density, frame, state),
+            (nuts_stride, density, frame, *state, np.zeros(2, np.uint32)),
         ):
             text = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
             assert "xf64>" not in text

@@ -5,6 +5,11 @@ from jaxtyping import Float
 
 Chains = Float[np.ndarray, "chain draw quantity"]
 
+# What counts as converged. The last is a share of the transitions.
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.001
+
 
 def diagnose(draws: Chains) -> dict[str, Float[np.ndarray, " quantity"]]:
     """`rhat`, `ess_bulk` and `ess_tail`; NaN for a quantity that never moves."""

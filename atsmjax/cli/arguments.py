@@ -13,7 +13,17 @@ _SEARCH = ("max_starts", "seed", "max_evaluations")
 # The arguments of each estimator that a config or --set may give. Those in `_OPTIONS` have a flag too.
 ESTIMATORS = {
     "fit": ("method", "starts", *_SEARCH, "std_errors", "particles", *HARDWARE),
-    "sample": ("method", "chains", "draws", "warmup", "target_accept", "particles", "seed", *HARDWARE),
+    "sample": (
+        "method",
+        "chains",
+        "draws",
+        "warmup",
+        "target_accept",
+        "max_evaluations",
+        "particles",
+        "seed",
+        *HARDWARE,
+    ),
     "realtime": ("first", "window", "every", "horizon", "thorough", "method", *_SEARCH, *HARDWARE),
     "bootstrap": ("replications", "kind", "block_length", "method", "starts", *_SEARCH, *HARDWARE),
 }

@@ -17,7 +17,7 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.search.multistart import RandomStarts
+from atsmjax.estimation.search.multistart import StartsPlan
 from atsmjax.estimation.search.quadratic import STD_ERRORS
 from atsmjax.results.fit import Fit
 
@@ -95,13 +95,13 @@ class Setup:
         """The method whose criterion a search would maximise."""
         return self.method if self.estimator.criterion else "mle"
 
-    def starts_plan(self, data: Any) -> RandomStarts:
+    def starts_plan(self, data: Any) -> StartsPlan:
         """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""
         length = max((len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf)), default=1)
         budget = self.model._search_effort.budget
         budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
         budget = budget if self.max_starts is None else self.max_starts
-        return RandomStarts(self.seed, self.random_starts, budget * can.provides(self.model, can.RandomStarts))
+        return StartsPlan(self.seed, self.random_starts, budget * can.provides(self.model, can.RandomStarts))
 
     @staticmethod
     def of(fit: Fit, precision: str) -> "Setup":

@@ -23,7 +23,9 @@ from atsmjax.estimation.batching.lockstep import Lockstep
 from atsmjax.estimation.batching.pace import Pace
 from atsmjax.estimation.problem import Setup, require_particles, resolve_model_and_panel
 from atsmjax.estimation.samplers.builder import Builder, Chains
+from atsmjax.estimation.samplers.continuation import continuation
 from atsmjax.estimation.samplers.density import Density
+from atsmjax.estimation.samplers.nuts import NutsChain, Record, gradient_evaluations
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.files import as_path
 from atsmjax.results.draws import draw_set
@@ -36,6 +38,7 @@ from atsmjax.runtime.hardware import Hardware, on_host
 _NEAR_MODE = 7.0
 # In standard deviations. A closer optimum is a ripple on the same mode, which the chains cross.
 _APART = 1.0
+_MOST_RUNS = 4
 
 
 def sample(
@@ -50,6 +53,7 @@ def sample(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     target_accept: float | None = None,
+    max_evaluations: int = 600_000,
     particles: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -70,7 +74,9 @@ def sample(
         priors: NumPyro distributions that replace the defaults, for a block or one entry, named as in `fixed`.
         fixed, progress, device, precision, chunk_memory: As for `fit`.
         target_accept: The acceptance rate that NUTS aims for, 0.9 for most models. Nearer 1 gives smaller steps and
-            fewer divergences.
+            fewer divergences. Unless it is given, it is raised where draws diverge.
+        max_evaluations: NUTS chains that have not converged go on, and keep as many draws further apart, for as long
+            as the gradients of all kept runs stay within about this number. With 0 there is one run.
         particles: Their number for the `particle` method; by default enough for a standard deviation of 1 in the log
             likelihood.
         checkpoint: A folder that keeps the chains so far, so that the same call resumes an interrupted run.
@@ -95,6 +101,8 @@ def sample(
     require_count("chains", chains)
     require_count("draws", draws, 8)
     require_count("warmup", warmup, 20)
+    require_count("max_evaluations", max_evaluations, 0)
+    may_raise_target = target_accept is None
     target_accept = model.target_accept if target_accept is None else target_accept
     require_share("target_accept", target_accept)
     batches = Batches(hardware)
@@ -111,15 +119,19 @@ def sample(
     density = built.density
     notes = list(built.notes)
     folder = None if checkpoint is None else as_path(checkpoint)
-    record = _run_chains(built, chains, draws, setup, batches, report, folder)
+
+    def run(plan: Chains, number: int) -> Record:
+        return _run_chains(plan, chains, draws, number, setup, batches, report, folder)
+
+    record = run(built, 0)
+    if isinstance(built.kernel, NutsChain):
+        record, target_accept = _continued(run, built, record, target_accept, may_raise_target, max_evaluations)
+        notes += _notes_on(record)
     report("Diagnostics")
     with on_host():
-        if "point" in record:
-            entries, log_prior = map(np.asarray, _entries(density, record.pop("point").reshape(chains * draws, -1)))
-            record["loglik"] = record["lp"] - log_prior.reshape(chains, draws)
-        else:
-            entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
+        entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = draw_set(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
+    record.pop("point", None)
     if (margin := search.margin(_APART)) < _NEAR_MODE:
         notes.append(
             f"The posterior has another mode, only {margin:.2g} lower in log density. The chains start at "
@@ -134,16 +146,53 @@ def sample(
     return result
 
 
+def _continued(
+    run: Callable[[Chains, int], Record],
+    built: Chains,
+    record: Record,
+    target_accept: float,
+    may_raise_target: bool,
+    budget: float,
+) -> tuple[Record, float]:
+    """Give the last run and its target. Each run is whitened by the draws of the one before, and replaces them."""
+    free = built.density.space.space.free
+    for number in range(1, _MOST_RUNS):
+        budget -= gradient_evaluations(record)
+        kernel = continuation(record, record["entries"][..., free], target_accept, may_raise_target, budget)
+        if kernel is None:
+            break
+        whitening = built.whitening.matching_spread(record["point"].reshape(-1, len(free)))
+        record = run(built._replace(whitening=whitening, kernel=kernel), number)
+        target_accept = kernel.target_accept
+    return record, target_accept
+
+
+def _notes_on(record: Record) -> list[str]:
+    notes = []
+    if (thinning := record["n_transitions"].max()) > 1:
+        notes.append(f"The first draws had not converged, so the chains went on and kept one draw in {thinning}.")
+    if count := record["gradient_free"][:, 0].sum():
+        notes.append(
+            f"The log density is too rough for its gradient to guide the sampler, so {count} of the chains took "
+            "Metropolis steps. Those cannot diverge, and leave R-hat and the effective sample sizes as the only checks."
+        )
+    return notes
+
+
 def _run_chains(
     built: Chains,
     chains: int,
     draws: int,
+    number: int,
     setup: Setup,
     batches: Batches,
     report: Callable,
     checkpoint: Path | None,
-) -> dict[str, np.ndarray]:
-    """Arrays of chains by draws. A CPU core takes one chain at a time, and an accelerator its whole share."""
+) -> Record:
+    """Give the run with this `number` as arrays of chains by draws.
+
+    A CPU core takes one chain at a time, and an accelerator its whole share.
+    """
     density, whitening, kernel, _ = built
     hardware = batches.hardware
     width = -(-chains // batches.spread) if hardware.accelerated else 1
@@ -155,10 +204,10 @@ def _run_chains(
         # Only the main thread hears of an interrupt, and has to pass it on.
         if stopped.is_set():
             raise KeyboardInterrupt
-        report(f"Sampling: {pace.after(count)}")
+        report(f"{'Sampling further' if number else 'Sampling'}: {pace.after(count)}")
 
     def search(chain: int) -> Steps[dict[str, Any]]:
-        steps = kernel.chain(whitening, draws, [setup.seed, chain], advanced)
+        steps = kernel.chain(whitening, draws, [setup.seed, number, chain], advanced)
         if checkpoint is None:
             return steps
         arrays = map(np.asarray, jax.tree.leaves((density, whitening)))
@@ -174,7 +223,13 @@ def _run_chains(
         records = [chain for group in batches.run(work, len(groups)) for chain in group["chains"]]
     finally:
         stopped.set()
-    return jax.tree.map(lambda *parts: np.stack(parts), *records)
+    record = jax.tree.map(lambda *parts: np.stack(parts), *records)
+    if "point" not in record:
+        return record
+    with on_host():
+        entries, log_prior = map(np.asarray, _entries(density, record["point"].reshape(chains * draws, -1)))
+    loglik = record["lp"] - log_prior.reshape(chains, draws)
+    return record | {"entries": entries.reshape(chains, draws, -1), "loglik": loglik}
 
 
 @program(seldom=True)

@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from atsmjax.analysis.chains import diagnose
+from atsmjax.analysis.chains import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, diagnose
 from atsmjax.errors import InputError, require_count
 from atsmjax.results.draws import Draws
 from atsmjax.results.records import PosteriorRecord
 from atsmjax.results.simulation import Simulation, draw_each
 from atsmjax.results.view import ResultView
 
-_MOST_RHAT = 1.01
-_LEAST_ESS = 400
-_MOST_DIVERGENT = 0.001
 _MOST_AT_MAX_DEPTH = 0.01
 
 
@@ -48,8 +45,9 @@ class Posterior(Draws):
 
     @property
     def divergences(self) -> int:
-        """The number of divergent transitions after the warm-up."""
-        return int(np.sum(self._record.statistics.get("diverging", 0)))
+        """The number of divergent transitions after the warm-up, those that were thinned out included."""
+        statistics = self._record.statistics
+        return int(np.sum(statistics.get("n_divergent", statistics.get("diverging", 0))))
 
     @property
     def loglik(self) -> float:
@@ -120,20 +118,20 @@ class Posterior(Draws):
 
     def _problems(self) -> list[str]:
         problems = []
-        total = len(self._record.draws.values)
-        if self.max_rhat > _MOST_RHAT:
+        total = np.sum(self._record.statistics.get("n_transitions", len(self._record.draws.values)))
+        if self.max_rhat > MOST_RHAT:
             worst = self._of_parameters("rhat", np.inf).idxmax()
             problems.append(
-                f"the chains disagree about {worst} (R-hat {self.max_rhat:.3f}, above {_MOST_RHAT}), so take more "
+                f"the chains disagree about {worst} (R-hat {self.max_rhat:.3f}, above {MOST_RHAT}), so take more "
                 "warmup and draws"
             )
         sizes = np.minimum(self._of_parameters("ess_bulk", 0), self._of_parameters("ess_tail", 0))
-        if sizes.min() < _LEAST_ESS:
+        if sizes.min() < LEAST_ESS:
             problems.append(
                 f"the draws of {sizes.idxmin()} are worth only {sizes.min():.0f} independent ones, short of "
-                f"{_LEAST_ESS}, so take more draws"
+                f"{LEAST_ESS}, so take more draws"
             )
-        if self.divergences > _MOST_DIVERGENT * total:
+        if self.divergences > MOST_DIVERGENT * total:
             problems.append(
                 f"{self.divergences} of {total} draws diverged, which means that the sampler misses part of the "
                 "posterior, so raise target_accept or tighten the priors"

@@ -109,14 +109,13 @@ def on_host() -> Iterator[None]:
         yield
 
 
-def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any], *, fetch: bool = True) -> list[Any]:
+def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Use every core for independent calls of a compiled program on the host, each of which keeps only one core
-    busy. Unless `fetch` is false, the results are arrays that the calls wait for.
+    busy. The results are NumPy arrays.
     """
-    finish = jax.device_get if fetch else lambda found: found
     pool = ThreadPoolExecutor(len(host().lanes()))
     try:
-        return list(pool.map(on_host()(lambda item: finish(function(item))), items))
+        return list(pool.map(on_host()(lambda item: jax.device_get(function(item))), items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

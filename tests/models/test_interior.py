@@ -6,6 +6,7 @@ from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real, RootsBelow
 from atsmjax.core.parameters import Parameter, ParameterSpace
 from atsmjax.estimation.samplers.interior import InteriorSpace
 from atsmjax.linalg import log_spectral_radius
+from atsmjax.models.jsz.canonical import UnaliasedRoots
 
 AXIS = ("a", "b", "c")
 
@@ -18,12 +19,13 @@ def test_the_map_is_one_to_one_and_its_volume_is_the_jacobians():
             "rate": Parameter(AtLeast(-0.25, 0.05)),
             "roots": Parameter(StableRoots(), (AXIS, AXIS), "diagonal"),
             "polynomial": Parameter(RootsBelow(0.25, 0.05), (AXIS,)),
+            "unaliased": Parameter(UnaliasedRoots(0.25, 0.05, 1.0), (AXIS,)),
             "cov": Parameter(PositiveDefinite(), (AXIS, AXIS), "symmetric"),
             "transition": Parameter(Stable(4.0), (AXIS, AXIS)),
         },
         {"scale[b]": 0.3},
     )
-    lower, upper = np.full(28, -np.inf), np.full(28, np.inf)
+    lower, upper = np.full(31, -np.inf), np.full(31, np.inf)
     upper[1], lower[2], upper[2] = 2.0, -1.0, 3.0
     interior = InteriorSpace(space, lower, upper, for_sampling=True)
 
@@ -32,12 +34,13 @@ def test_the_map_is_one_to_one_and_its_volume_is_the_jacobians():
         entries, volume = interior.constrain_with_volume(point)
         return entries, volume, jax.jacfwd(interior.constrain)(point)[space.free], interior.unconstrain(entries)
 
-    for point in np.random.default_rng(0).normal(size=(30, 27)):
+    for point in np.random.default_rng(0).normal(size=(30, 30)):
         entries, volume, jacobian, back = examine(point)
         assert volume == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-4)
         np.testing.assert_allclose(back, point, atol=1e-5)
         assert ((lower < entries) & (entries < upper)).all()
         assert np.abs(np.linalg.eigvals(space.assemble(entries)["transition"])).max() < 1
+        assert (np.roots([1.0, *space.assemble(entries)["unaliased"]]) ** 2).sum().real > -2
 
 
 def test_spectral_radius_and_its_gradient_against_eig():

@@ -43,9 +43,9 @@ class Request(NamedTuple):
 
 
 class _Fork(NamedTuple):
-    """Offers independent searches of one member to other cores. The reply is their results, or None if it declines."""
+    """Offers independent searches of one member to other cores. The reply says whether it has run them."""
 
-    searches: Sequence[Steps[Any]]
+    searches: Sequence[Steps[None]]
 
 
 class Lockstep:
@@ -92,11 +92,12 @@ class Lockstep:
             asked = waiting.pop(fullest)
             replies = dict(zip(asked, self._call(fullest[0], asked), strict=True))
 
-    def _forked(self, index: int, fork: _Fork) -> list[Any] | None:
+    def _forked(self, index: int, fork: _Fork) -> bool:
         """A batch keeps the cores busy already, and an accelerator runs one call at a time."""
         if self._width > 1 or self._hardware.accelerated:
-            return None
-        return on_all_cores(lambda search: self.run({index: search})[index], fork.searches, fetch=False)
+            return False
+        on_all_cores(lambda search: self.run({index: search}), fork.searches)
+        return True
 
     def _call(self, group: int, asked: dict[int, Request]) -> list[Any]:
         calls = [(self._place[index][1], request) for index, request in asked.items()]
@@ -173,28 +174,22 @@ def ask(kernel: Callable[..., Any], *arguments: Any, seldom: bool = False) -> St
     return (yield Request(kernel, arguments, seldom))
 
 
-def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
-    """Give the results of searches that do not depend on each other, on all cores where those are free."""
-    found = (yield _Fork(searches)) if len(searches) > 1 else None
-    if found is None:
-        found = []
+def side_by_side(searches: Sequence[Steps[None]]) -> Steps[None]:
+    """Run searches that do not depend on each other, on all cores where those are free."""
+    if len(searches) < 2 or not (yield _Fork(searches)):
         for search in searches:
-            found.append((yield from search))
-    return found
+            yield from search
 
 
 def on_member(member: Any, search: Steps[T]) -> Steps[T]:
-    """The search, with another member in place of the one that it is run for."""
+    """Run the search, which must not fork, with another member in place of the one that it is run for."""
     reply = None
     while True:
         try:
             request = search.send(reply)
         except StopIteration as stop:
             return stop.value
-        if isinstance(request, _Fork):
-            reply = yield _Fork([on_member(member, each) for each in request.searches])
-        else:
-            reply = yield request._replace(kernel=_for_other(request.kernel), arguments=(member, *request.arguments))
+        reply = yield request._replace(kernel=_for_other(request.kernel), arguments=(member, *request.arguments))
 
 
 @cache

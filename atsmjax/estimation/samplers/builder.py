@@ -9,8 +9,9 @@ from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.gibbs import GibbsChain, require_whole_blocks
 from atsmjax.estimation.samplers.metropolis import MetropolisChain
-from atsmjax.estimation.samplers.nuts import NutsChain, Whitening
-from atsmjax.estimation.search.multistart import RandomStarts, Search
+from atsmjax.estimation.samplers.nuts import ContinuedChain, NutsChain
+from atsmjax.estimation.samplers.whitening import Whitening
+from atsmjax.estimation.search.multistart import Search, StartsPlan
 from atsmjax.runtime.hardware import Hardware, on_host
 
 
@@ -19,7 +20,7 @@ class Chains(NamedTuple):
 
     density: Density
     whitening: Whitening
-    kernel: NutsChain | GibbsChain | MetropolisChain
+    kernel: NutsChain | ContinuedChain | GibbsChain | MetropolisChain
     notes: tuple[str, ...] = ()
 
 
@@ -28,7 +29,7 @@ class Builder:
     """The `ChainBuilder` of `sample`, with its options. The `search` finds the mode of its objective."""
 
     search: Search
-    starts: RandomStarts
+    starts: StartsPlan
     hardware: Hardware
     method: str
     warmup: int
@@ -38,7 +39,7 @@ class Builder:
     report: Callable[[str], None]
 
     def nuts(self) -> Chains:
-        return Chains(*self._at_mode(), NutsChain.of(self.warmup, self.target_accept))
+        return Chains(*self._at_mode(), NutsChain(self.warmup, self.target_accept))
 
     def gibbs(self) -> Chains:
         require_whole_blocks(self.search.objective, self.method)

@@ -25,7 +25,7 @@ class _Standardisation(eqx.Module):
     That takes the funnel out of a mean, which the data determine ever less as a root nears 1.
     """
 
-    mode: Any
+    centre_at_mode: Any
     root_at_mode: Any
     states: Any
     prior_information: Any
@@ -60,16 +60,17 @@ class Density(eqx.Module):
         standardisations = {}
         cov = cov.copy()
         interior = InteriorSpace(space, self.space.lower, self.space.upper, for_sampling=True)
-        params, states, conditionals, centre = jax.device_get(_at_mode(self, interior, mode))
+        entries, prior_scores, states, conditionals, centre = jax.device_get(_at_mode(self, interior, mode))
         unbounded = np.isinf(self.space.lower) & np.isinf(self.space.upper) & space.is_free
         for name, _, _, span in space.blocks:
             if name in conditionals and unbounded[span].all():
                 from_prior = np.diag(self.prior.information(len(unbounded))[span])
                 information = conditionals[name][0] + from_prior
-                score = conditionals[name][1]
+                # This makes the prior's part exact for a normal prior, whatever the model's part leaves out.
+                prior_score = prior_scores[span] + from_prior @ entries[span]
+                given_others = np.linalg.solve(information, conditionals[name][1] + prior_score)
                 root = np.linalg.cholesky(information)
-                prior_score = information @ params[name] - score
-                standardisations[name] = _Standardisation(params[name], root, states, from_prior, prior_score)
+                standardisations[name] = _Standardisation(given_others, root, states, from_prior, prior_score)
                 own = np.isin(space.free, range(span.start, span.stop))
                 cov[own] = cov[:, own] = 0.0
                 cov[np.ix_(own, own)] = np.linalg.inv(information)
@@ -85,7 +86,7 @@ class Density(eqx.Module):
                     space.assemble(entries), self.data, standardisation.states
                 )[name]
                 root = jnp.linalg.cholesky(information + standardisation.prior_information)
-                standardised = standardisation.root_at_mode.T @ (entries[span] - standardisation.mode)
+                standardised = standardisation.root_at_mode.T @ (entries[span] - standardisation.centre_at_mode)
                 shifted = standardised + solve_triangular(root, score + standardisation.prior_score, lower=True)
                 entries = entries.at[span].set(solve_triangular(root.T, shifted))
                 volume += jnp.log(jnp.diag(standardisation.root_at_mode) / jnp.diag(root)).sum()
@@ -108,4 +109,5 @@ def _at_mode(density: Density, interior: InteriorSpace, mode: Point) -> tuple[An
     entries = density.space.constrain(mode)
     params = density.space.assemble(entries)
     states = model.states(params, density.data).smoothed.mean
-    return params, states, model.conditionals(params, density.data, states), interior.unconstrain(entries)
+    conditionals = model.conditionals(params, density.data, states)
+    return entries, jax.grad(density.prior)(entries), states, conditionals, interior.unconstrain(entries)

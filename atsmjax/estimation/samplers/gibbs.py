@@ -15,7 +15,7 @@ from atsmjax.core.samplers import Gibbs
 from atsmjax.errors import InputError
 from atsmjax.estimation.batching.lockstep import ask
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.nuts import DISPERSION, STRIDE, Whitening, toward_centre
+from atsmjax.estimation.samplers.whitening import STRIDE, Whitening, scattered_starts
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class GibbsChain:
         self, whitening: Whitening, draws: int, seed: list[int], advanced: Callable[[int], None]
     ) -> Steps[dict[str, Any]]:
         rng = np.random.default_rng(seed)
-        for z in toward_centre(DISPERSION * rng.normal(size=len(whitening.centre))):
+        for z in scattered_starts(len(whitening.centre), rng):
             entries, steps, exists = yield from ask(_start, whitening, z, seldom=True)
             if exists:
                 break

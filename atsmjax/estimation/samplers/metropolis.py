@@ -1,8 +1,4 @@
-"""Particle-marginal Metropolis-Hastings as a `lockstep` search.
-
-The proposal is a Crank-Nicolson step that leaves a Student t around the approximate posterior's mode unchanged. Short
-steps make it a random walk, and the longest one an independence sampler.
-"""
+"""Particle-marginal Metropolis-Hastings as a `lockstep` search, with Crank-Nicolson proposals."""
 
 import dataclasses
 import math
@@ -21,10 +17,10 @@ from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.estimation.batching.lockstep import ask
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.nuts import DISPERSION, STRIDE, Whitening, toward_centre
+from atsmjax.estimation.samplers.transitions import DEGREES, crank_nicolson
+from atsmjax.estimation.samplers.whitening import STRIDE, Whitening, scattered_starts
 from atsmjax.filters import Particles, particle_filter
 
-_DEGREES = 8.0
 _PILOT_RUNS = 20
 _FEWEST_PARTICLES = 64
 _MOST_PARTICLES = 2**14
@@ -73,17 +69,15 @@ class MetropolisChain:
             )
             return float(parts.sum()) if np.isfinite(parts).all() else -math.inf
 
-        for z in toward_centre(DISPERSION * rng.normal(size=size)):
+        for z in scattered_starts(size, rng):
             if (value := (yield from log_density(z))) > -math.inf:
                 break
         rows = []
         for step in range(self.warmup + draws):
-            spread = math.sqrt((_DEGREES + z @ z) / rng.chisquare(_DEGREES + size))
-            trial = math.sqrt(1 - length**2) * z + length * spread * rng.normal(size=size)
+            chi_square = rng.chisquare(DEGREES + size)
+            trial, correction = crank_nicolson(z, length, rng.normal(size=size), chi_square)
             trial_value = yield from log_density(trial)
-            gain = (
-                trial_value - value + (_DEGREES + size) / 2 * math.log((_DEGREES + trial @ trial) / (_DEGREES + z @ z))
-            )
+            gain = trial_value - value + correction
             if rng.random() < (chance := math.exp(min(gain, 0.0)) if trial_value > -math.inf else 0.0):
                 z = trial
                 value = trial_value

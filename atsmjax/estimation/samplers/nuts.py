@@ -1,54 +1,30 @@
-"""NumPyro's No-U-Turn sampler as a `lockstep` search, in coordinates whitened at the mode."""
+"""Chains of the No-U-Turn sampler as `lockstep` searches: their warm-up, and the draws that they keep."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
-from jax import Array, lax
-from numpyro.infer.hmc import hmc
-from numpyro.infer.util import ParamInfo
 
 from atsmjax.core.estimators import Steps
 from atsmjax.estimation.batching.lockstep import ask
-from atsmjax.estimation.samplers.density import Density
+from atsmjax.estimation.samplers import transitions
+from atsmjax.estimation.samplers.transitions import Position, Tuning
+from atsmjax.estimation.samplers.whitening import STRIDE, Whitening, scattered_starts
 
-_MAX_TREE_DEPTH = 10
-# Transitions in one compiled call. Between calls there is progress to show, and an interrupt to notice.
-STRIDE = 50
-# Chains start this many times further from the mode than a draw would lie, so that R-hat can tell them apart.
-DISPERSION = 1.5
-# More leapfrog steps a draw than this, early in the warm-up, show that the mode is unlike the rest of the posterior.
+Record = dict[str, Any]
+
+# More leapfrog steps a draw than this, before the warm-up, show that the mode is unlike the rest of the posterior.
 _MANY_STEPS = 40
-_MOST_RESTARTS = 5
-
-
-class Whitening(NamedTuple):
-    """The sampler moves `z`, and the density's coordinates are `centre + root @ z`."""
-
-    centre: Any
-    root: Any
-
-    @staticmethod
-    def of(centre: np.ndarray, cov: np.ndarray) -> "Whitening":
-        """Whiten with the root of `cov` that stays closest to the coordinates, whose scales the warm-up then tunes."""
-        scale = np.sqrt(np.diag(cov))
-        return Whitening(centre, scale[:, None] * _power(cov / np.outer(scale, scale), 0.5))
-
-    def potential(self, density: Density, z: Array) -> Array:
-        return -density(self.centre + self.root @ z)
-
-    def refitted(self, z: np.ndarray, gradients: np.ndarray) -> "Whitening":
-        """Give the whitening in which these draws and their gradients are spread alike, as a standard normal's are.
-
-        Unlike the draws' covariance, this is exact for a normal after few draws, however badly they mix.
-        """
-        # The identity keeps the old whitening in directions that the draws do not span.
-        spread, force = (np.eye(z.shape[1]) + len(z) * np.cov(part.T.astype(float)) for part in (z, gradients))
-        cov = _power(force, -0.5) @ _power(_power(force, 0.5) @ spread @ _power(force, 0.5), 0.5) @ _power(force, -0.5)
-        return Whitening(self.centre + self.root @ z[-1], self.root @ _power(cov, 0.5))
+_OPENING_STRIDES = 3
+# The last strides of the warm-up leave the whitening as it is, and settle the step with these gains.
+_SETTLING_GAINS = (0.25, 0.12)
+_FALLING_GAINS = 1 / (1 + np.arange(STRIDE) / 10)
+_EARLY_ACCEPTANCE = 0.8
+# Metropolis takes over if it moves this many times as far, in squares, for the same work.
+_METROPOLIS_MARGIN = 2.0
+# The time of the density alone, as a share of its gradient's.
+_VALUE_COST = 0.4
 
 
 @dataclass(frozen=True)
@@ -56,93 +32,149 @@ class NutsChain:
     warmup: int
     target_accept: float
 
-    @staticmethod
-    @cache
-    def of(warmup: int, target_accept: float) -> "NutsChain":
-        """One object for equal settings: its methods are kernels, which are told apart by identity."""
-        return NutsChain(warmup, target_accept)
+    def chain(
+        self, whitening: Whitening, draws: int, seed: list[int], advanced: Callable[[int], None]
+    ) -> Steps[Record]:
+        """Run a chain, and give by draw its coordinates, `point`, and the sampler's statistics."""
+        rng = np.random.default_rng(seed)
+        walker = yield from _Walker.started(whitening, scattered_starts(len(whitening.centre), rng), rng)
+        yield from walker.open()
+        for _ in range(STRIDE * len(_SETTLING_GAINS), self.warmup, STRIDE):
+            yield from walker.explore()
+            advanced(STRIDE)
+        yield from walker.settle(self.target_accept)
+        advanced(min(self.warmup, STRIDE * len(_SETTLING_GAINS)))
+        return (yield from walker.keep(draws, 1, advanced))
+
+
+@dataclass(frozen=True)
+class ContinuedChain:
+    """Goes on from the `ends` of earlier chains, and keeps one draw in every `thinning`."""
+
+    ends: np.ndarray
+    gradient_free: bool
+    target_accept: float
+    thinning: int
+    warmup: int = 0
 
     def chain(
         self, whitening: Whitening, draws: int, seed: list[int], advanced: Callable[[int], None]
-    ) -> Steps[dict[str, Any]]:
-        """Run a chain, and give for a `Density` member: its coordinates, `point`, and the sampler's statistics, by
-        draw.
-        """
-        rng = np.random.default_rng(seed)
-        z = DISPERSION * rng.normal(size=len(whitening.centre))
-        for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
-            state, record = yield from ask(self.advance, whitening, (yield from self._valid_state(whitening, z, rng)))
-            if record["n_steps"][STRIDE // 2 :].mean() <= _MANY_STEPS or not restarts_left:
+    ) -> Steps[Record]:
+        """The last entry of the `seed` is the chain's number."""
+        start = whitening.whitened(self.ends[seed[-1]])
+        walker = yield from _Walker.started(whitening, [start], np.random.default_rng(seed))
+        walker.gradient_free = self.gradient_free
+        yield from walker.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE)
+        yield from walker.settle(self.target_accept)
+        return (yield from walker.keep(draws, self.thinning, advanced))
+
+
+def gradient_evaluations(record: Record) -> float:
+    """Give the work that these draws took, in gradients or in the values that take as long."""
+    return float(np.sum(record["n_steps"] * np.where(record["gradient_free"], _VALUE_COST, 1.0)))
+
+
+class _Walker:
+    """Where a chain is and how it is tuned. Points and gradients are in the density's own coordinates."""
+
+    def __init__(self, whitening: Whitening, last: Record, rng: np.random.Generator) -> None:
+        self.whitening = whitening
+        self.last = last
+        self.rng = rng
+        self.step_size = 0.1
+        self.gradient_free = False
+        self.history: list[Record] = []
+
+    @staticmethod
+    def started(whitening: Whitening, starts: Iterable[np.ndarray], rng: np.random.Generator) -> Steps["_Walker"]:
+        """Start at the first of the whitened `starts` where the density exists."""
+        for z in starts:
+            position = yield from ask(transitions.position_at, whitening, z, seldom=True)
+            if np.isfinite(position.potential + position.gradient).all():
                 break
-            whitening = whitening.refitted(record["z"], record["gradient"])
-            z = 0 * z
-        strides = [record]
-        for _ in range(STRIDE, self.warmup + draws, STRIDE):
-            advanced(STRIDE)
-            state, record = yield from ask(self.advance, whitening, state)
-            strides.append(record)
-        kept = jax.tree.map(lambda *parts: np.concatenate(parts)[self.warmup : self.warmup + draws], *strides)
-        del kept["gradient"]
-        kept["at_max_depth"] = kept["n_steps"] >= 2**_MAX_TREE_DEPTH - 1
-        return {"point": whitening.centre + kept.pop("z").astype(float) @ whitening.root.T, **kept}
+        first = {"z": z[None], "lp": -position.potential[None], "gradient": position.gradient[None]}
+        return _Walker(whitening, _unwhitened(first, whitening), rng)
 
-    def _valid_state(self, whitening: Whitening, z: np.ndarray, rng: np.random.Generator) -> Steps[Any]:
-        """Start the sampler at `z`, or nearer the centre if the density does not exist there."""
-        key = rng.integers(2**32, size=2, dtype=np.uint32)
-        for nearer in toward_centre(z):
-            state = yield from ask(self.begin, whitening, nearer, key, seldom=True)
-            if np.isfinite(state.potential_energy + state.z_grad).all():
-                break
-        return state
+    def open(self) -> Steps[None]:
+        """Find a whitening in which NUTS takes few steps. Where there is none, see whether Metropolis does better."""
+        at_mode = self.whitening
+        for _ in range(_OPENING_STRIDES):
+            record = yield from self.explore(shallow=True)
+            if record["n_steps"][STRIDE // 2 :].mean() <= _MANY_STEPS:
+                return
+        rival = _Walker(at_mode, self.last, self.rng)
+        rival.gradient_free = True
+        trials = []
+        for _ in range(_OPENING_STRIDES):
+            trials.append((yield from rival.explore()))
+        scale = np.linalg.norm(at_mode.root, axis=1)
+        if _efficiency(_joined(trials), scale) > _METROPOLIS_MARGIN * _efficiency(record, scale):
+            self.whitening = at_mode
+            self.last = rival.last
+            self.gradient_free = True
 
-    @partial(jax.jit, static_argnums=0)
-    def begin(self, density: Density, whitening: Whitening, z: Array, key: Array) -> Any:
-        potential = partial(whitening.potential, density)
-        return self._kernel(potential, ParamInfo(z, *jax.value_and_grad(potential)(z)), key)[0]
+    def explore(self, shallow: bool = False) -> Steps[Record]:
+        """Take a stride, and with NUTS fit the whitening to the later two thirds of the draws so far."""
+        record = yield from self.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE, shallow)
+        if not self.gradient_free:
+            self.history.append(record)
+            recent = _joined(self.history[len(self.history) // 3 :])
+            self.whitening = self.whitening.matching_gradients(recent["point"], recent["gradient"])
+        return record
 
-    @partial(jax.jit, static_argnums=0)
-    def advance(self, density: Density, whitening: Whitening, state: Any) -> tuple[Any, dict[str, Array]]:
-        current = ParamInfo(state.z, state.potential_energy, state.z_grad)
-        transition = self._kernel(partial(whitening.potential, density), current, state.rng_key)[1]
+    def settle(self, target: float) -> Steps[None]:
+        """Tune the step to the target. Rejections are rare at a high one, so each must count for more."""
+        scale = min((0.1 / (1 - target)) ** 0.5, 5.0)
+        records = []
+        for gain in _SETTLING_GAINS:
+            records.append((yield from self.stride(np.full(STRIDE, scale * gain), target)))
+        self.step_size = np.exp(np.log(_joined(records)["step_size"][STRIDE // 2 :]).mean())
 
-        def step(state: Any, _: None) -> tuple[Any, dict[str, Array]]:
-            state = transition(state)
-            return state, {
-                "z": state.z,
-                "gradient": state.z_grad,
-                "lp": -state.potential_energy,
-                "energy": state.energy,
-                "diverging": state.diverging,
-                "n_steps": state.num_steps,
-                "acceptance_rate": state.accept_prob,
-                "step_size": state.adapt_state.step_size,
-            }
+    def keep(self, draws: int, thinning: int, advanced: Callable[[int], None]) -> Steps[Record]:
+        """The steps and divergences of a kept draw include those of the transitions that were thinned out."""
+        records = []
+        for _ in range(0, draws * thinning, STRIDE):
+            records.append((yield from self.stride(np.zeros(STRIDE), 0.0)))
+            advanced(-(-STRIDE // thinning))
+        blocks = {
+            name: values[: draws * thinning].reshape(draws, thinning, *values.shape[1:])
+            for name, values in _joined(records).items()
+            if name != "gradient"
+        }
+        return {name: values[:, -1] for name, values in blocks.items()} | {
+            "n_steps": blocks["n_steps"].sum(axis=1),
+            "at_max_depth": (blocks["n_steps"] >= 2**transitions.MAX_TREE_DEPTH - 1).any(axis=1),
+            "diverging": blocks["diverging"].any(axis=1),
+            "n_divergent": blocks["diverging"].sum(axis=1),
+            "n_transitions": np.full(draws, thinning),
+        }
 
-        return lax.scan(step, state, length=STRIDE)
-
-    def _kernel(self, potential: Callable, start: ParamInfo, key: Array) -> tuple[Any, Callable[[Any], Any]]:
-        """A first state, and the transition, which NumPyro configures while it makes that state."""
-        initialise, transition = hmc(potential, algo="NUTS")
-        state = initialise(
-            start,
-            self.warmup,
-            step_size=0.1,
-            target_accept_prob=self.target_accept,
-            trajectory_length=None,
-            max_tree_depth=_MAX_TREE_DEPTH,
-            rng_key=key,
-        )
-        return state, transition
-
-
-def toward_centre(z: np.ndarray) -> Iterator[np.ndarray]:
-    """Starts to try until the density exists: `z`, its halves, and last the centre."""
-    while abs(z).max() > 1e-3:
-        yield z
-        z = z / 2
-    yield 0 * z
+    def stride(self, gains: np.ndarray, target: float, shallow: bool = False) -> Steps[Record]:
+        whitening = self.whitening
+        z = whitening.whitened(self.last["point"][-1])
+        start = Position(z, -np.float64(self.last["lp"][-1]), self.last["gradient"][-1] @ whitening.root)
+        key = self.rng.integers(2**32, size=2, dtype=np.uint32)
+        if self.gradient_free:
+            record = yield from ask(transitions.metropolis_stride, whitening, start, key)
+        else:
+            tuning = Tuning(np.log(np.float64(self.step_size)), gains, np.float64(target), np.bool_(shallow))
+            record = yield from ask(transitions.nuts_stride, whitening, start, tuning, key)
+        self.last = _unwhitened(record, whitening) | {"gradient_free": np.full(STRIDE, self.gradient_free)}
+        self.step_size = record["step_size"][-1]
+        return self.last
 
 
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values, np.finfo(float).eps * values[-1]) ** exponent @ vectors.T
+def _unwhitened(record: Record, whitening: Whitening) -> Record:
+    statistics = {name: values for name, values in record.items() if name != "z"}
+    gradients = np.linalg.solve(whitening.root.T, record["gradient"].T).T
+    return statistics | {"point": whitening.points(record["z"]), "gradient": gradients}
+
+
+def _joined(records: list[Record]) -> Record:
+    return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
+
+
+def _efficiency(record: Record, scale: np.ndarray) -> float:
+    """Give the squared distance that the slowest coordinate travels for one gradient's work."""
+    squares = ((np.diff(record["point"], axis=0) / scale) ** 2).sum(axis=0)
+    return float(squares.min()) / gradient_evaluations(record)

@@ -73,7 +73,7 @@ class WarmStart(NamedTuple):
     has_rival_optimum: bool
 
 
-class RandomStarts(NamedTuple):
+class StartsPlan(NamedTuple):
     """A search tries the number that was `asked` for, and up to the `budget` more for its evidence."""
 
     seed: int = 0
@@ -105,7 +105,7 @@ class Search:
             yield from self.try_start(start, warm)
         yield from self._try_neighbours(before)
 
-    def run_at_random(self, plan: RandomStarts) -> Steps[None]:
+    def run_at_random(self, plan: StartsPlan) -> Steps[None]:
         """Try the random starts that were asked for, and then more until the evidence suffices or the budget ends."""
         rng = np.random.default_rng(plan.seed)
         model = self.objective.model
@@ -117,8 +117,12 @@ class Search:
                 break
             # A subclass may have added blocks that the random starts of its parent lack.
             known = self.objective.space.assemble(self.best.entries)
-            with contextlib.suppress(np.linalg.LinAlgError):
-                yield from self._try_together([known | model.random_start(data, rng) for _ in range(count)])
+            starts = []
+            for _ in range(count):
+                # A draw can have too few dates in a regime for its regression.
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    starts.append(known | model.random_start(data, rng))
+            yield from self._try_together(starts)
 
     def verify(self) -> Steps[None]:
         """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""
@@ -126,14 +130,14 @@ class Search:
             quadratic = yield from self.derivatives.verified(self._at(self.best.point), self.best.quadratic)
             self.best = dataclasses.replace(self.best, quadratic=quadratic)
 
-    def run_in_full(self, plan: RandomStarts, warm: Params | None = None) -> Steps[None]:
+    def run_in_full(self, plan: StartsPlan, warm: Params | None = None) -> Steps[None]:
         """Try the model's own starts, then any earlier optimum, and then random starts."""
         yield from self.run(self.objective.model.starts(self.objective.data))
         if warm is not None:
             yield from self.run([warm], warm=True)
         yield from self.run_at_random(plan)
 
-    def follow(self, plan: RandomStarts, warm_start: WarmStart) -> Steps[None]:
+    def follow(self, plan: StartsPlan, warm_start: WarmStart) -> Steps[None]:
         """Try a warm start, the model's first start and its neighbours; search in full unless all lead to one optimum.
 
         Their agreement is too little for a model that needs patience.

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from atsmjax.analysis.components import fill_dates, fill_gaps, principal_components
 from atsmjax.analysis.var import regress_var, stationary_var, with_lags
-from atsmjax.core.constraints import AtLeast, Real, RootsBelow
+from atsmjax.core.constraints import AtLeast, Real
 from atsmjax.core.description import Constants, Stage, States
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import parse_maturities, to_label
@@ -157,7 +157,8 @@ class PortfolioModel(GaussianCurveModel):
         if self.repeated_root:
             roots = {"q_reversion": Parameter(AtLeast(-self.fastest_growth, 0.05), (orders[:-1],))}
         else:
-            roots = {"q_polynomial": Parameter(RootsBelow(self.fastest_growth, 0.05), (orders,))}
+            allowed = canonical.UnaliasedRoots(self.fastest_growth, 0.05, float(canonical.nyquist(data.grid)))
+            roots = {"q_polynomial": Parameter(allowed, (orders,))}
         error_sd = Parameter(error_scale(data, self.n_factors, precision))
         own = {**roots, "q_drift": Parameter(Real()), **self.dynamics_parameters(data), "error_sd": error_sd}
         return self.remedies.parameters(own, data)

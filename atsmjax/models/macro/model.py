@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from atsmjax.analysis.components import principal_components
 from atsmjax.core.constraints import InUnits, PositiveDefinite, Real
@@ -181,6 +183,19 @@ class MacroSpanned(MacroModel):
     def log_prices(self, params: Params, data: CurveData, grid: MaturityGrid) -> Affine:
         prices = log_bond_prices(*self.pricing(params, data), grid).after(self._portfolios(params))
         return widened(prices, len(self.regressor_names))
+
+    def conditionals(self, params: Params, data: CurveData, states: Array) -> dict[str, tuple[Array, Array]]:
+        """The drift that gives the mean curve grows with the product of the extra roots, which the data leave loose."""
+        counted = data.observations.dates[:, None]
+
+        def mean_curve(drift: Array) -> Array:
+            return self.yields(params | {"q_drift": drift}, data)(jnp.mean(states, axis=0, where=counted))
+
+        base, slope = jax.jvp(mean_curve, (jnp.zeros(()),), (jnp.ones(()),))
+        weighted = counted.sum() * slope[None] / params["error_sd"] ** 2
+        return {
+            "q_drift": (weighted @ slope[:, None], weighted @ (jnp.mean(data.filled, axis=0, where=counted) - base))
+        }
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR:
         return rotated(self.pricing(params, data)[0], inverted(self._portfolios(params)))

@@ -1,0 +1,43 @@
+"""How chains that fall short of convergence go on: the remedies that a user would try, within a budget."""
+
+import math
+
+import numpy as np
+
+from atsmjax.analysis import chains
+from atsmjax.estimation.samplers.nuts import ContinuedChain, Record, gradient_evaluations
+
+# With fewer draws in all, even independent ones often miss the criteria.
+FEWEST_DRAWS = 2000
+# R-hat is seldom within its limit for every parameter at a smaller effective size.
+_WANTED_ESS = 1100
+_MOST_THINNING = 20
+_HIGHEST_TARGET = 0.995
+
+
+def continuation(
+    record: Record, entries: np.ndarray, target_accept: float, may_raise_target: bool, budget: float
+) -> ContinuedChain | None:
+    """Plan the next run from the last one's `record` and free `entries`, both by chain and draw.
+
+    Give nothing if that run converged, or if a run that could converge would take more gradients than the `budget`.
+    """
+    found = chains.diagnose(entries)
+    rhat = np.nan_to_num(found["rhat"], nan=np.inf).max()
+    least_ess = np.nan_to_num(np.minimum(found["ess_bulk"], found["ess_tail"])).min()
+    is_mixed = rhat <= chains.MOST_RHAT and least_ess >= chains.LEAST_ESS
+    divergent = record["n_divergent"].sum() / record["n_transitions"].sum()
+    is_smooth = divergent <= chains.MOST_DIVERGENT
+    if record["lp"].size < FEWEST_DRAWS or (is_mixed and (is_smooth or not may_raise_target)):
+        return None
+    target = target_accept
+    if may_raise_target and divergent > chains.MOST_DIVERGENT / 2:
+        target = max(min(1 - (1 - target_accept) / (2 if is_smooth else 4), _HIGHEST_TARGET), target_accept)
+    earlier = int(record["n_transitions"].max())
+    # Over the usual range, the leapfrog step goes with about the cube root of the rate of rejection.
+    cost = gradient_evaluations(record) / earlier * ((1 - target_accept) / (1 - target)) ** (1 / 3)
+    wanted = math.ceil(earlier * max(_WANTED_ESS / max(least_ess, 1.0), 1.0 if is_mixed else 1.5))
+    thinning = min(wanted, _MOST_THINNING, int(budget / cost))
+    if thinning < earlier + (not is_mixed):
+        return None
+    return ContinuedChain(record["point"][:, -1], bool(record["gradient_free"].mean() >= 0.5), target, thinning)
