@@ -16,7 +16,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.estimation.batching.lockstep import for_each
-from atsmjax.estimation.likelihood import Likelihood, curvature
+from atsmjax.estimation.likelihood import curvature
 from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.transitions import Position, Tuning, nuts_stride
@@ -208,7 +208,7 @@ def test_the_posterior_lies_around_the_fit(case):
 
 @pytest.mark.parametrize("name", [name for name in REGISTRY if name not in WITHOUT_LIKELIHOOD])
 def test_kernels_lower_for_cuda_and_tpu(name):
-    """With every parameter free, and the default options."""
+    """With every parameter free, and the default options. Each kernel holds the likelihood and its gradient."""
     model = make_model(name, {})
     model, panel = resolve_model_and_panel(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
     likelihood = Setup(model).pose(panel, 80).likelihood
@@ -222,7 +222,6 @@ def test_kernels_lower_for_cuda_and_tpu(name):
     with as_accelerator(), Hardware.choose(precision="float32").scope():
         state = Position(point, np.float64(0), point), Tuning(np.float64(0), np.zeros(5), 0.9, False)
         for function, *arguments in (
-            (jax.value_and_grad(Likelihood.__call__, argnums=1), likelihood, point),
             (curvature, likelihood, point),
             (lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair),
             (nuts_stride, density, frame, *state, np.zeros(2, np.uint32)),

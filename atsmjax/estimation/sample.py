@@ -23,7 +23,7 @@ from atsmjax.estimation.batching.lockstep import Lockstep
 from atsmjax.estimation.batching.pace import Pace
 from atsmjax.estimation.problem import Setup, require_particles, resolve_model_and_panel
 from atsmjax.estimation.samplers.builder import Builder, Chains
-from atsmjax.estimation.samplers.continuation import continuation
+from atsmjax.estimation.samplers.continuation import continuation, pooled_whitening
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.nuts import NutsChain, Record, gradient_evaluations
 from atsmjax.estimation.search.multistart import Search
@@ -53,7 +53,7 @@ def sample(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     target_accept: float | None = None,
-    max_evaluations: int = 600_000,
+    max_evaluations: int = 800_000,
     particles: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -131,7 +131,7 @@ def sample(
     with on_host():
         entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = draw_set(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
-    record.pop("point", None)
+    record = {name: values for name, values in record.items() if name not in ("point", "gradient")}
     if (margin := search.margin(_APART)) < _NEAR_MODE:
         notes.append(
             f"The posterior has another mode, only {margin:.2g} lower in log density. The chains start at "
@@ -161,7 +161,7 @@ def _continued(
         kernel = continuation(record, record["entries"][..., free], target_accept, may_raise_target, budget)
         if kernel is None:
             break
-        whitening = built.whitening.matching_spread(record["point"].reshape(-1, len(free)))
+        whitening = pooled_whitening(record, built.whitening)
         record = run(built._replace(whitening=whitening, kernel=kernel), number)
         target_accept = kernel.target_accept
     return record, target_accept

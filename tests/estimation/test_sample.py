@@ -102,6 +102,17 @@ def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
     assert (other.draws != same.draws).all(axis=None)
 
 
+def test_chains_that_fall_short_go_on_and_keep_as_many_draws(truth, posterior, monkeypatch, tmp_path):
+    monkeypatch.setattr("atsmjax.analysis.chains.LEAST_ESS", 10**6)
+    longer = aj.sample(MODEL, truth.yields, draws=500, max_evaluations=120_000)
+    assert len(longer.draws) == 2000
+    assert (longer.sample_stats.n_transitions > 1).all()
+    assert "the chains went on" in " ".join(longer.notes)
+    assert ((longer.params - posterior.params).abs() < 0.2 * posterior.std_errors).all()
+    longer.save(tmp_path / "longer.atsm")
+    assert aj.load(tmp_path / "longer.atsm").summary() == longer.summary()
+
+
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
 def test_sampling_again_compiles_nothing(truth, caplog, monkeypatch):
     # Earlier tests may have filled the process with compiled code, which is then dropped.
@@ -186,6 +197,7 @@ def test_diagnostics_agree_with_arviz(posterior):
         ({"priors": {"shock_cov[level,level]": distributions.HalfNormal()}}, "joint prior"),
         ({"priors": {"decay": distributions.Uniform(-2.0, -1.0)}}, "no weight"),
         ({"target_accept": 1.5}, "between 0 and 1"),
+        ({"max_evaluations": -1}, "max_evaluations must"),
         ({"chains": 0}, "chains must"),
     ],
 )

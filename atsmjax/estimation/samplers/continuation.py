@@ -6,6 +6,7 @@ import numpy as np
 
 from atsmjax.analysis import chains
 from atsmjax.estimation.samplers.nuts import ContinuedChain, Record, gradient_evaluations
+from atsmjax.estimation.samplers.whitening import Whitening
 
 # With fewer draws in all, even independent ones often miss the criteria.
 FEWEST_DRAWS = 2000
@@ -41,3 +42,15 @@ def continuation(
     if thinning < earlier + (not is_mixed):
         return None
     return ContinuedChain(record["point"][:, -1], bool(record["gradient_free"].mean() >= 0.5), target, thinning)
+
+
+def pooled_whitening(record: Record, earlier: Whitening) -> Whitening:
+    """Fit a whitening to all the chains' draws.
+
+    Their covariance lengthens the moves along a slow direction, but makes NUTS diverge where that direction narrows.
+    Matching the gradients does the opposite, so NUTS gets the whitening halfway between the two.
+    """
+    points = record["point"].reshape(-1, len(earlier.centre))
+    if record["gradient_free"].any():
+        return earlier.toward_spread(points, 1.0)
+    return earlier.matching_gradients(points, record["gradient"].reshape(points.shape)).toward_spread(points, 0.5)

@@ -139,7 +139,6 @@ class _Walker:
         blocks = {
             name: values[: draws * thinning].reshape(draws, thinning, *values.shape[1:])
             for name, values in _joined(records).items()
-            if name != "gradient"
         }
         return {name: values[:, -1] for name, values in blocks.items()} | {
             "n_steps": blocks["n_steps"].sum(axis=1),

@@ -1,0 +1,90 @@
+"""The chains on densities whose moments are known, and the plan for chains that have not converged."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from atsmjax.estimation.batching.lockstep import run_alone
+from atsmjax.estimation.samplers.continuation import continuation
+from atsmjax.estimation.samplers.nuts import ContinuedChain, NutsChain
+from atsmjax.estimation.samplers.whitening import Whitening
+from atsmjax.runtime.hardware import Hardware
+
+SIZE = 4
+PLAIN = Whitening(np.zeros(SIZE), np.eye(SIZE))
+
+
+class Shaped(eqx.Module):
+    """`root @ u` for standard normal `u`, with its second entry bent by the first, and with fine ripples on top."""
+
+    root: np.ndarray
+    bend: np.ndarray
+    ripples: np.ndarray
+
+    def __call__(self, point):
+        u = jnp.linalg.solve(self.root, point.at[1].add(-self.bend * (point[0] ** 2 - 1)))
+        return -u @ u / 2 + self.ripples * jnp.sin(2000 * point).sum()
+
+
+def draws_of(kernel, root, bend=0.0, ripples=0.0, draws=1500):
+    density = Shaped(root, np.array(bend), np.array(ripples))
+    return run_alone(density, Hardware.choose(), kernel.chain(PLAIN, draws, [0, 0], lambda count: None))
+
+
+def test_the_warm_up_mends_a_wrong_whitening():
+    root = np.linalg.cholesky(0.99 + 0.01 * np.eye(SIZE)) * np.array([[10.0], [1.0], [0.1], [1.0]])
+    record = draws_of(NutsChain(500, 0.9), root)
+    np.testing.assert_allclose(np.cov(np.linalg.solve(root, record["point"].T)), np.eye(SIZE), atol=0.17)
+    assert record["n_steps"].mean() < 10
+    assert record["acceptance_rate"].mean() == pytest.approx(0.9, abs=0.04)
+
+
+def test_metropolis_takes_over_on_a_rough_density():
+    root = np.diag([1.0, 1.5, 0.7, 1.0])
+    record = draws_of(NutsChain(100, 0.9), root, ripples=0.5)
+    assert record["gradient_free"].all()
+    np.testing.assert_allclose(np.cov(np.linalg.solve(root, record["point"].T)), np.eye(SIZE), atol=0.12)
+
+
+def test_nuts_stays_on_a_thin_curved_ridge():
+    record = draws_of(NutsChain(100, 0.9), np.diag([1.0, 0.002, 1.0, 1.0]), bend=0.5, draws=50)
+    assert record["n_steps"].mean() > 40
+    assert not record["gradient_free"].any()
+
+
+def test_thinning_keeps_every_third_draw_and_counts_all_the_work():
+    whole = draws_of(ContinuedChain(np.ones((1, SIZE)), False, 0.3, 1), np.eye(SIZE), bend=2.0, draws=300)
+    thinned = draws_of(ContinuedChain(np.ones((1, SIZE)), False, 0.3, 3), np.eye(SIZE), bend=2.0, draws=100)
+    np.testing.assert_array_equal(thinned["point"], whole["point"][2::3])
+    assert thinned["n_divergent"].sum() == whole["diverging"].sum() > 0
+    assert thinned["n_steps"].sum() == whole["n_steps"].sum()
+
+
+def plan(persistence=0.0, divergences=0, draws=1000, may_raise_target=True, budget=1e6):
+    entries = np.random.default_rng(0).normal(size=(4, draws, 2))
+    for draw in range(1, draws):
+        entries[:, draw] += persistence * entries[:, draw - 1]
+    ones = np.ones((4, draws), int)
+    record = {"point": entries, "lp": ones, "n_transitions": ones, "n_steps": 10 * ones, "gradient_free": ones < 0}
+    record["n_divergent"] = np.arange(ones.size) < divergences
+    return continuation(record, entries, 0.9, may_raise_target, budget)
+
+
+def test_slow_chains_are_thinned_as_far_as_the_budget_allows():
+    # These 4,000 draws are worth about 200 independent ones.
+    assert 4 <= plan(persistence=0.9).thinning <= 9
+    assert plan(persistence=0.9).target_accept == 0.9
+    assert plan(persistence=0.9, budget=130_000).thinning == 3
+    assert plan(persistence=0.9, budget=70_000) is None
+
+
+def test_divergences_raise_the_target_unless_the_user_chose_it():
+    assert plan(divergences=20).target_accept > 0.95
+    assert plan(divergences=20).thinning == 1
+    assert plan(divergences=20, may_raise_target=False) is None
+
+
+def test_converged_and_short_runs_are_left_as_they_are():
+    assert plan(divergences=4) is None
+    assert plan(persistence=0.9, draws=100) is None
