@@ -23,6 +23,8 @@ _FALLING_GAINS = 1 / (1 + np.arange(STRIDE) / 10)
 _EARLY_ACCEPTANCE = 0.8
 # Metropolis takes over if it moves this many times as far, in squares, for the same work.
 _METROPOLIS_MARGIN = 2.0
+# With fewer of its proposals accepted, the posterior is a thin ridge, which only NUTS can follow.
+_LEAST_ACCEPTANCE = 0.03
 # The time of the density alone, as a share of its gradient's.
 _VALUE_COST = 0.4
 
@@ -108,7 +110,9 @@ class _Walker:
         for _ in range(_OPENING_STRIDES):
             trials.append((yield from rival.explore()))
         scale = np.linalg.norm(at_mode.root, axis=1)
-        if _efficiency(_joined(trials), scale) > _METROPOLIS_MARGIN * _efficiency(record, scale):
+        trial = _joined(trials)
+        is_faster = _efficiency(trial, scale) > _METROPOLIS_MARGIN * _efficiency(record, scale)
+        if is_faster and trial["acceptance_rate"].mean() > _LEAST_ACCEPTANCE:
             self.whitening = at_mode
             self.last = rival.last
             self.gradient_free = True
