@@ -61,12 +61,18 @@ def test_thinning_keeps_every_third_draw_and_counts_all_the_work():
     assert thinned["n_steps"].sum() == whole["n_steps"].sum()
 
 
+def test_a_further_run_does_not_crawl_where_its_target_is_out_of_reach():
+    kernel = ContinuedChain(np.ones((1, SIZE)), False, 0.99, 1, least_step=0.1)
+    assert draws_of(kernel, np.eye(SIZE), ripples=0.01, draws=50)["n_steps"].mean() < 64
+
+
 def plan(persistence=0.0, divergences=0, draws=1000, may_raise_target=True, budget=1e6):
     entries = np.random.default_rng(0).normal(size=(4, draws, 2))
     for draw in range(1, draws):
         entries[:, draw] += persistence * entries[:, draw - 1]
     ones = np.ones((4, draws), int)
     record = {"point": entries, "lp": ones, "n_transitions": ones, "n_steps": 10 * ones, "gradient_free": ones < 0}
+    record["step_size"] = 0.3 * ones
     record["n_divergent"] = np.arange(ones.size) < divergences
     return continuation(record, entries, 0.9, may_raise_target, budget)
 

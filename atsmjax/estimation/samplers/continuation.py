@@ -14,6 +14,8 @@ FEWEST_DRAWS = 2000
 _WANTED_ESS = 1100
 _MOST_THINNING = 20
 _HIGHEST_TARGET = 0.995
+# Of the step that the plan expects.
+_LEAST_SHARE_OF_STEP = 0.6
 
 
 def continuation(
@@ -36,12 +38,15 @@ def continuation(
         target = max(min(1 - (1 - target_accept) / (2 if is_smooth else 4), _HIGHEST_TARGET), target_accept)
     earlier = int(record["n_transitions"].max())
     # Over the usual range, the leapfrog step goes with about the cube root of the rate of rejection.
-    cost = gradient_evaluations(record) / earlier * ((1 - target_accept) / (1 - target)) ** (1 / 3)
+    shrinkage = ((1 - target) / (1 - target_accept)) ** (1 / 3)
+    cost = gradient_evaluations(record) / earlier / shrinkage
     wanted = math.ceil(earlier * max(_WANTED_ESS / max(least_ess, 1.0), 1.0 if is_mixed else 1.5))
     thinning = min(wanted, _MOST_THINNING, int(budget / cost))
     if thinning < earlier + (not is_mixed):
         return None
-    return ContinuedChain(record["point"][:, -1], bool(record["gradient_free"].mean() >= 0.5), target, thinning)
+    gradient_free = bool(record["gradient_free"].mean() >= 0.5)
+    least_step = _LEAST_SHARE_OF_STEP * shrinkage * float(np.median(record["step_size"]))
+    return ContinuedChain(record["point"][:, -1], gradient_free, target, thinning, least_step)
 
 
 def pooled_whitening(record: Record, earlier: Whitening) -> Whitening:

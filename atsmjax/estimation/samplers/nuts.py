@@ -51,12 +51,16 @@ class NutsChain:
 
 @dataclass(frozen=True)
 class ContinuedChain:
-    """Goes on from the `ends` of earlier chains, and keeps one draw in every `thinning`."""
+    """Goes on from the `ends` of earlier chains, and keeps one draw in every `thinning`.
+
+    The `least_step` bounds the work, since a chain that is tuned inside a funnel would otherwise crawl for ever after.
+    """
 
     ends: np.ndarray
     gradient_free: bool
     target_accept: float
     thinning: int
+    least_step: float = 0.0
     warmup: int = 0
 
     def chain(
@@ -66,8 +70,9 @@ class ContinuedChain:
         start = whitening.whitened(self.ends[seed[-1]])
         walker = yield from _Walker.started(whitening, [start], np.random.default_rng(seed))
         walker.gradient_free = self.gradient_free
-        yield from walker.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE)
-        yield from walker.settle(self.target_accept)
+        yield from walker.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE, shallow=True)
+        yield from walker.settle(self.target_accept, shallow=True)
+        walker.step_size = max(walker.step_size, self.least_step)
         return (yield from walker.keep(draws, self.thinning, advanced))
 
 
@@ -126,12 +131,12 @@ class _Walker:
             self.whitening = self.whitening.matching_gradients(recent["point"], recent["gradient"])
         return record
 
-    def settle(self, target: float) -> Steps[None]:
+    def settle(self, target: float, shallow: bool = False) -> Steps[None]:
         """Tune the step to the target. Rejections are rare at a high one, so each must count for more."""
         scale = min((0.1 / (1 - target)) ** 0.5, 5.0)
         records = []
         for gain in _SETTLING_GAINS:
-            records.append((yield from self.stride(np.full(STRIDE, scale * gain), target)))
+            records.append((yield from self.stride(np.full(STRIDE, scale * gain), target, shallow)))
         self.step_size = np.exp(np.log(_joined(records)["step_size"][STRIDE // 2 :]).mean())
 
     def keep(self, draws: int, thinning: int, advanced: Callable[[int], None]) -> Steps[Record]:
