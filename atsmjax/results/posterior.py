@@ -15,6 +15,8 @@ from atsmjax.results.simulation import Simulation, draw_each
 from atsmjax.results.view import ResultView
 
 _MOST_AT_MAX_DEPTH = 0.01
+# Long chains that differ by this much have seldom only mixed slowly.
+_RHAT_OF_MODES = 1.2
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -119,8 +121,13 @@ class Posterior(Draws):
     def _problems(self) -> list[str]:
         problems = []
         total = np.sum(self._record.statistics.get("n_transitions", len(self._record.draws.values)))
-        if self.max_rhat > MOST_RHAT:
-            worst = self._of_parameters("rhat", np.inf).idxmax()
+        worst = self._of_parameters("rhat", np.inf).idxmax()
+        if self.max_rhat > _RHAT_OF_MODES and self._record.draws_per_chain >= LEAST_ESS:
+            problems.append(
+                f"the chains disagree about {worst} so much (R-hat {self.max_rhat:.3f}) that they may be in different "
+                "modes, so compare their draws, and then fix a parameter or tighten a prior"
+            )
+        elif self.max_rhat > MOST_RHAT:
             problems.append(
                 f"the chains disagree about {worst} (R-hat {self.max_rhat:.3f}, above {MOST_RHAT}), so take more "
                 "warmup and draws"

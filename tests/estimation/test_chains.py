@@ -94,3 +94,7 @@ def test_divergences_raise_the_target_unless_the_user_chose_it():
 def test_converged_and_short_runs_are_left_as_they_are():
     assert plan(divergences=4) is None
     assert plan(persistence=0.9, draws=100) is None
+
+
+def test_chains_that_no_affordable_run_would_mix_are_left_as_they_are():
+    assert plan(persistence=0.999, budget=200_000) is None

@@ -13,6 +13,8 @@ FEWEST_DRAWS = 2000
 # R-hat is seldom within its limit for every parameter at a smaller effective size.
 _WANTED_ESS = 1100
 _MOST_THINNING = 20
+# The most that a better whitening is likely to multiply the effective size by.
+_MOST_GAIN = 3
 _HIGHEST_TARGET = 0.995
 # Of the step that the plan expects.
 _LEAST_SHARE_OF_STEP = 0.6
@@ -42,7 +44,8 @@ def continuation(
     cost = gradient_evaluations(record) / earlier / shrinkage
     wanted = math.ceil(earlier * max(_WANTED_ESS / max(least_ess, 1.0), 1.0 if is_mixed else 1.5))
     thinning = min(wanted, _MOST_THINNING, int(budget / cost))
-    if thinning < earlier + (not is_mixed):
+    hoped_for = _MOST_GAIN * least_ess * thinning / earlier
+    if thinning < earlier + (not is_mixed) or hoped_for < chains.LEAST_ESS:
         return None
     gradient_free = bool(record["gradient_free"].mean() >= 0.5)
     least_step = _LEAST_SHARE_OF_STEP * shrinkage * float(np.median(record["step_size"]))
