@@ -79,9 +79,9 @@ def plan(persistence=0.0, divergences=0, draws=1000, may_raise_target=True, budg
 
 def test_slow_chains_are_thinned_as_far_as_the_budget_allows():
     # These 4,000 draws are worth about 200 independent ones.
-    assert 4 <= plan(persistence=0.9).thinning <= 9
+    assert 3 <= plan(persistence=0.9).thinning <= 5
     assert plan(persistence=0.9).target_accept == 0.9
-    assert plan(persistence=0.9, budget=130_000).thinning == 3
+    assert plan(persistence=0.9, budget=90_000).thinning == 2
     assert plan(persistence=0.9, budget=70_000) is None
 
 

@@ -10,8 +10,8 @@ from atsmjax.estimation.samplers.whitening import Whitening
 
 # With fewer draws in all, even independent ones often miss the criteria.
 FEWEST_DRAWS = 2000
-# R-hat is seldom within its limit for every parameter at a smaller effective size.
-_WANTED_ESS = 1100
+# A run's better whitening about doubles this, to where R-hat is mostly within its limit for every parameter.
+_WANTED_ESS = 550
 _MOST_THINNING = 20
 # The most that a better whitening is likely to multiply the effective size by.
 _MOST_GAIN = 3
