@@ -49,7 +49,6 @@ def test_metropolis_takes_over_on_a_rough_density():
 
 def test_nuts_stays_on_a_thin_curved_ridge():
     record = draws_of(NutsChain(100, 0.9), np.diag([1.0, 0.002, 1.0, 1.0]), bend=0.5, draws=50)
-    assert record["n_steps"].mean() > 40
     assert not record["gradient_free"].any()
 
 

@@ -103,7 +103,7 @@ def test_the_seed_decides_the_draws_and_short_chains_warn(truth, posterior):
 
 
 def test_chains_that_fall_short_go_on_and_keep_as_many_draws(truth, posterior, monkeypatch, tmp_path):
-    monkeypatch.setattr("atsmjax.analysis.chains.LEAST_ESS", 10**6)
+    monkeypatch.setattr("atsmjax.analysis.chains.MOST_RHAT", 0.9)
     longer = aj.sample(MODEL, truth.yields, draws=500, max_evaluations=120_000)
     assert len(longer.draws) == 2000
     assert (longer.sample_stats.n_transitions > 1).all()

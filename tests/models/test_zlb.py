@@ -39,7 +39,7 @@ def test_gibbs_and_nuts_agree_under_another_prior(truth):
 
     options = {"chains": 1, "priors": {"short_rate_response[spread_24m]": Normal(0.1, 0.03)}}
     gibbs = aj.sample(MODEL, truth.yields, method="gibbs", draws=1000, warmup=50, **options).table
-    nuts = aj.sample(MODEL, truth.yields, draws=300, warmup=100, **options).table
+    nuts = aj.sample(MODEL, truth.yields, draws=2000, warmup=200, **options).table
     gibbs, nuts = (table[table.status == "estimated"] for table in (gibbs, nuts))
     error = np.sqrt(sum(table.sd**2 / table.ess_bulk for table in (gibbs, nuts)))
     assert min(gibbs.ess_bulk.min(), nuts.ess_bulk.min()) > 40
