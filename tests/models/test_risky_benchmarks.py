@@ -43,7 +43,6 @@ def test_the_stages_recover_parameters(truth):
     assert (fit.params / truth.params)[z.filter(like="error").index].between(0.85, 1.3).all()
 
 
-@pytest.mark.usefixtures("optimised_code")
 def test_the_default_method_recovers_the_default_risk():
     truth = aj.simulate(MODEL, 84, maturities="1m,1y,5y", seed=0)
     free = ["hazard_mean", "error_sd[cds]"]
