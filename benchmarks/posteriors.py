@@ -38,8 +38,6 @@ def sampled(name: str, label: str, seed: int) -> dict[str, Any]:
         "Divergences": posterior.divergences,
         "Thinning": statistics.n_transitions.max(),
         "Steps": f"{statistics.n_steps.sum() / statistics.n_transitions.sum():.0f}",
-        "Target": f"{posterior._record.target_accept:.3f}",
-        "Sampler": "Metropolis" if statistics.gradient_free.any() else "NUTS",
     }
 
 

@@ -74,7 +74,10 @@ def by_pymc(ours: np.ndarray, draws: int) -> tuple[np.ndarray, float]:
         text = json.dumps(given | {"start": start.tolist(), "warmup": 40, "draws": draws, "seed": seed})
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": ""}
         found = json.loads(subprocess.check_output(line, input=text, text=True, env=environment).splitlines()[-1])
-        np.testing.assert_allclose(found["density"], metropolis.log_prior(start) + peer.loglike(start), atol=1e-3)
+        # pymc-extras counts the normal's constant once for each date, and not for each yield.
+        left_out = (peer.endog.size - len(peer.endog)) * np.log(2 * np.pi) / 2
+        expected = metropolis.log_prior(start) + peer.loglike(start) + left_out
+        np.testing.assert_allclose(found["density"], expected, atol=1e-3)
         return found
 
     with ThreadPoolExecutor(CORES) as pool:

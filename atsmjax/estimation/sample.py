@@ -25,7 +25,7 @@ from atsmjax.estimation.problem import Setup, require_particles, resolve_model_a
 from atsmjax.estimation.samplers.builder import Builder, Chains
 from atsmjax.estimation.samplers.continuation import continuation, pooled_whitening
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.nuts import NutsChain, Record, gradient_evaluations
+from atsmjax.estimation.samplers.nuts import NutsChain, Record
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.files import as_path
 from atsmjax.results.draws import draw_set
@@ -76,7 +76,7 @@ def sample(
         target_accept: The acceptance rate that NUTS aims for, 0.9 for most models. Nearer 1 gives smaller steps and
             fewer divergences. Unless it is given, it is raised where draws diverge.
         max_evaluations: NUTS chains that have not converged go on, and keep as many draws further apart, for as long
-            as the gradients of all kept runs stay within about this number. With 0 there is one run.
+            as the gradients after the warm-ups stay within about this number. With 0 there is one run.
         particles: Their number for the `particle` method; by default enough for a standard deviation of 1 in the log
             likelihood.
         checkpoint: A folder that keeps the chains so far, so that the same call resumes an interrupted run.
@@ -126,7 +126,8 @@ def sample(
     record = run(built, 0)
     if isinstance(built.kernel, NutsChain):
         record, target_accept = _continued(run, built, record, target_accept, may_raise_target, max_evaluations)
-        notes += _notes_on(record)
+        if (thinning := record["n_transitions"].max()) > 1:
+            notes.append(f"The first draws had not converged, so the chains went on and kept one draw in {thinning}.")
     report("Diagnostics")
     with on_host():
         entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
@@ -157,7 +158,7 @@ def _continued(
     """Give the last run and its target. Each run is whitened by the draws of the one before, and replaces them."""
     free = built.density.space.space.free
     for number in range(1, _MOST_RUNS):
-        budget -= gradient_evaluations(record)
+        budget -= record["n_steps"].sum()
         kernel = continuation(record, record["entries"][..., free], target_accept, may_raise_target, budget)
         if kernel is None:
             break
@@ -165,18 +166,6 @@ def _continued(
         record = run(built._replace(whitening=whitening, kernel=kernel), number)
         target_accept = kernel.target_accept
     return record, target_accept
-
-
-def _notes_on(record: Record) -> list[str]:
-    notes = []
-    if (thinning := record["n_transitions"].max()) > 1:
-        notes.append(f"The first draws had not converged, so the chains went on and kept one draw in {thinning}.")
-    if count := record["gradient_free"][:, 0].sum():
-        notes.append(
-            f"The log density is too rough for its gradient to guide the sampler, so {count} of the chains took "
-            "Metropolis steps. Those cannot diverge, and leave R-hat and the effective sample sizes as the only checks."
-        )
-    return notes
 
 
 def _run_chains(

@@ -40,28 +40,16 @@ def test_the_warm_up_mends_a_wrong_whitening():
     assert record["acceptance_rate"].mean() == pytest.approx(0.9, abs=0.04)
 
 
-def test_metropolis_takes_over_on_a_rough_density():
-    root = np.diag([1.0, 1.5, 0.7, 1.0])
-    record = draws_of(NutsChain(100, 0.9), root, ripples=0.5)
-    assert record["gradient_free"].all()
-    np.testing.assert_allclose(np.cov(np.linalg.solve(root, record["point"].T)), np.eye(SIZE), atol=0.12)
-
-
-def test_nuts_stays_on_a_thin_curved_ridge():
-    record = draws_of(NutsChain(100, 0.9), np.diag([1.0, 0.002, 1.0, 1.0]), bend=0.5, draws=50)
-    assert not record["gradient_free"].any()
-
-
 def test_thinning_keeps_every_third_draw_and_counts_all_the_work():
-    whole = draws_of(ContinuedChain(np.ones((1, SIZE)), False, 0.3, 1), np.eye(SIZE), bend=2.0, draws=300)
-    thinned = draws_of(ContinuedChain(np.ones((1, SIZE)), False, 0.3, 3), np.eye(SIZE), bend=2.0, draws=100)
+    whole = draws_of(ContinuedChain(np.ones((1, SIZE)), 0.3, 1), np.eye(SIZE), bend=2.0, draws=300)
+    thinned = draws_of(ContinuedChain(np.ones((1, SIZE)), 0.3, 3), np.eye(SIZE), bend=2.0, draws=100)
     np.testing.assert_array_equal(thinned["point"], whole["point"][2::3])
     assert thinned["n_divergent"].sum() == whole["diverging"].sum() > 0
     assert thinned["n_steps"].sum() == whole["n_steps"].sum()
 
 
 def test_a_further_run_does_not_crawl_where_its_target_is_out_of_reach():
-    kernel = ContinuedChain(np.ones((1, SIZE)), False, 0.99, 1, least_step=0.1)
+    kernel = ContinuedChain(np.ones((1, SIZE)), 0.99, 1, least_step=0.1)
     assert draws_of(kernel, np.eye(SIZE), ripples=0.01, draws=50)["n_steps"].mean() < 64
 
 
@@ -70,7 +58,7 @@ def plan(persistence=0.0, divergences=0, draws=1000, may_raise_target=True, budg
     for draw in range(1, draws):
         entries[:, draw] += persistence * entries[:, draw - 1]
     ones = np.ones((4, draws), int)
-    record = {"point": entries, "lp": ones, "n_transitions": ones, "n_steps": 10 * ones, "gradient_free": ones < 0}
+    record = {"point": entries, "lp": ones, "n_transitions": ones, "n_steps": 10 * ones}
     record["step_size"] = 0.3 * ones
     record["n_divergent"] = np.arange(ones.size) < divergences
     return continuation(record, entries, 0.9, may_raise_target, budget)

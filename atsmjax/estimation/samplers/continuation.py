@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from atsmjax.analysis import chains
-from atsmjax.estimation.samplers.nuts import ContinuedChain, Record, gradient_evaluations
+from atsmjax.estimation.samplers.nuts import ContinuedChain, Record
 from atsmjax.estimation.samplers.whitening import Whitening
 
 # With fewer draws in all, even independent ones often miss the criteria.
@@ -41,24 +41,21 @@ def continuation(
     earlier = int(record["n_transitions"].max())
     # Over the usual range, the leapfrog step goes with about the cube root of the rate of rejection.
     shrinkage = ((1 - target) / (1 - target_accept)) ** (1 / 3)
-    cost = gradient_evaluations(record) / earlier / shrinkage
+    cost = record["n_steps"].sum() / earlier / shrinkage
     wanted = math.ceil(earlier * max(_WANTED_ESS / max(least_ess, 1.0), 1.0 if is_mixed else 1.5))
     thinning = min(wanted, _MOST_THINNING, int(budget / cost))
     hoped_for = _MOST_GAIN * least_ess * thinning / earlier
     if thinning < earlier + (not is_mixed) or hoped_for < chains.LEAST_ESS:
         return None
-    gradient_free = bool(record["gradient_free"].mean() >= 0.5)
     least_step = _LEAST_SHARE_OF_STEP * shrinkage * float(np.median(record["step_size"]))
-    return ContinuedChain(record["point"][:, -1], gradient_free, target, thinning, least_step)
+    return ContinuedChain(record["point"][:, -1], target, thinning, least_step)
 
 
 def pooled_whitening(record: Record, earlier: Whitening) -> Whitening:
     """Fit a whitening to all the chains' draws.
 
     Their covariance lengthens the moves along a slow direction, but makes NUTS diverge where that direction narrows.
-    Matching the gradients does the opposite, so NUTS gets the whitening halfway between the two.
+    Matching the gradients does the opposite, so this is halfway between the two.
     """
     points = record["point"].reshape(-1, len(earlier.centre))
-    if record["gradient_free"].any():
-        return earlier.toward_spread(points, 1.0)
-    return earlier.matching_gradients(points, record["gradient"].reshape(points.shape)).toward_spread(points, 0.5)
+    return earlier.matching_gradients(points, record["gradient"].reshape(points.shape)).halfway_to_spread(points)

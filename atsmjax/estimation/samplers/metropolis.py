@@ -1,4 +1,8 @@
-"""Particle-marginal Metropolis-Hastings as a `lockstep` search, with Crank-Nicolson proposals."""
+"""Particle-marginal Metropolis-Hastings as a `lockstep` search.
+
+The proposal is a Crank-Nicolson step that leaves a Student t around the approximate posterior's mode unchanged. Short
+steps make it a random walk, and the longest one an independence sampler.
+"""
 
 import dataclasses
 import math
@@ -17,10 +21,10 @@ from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.estimation.batching.lockstep import ask
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.transitions import DEGREES, crank_nicolson
 from atsmjax.estimation.samplers.whitening import STRIDE, Whitening, scattered_starts
 from atsmjax.filters import Particles, particle_filter
 
+_DEGREES = 8.0
 _PILOT_RUNS = 20
 _FEWEST_PARTICLES = 64
 _MOST_PARTICLES = 2**14
@@ -74,10 +78,12 @@ class MetropolisChain:
                 break
         rows = []
         for step in range(self.warmup + draws):
-            chi_square = rng.chisquare(DEGREES + size)
-            trial, correction = crank_nicolson(z, length, rng.normal(size=size), chi_square)
+            spread = math.sqrt((_DEGREES + z @ z) / rng.chisquare(_DEGREES + size))
+            trial = math.sqrt(1 - length**2) * z + length * spread * rng.normal(size=size)
             trial_value = yield from log_density(trial)
-            gain = trial_value - value + correction
+            gain = (
+                trial_value - value + (_DEGREES + size) / 2 * math.log((_DEGREES + trial @ trial) / (_DEGREES + z @ z))
+            )
             if rng.random() < (chance := math.exp(min(gain, 0.0)) if trial_value > -math.inf else 0.0):
                 z = trial
                 value = trial_value

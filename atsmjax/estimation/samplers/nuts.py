@@ -21,12 +21,6 @@ _OPENING_STRIDES = 3
 _SETTLING_GAINS = (0.25, 0.12)
 _FALLING_GAINS = 1 / (1 + np.arange(STRIDE) / 10)
 _EARLY_ACCEPTANCE = 0.8
-# Metropolis takes over if it moves this many times as far, in squares, for the same work.
-_METROPOLIS_MARGIN = 2.0
-# With fewer of its proposals accepted, the posterior is a thin ridge, which only NUTS can follow.
-_LEAST_ACCEPTANCE = 0.03
-# The time of the density alone, as a share of its gradient's.
-_VALUE_COST = 0.4
 
 
 @dataclass(frozen=True)
@@ -57,7 +51,6 @@ class ContinuedChain:
     """
 
     ends: np.ndarray
-    gradient_free: bool
     target_accept: float
     thinning: int
     least_step: float = 0.0
@@ -69,16 +62,10 @@ class ContinuedChain:
         """The last entry of the `seed` is the chain's number."""
         start = whitening.whitened(self.ends[seed[-1]])
         walker = yield from _Walker.started(whitening, [start], np.random.default_rng(seed))
-        walker.gradient_free = self.gradient_free
         yield from walker.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE, shallow=True)
         yield from walker.settle(self.target_accept, shallow=True)
         walker.step_size = max(walker.step_size, self.least_step)
         return (yield from walker.keep(draws, self.thinning, advanced))
-
-
-def gradient_evaluations(record: Record) -> float:
-    """Give the work that these draws took, in gradients or in the values that take as long."""
-    return float(np.sum(record["n_steps"] * np.where(record["gradient_free"], _VALUE_COST, 1.0)))
 
 
 class _Walker:
@@ -89,7 +76,6 @@ class _Walker:
         self.last = last
         self.rng = rng
         self.step_size = 0.1
-        self.gradient_free = False
         self.history: list[Record] = []
 
     @staticmethod
@@ -103,32 +89,18 @@ class _Walker:
         return _Walker(whitening, _unwhitened(first, whitening), rng)
 
     def open(self) -> Steps[None]:
-        """Find a whitening in which NUTS takes few steps. Where there is none, see whether Metropolis does better."""
-        at_mode = self.whitening
+        """Look with short trajectories, which bound the cost of a poor whitening, for one in which NUTS is quick."""
         for _ in range(_OPENING_STRIDES):
             record = yield from self.explore(shallow=True)
             if record["n_steps"][STRIDE // 2 :].mean() <= _MANY_STEPS:
                 return
-        rival = _Walker(at_mode, self.last, self.rng)
-        rival.gradient_free = True
-        trials = []
-        for _ in range(_OPENING_STRIDES):
-            trials.append((yield from rival.explore()))
-        scale = np.linalg.norm(at_mode.root, axis=1)
-        trial = _joined(trials)
-        is_faster = _efficiency(trial, scale) > _METROPOLIS_MARGIN * _efficiency(record, scale)
-        if is_faster and trial["acceptance_rate"].mean() > _LEAST_ACCEPTANCE:
-            self.whitening = at_mode
-            self.last = rival.last
-            self.gradient_free = True
 
     def explore(self, shallow: bool = False) -> Steps[Record]:
-        """Take a stride, and with NUTS fit the whitening to the later two thirds of the draws so far."""
+        """Take a stride, and fit the whitening to the later two thirds of the draws so far."""
         record = yield from self.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE, shallow)
-        if not self.gradient_free:
-            self.history.append(record)
-            recent = _joined(self.history[len(self.history) // 3 :])
-            self.whitening = self.whitening.matching_gradients(recent["point"], recent["gradient"])
+        self.history.append(record)
+        recent = _joined(self.history[len(self.history) // 3 :])
+        self.whitening = self.whitening.matching_gradients(recent["point"], recent["gradient"])
         return record
 
     def settle(self, target: float, shallow: bool = False) -> Steps[None]:
@@ -162,12 +134,9 @@ class _Walker:
         z = whitening.whitened(self.last["point"][-1])
         start = Position(z, -np.float64(self.last["lp"][-1]), self.last["gradient"][-1] @ whitening.root)
         key = self.rng.integers(2**32, size=2, dtype=np.uint32)
-        if self.gradient_free:
-            record = yield from ask(transitions.metropolis_stride, whitening, start, key)
-        else:
-            tuning = Tuning(np.log(np.float64(self.step_size)), gains, np.float64(target), np.bool_(shallow))
-            record = yield from ask(transitions.nuts_stride, whitening, start, tuning, key)
-        self.last = _unwhitened(record, whitening) | {"gradient_free": np.full(STRIDE, self.gradient_free)}
+        tuning = Tuning(np.log(np.float64(self.step_size)), gains, np.float64(target), np.bool_(shallow))
+        record = yield from ask(transitions.nuts_stride, whitening, start, tuning, key)
+        self.last = _unwhitened(record, whitening)
         self.step_size = record["step_size"][-1]
         return self.last
 
@@ -180,9 +149,3 @@ def _unwhitened(record: Record, whitening: Whitening) -> Record:
 
 def _joined(records: list[Record]) -> Record:
     return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
-
-
-def _efficiency(record: Record, scale: np.ndarray) -> float:
-    """Give the squared distance that the slowest coordinate travels for one gradient's work."""
-    squares = ((np.diff(record["point"], axis=0) / scale) ** 2).sum(axis=0)
-    return float(squares.min()) / gradient_evaluations(record)

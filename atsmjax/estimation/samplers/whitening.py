@@ -48,14 +48,14 @@ class Whitening(NamedTuple):
         cov = _power(force, -0.5) @ inner @ _power(force, -0.5)
         return Whitening(points.mean(axis=0), self.root @ _power(cov, 0.5))
 
-    def toward_spread(self, points: np.ndarray, share: float) -> "Whitening":
-        """Go this share of the way, in logarithms, to the whitening by the draws' covariance."""
+    def halfway_to_spread(self, points: np.ndarray) -> "Whitening":
+        """Go halfway, in logarithms, to the whitening by the draws' covariance."""
         size = len(self.centre)
         # The old whitening counts as two more draws for each coordinate.
         weight = len(points) / (len(points) + 2 * size)
         z = self.whitened(points)
         cov = weight * np.cov(z.T) + (1 - weight) * np.eye(size)
-        return Whitening(self.points(weight * z.mean(axis=0)), self.root @ _power(cov, share / 2))
+        return Whitening(self.points(weight * z.mean(axis=0)), self.root @ _power(cov, 0.25))
 
 
 def scattered_starts(size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
