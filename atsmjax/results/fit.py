@@ -5,32 +5,27 @@ import re
 import time
 from collections.abc import Callable
 from functools import cached_property, partial
-from operator import itemgetter
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from atsmjax.analysis.quantiles import normal_quantile
-from atsmjax.core.description import Constants, Output
-from atsmjax.core.fitted import FittedModel, require_fit
+from atsmjax.core.description import Constants
+from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data import calendar
-from atsmjax.data.maturities import MaturityList, parse_maturities
-from atsmjax.data.panel import Panel, columns
+from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
-from atsmjax.errors import InputError, require_count, require_room, require_share
-from atsmjax.pricing import MaturityGrid
-from atsmjax.results import criteria, diagnostics, forms, kernels, responses, scenario
-from atsmjax.results.bands import NormalBands
+from atsmjax.errors import InputError, require_count
+from atsmjax.results import criteria, diagnostics, forms, responses
+from atsmjax.results.fit_forecasts import FitForecasts
 from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import Estimates, FitRecord
-from atsmjax.results.responses import ImpulseResponses, ResponseFunction
+from atsmjax.results.responses import ResponseFunction
 from atsmjax.results.simulation import Simulation, draw
-from atsmjax.results.view import ResultView, Series, bands_between, sorted_eigenvalues
+from atsmjax.results.view import ResultView, Series
 from atsmjax.runtime.hardware import on_host
 from atsmjax.runtime.settings import make_room_for_compiling
 
@@ -41,7 +36,7 @@ _TOO_QUICK_TO_HAVE_COMPILED = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fit(ImpulseResponses):
+class Fit(FitForecasts):
     """The result of `fit`. Rates are in percent per year.
 
     Tables of rates have a row for each date and a column for each of the data's maturities, or of
@@ -49,232 +44,10 @@ class Fit(ImpulseResponses):
     up to each.
     """
 
-    _record: FitRecord
-
-    @property
-    def method(self) -> str:
-        """The name of the estimator, such as `mle`."""
-        return self._record.estimates.method
-
-    @property
-    def converged(self) -> bool:
-        return self._record.estimates.converged
-
-    @property
-    def message(self) -> str:
-        """Why the fit counts as converged or not."""
-        return self._record.estimates.message
-
-    @property
-    def loglik(self) -> float:
-        """NaN for a model that has no likelihood."""
-        return float(self._record.by_date["loglik_terms"].sum()) if self.model.has_likelihood else np.nan
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion. Smaller is better."""
-        return float(criteria.information_criteria({"": self._likelihood_terms}).aic.item())
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's Bayesian information criterion. Smaller is better."""
-        return float(criteria.information_criteria({"": self._likelihood_terms}).bic.item())
-
-    @property
-    def loglik_terms(self) -> pd.Series:
-        """Each date's log density given the dates before it."""
-        if not self.model.has_likelihood:
-            raise InputError(f"The {self.model.name} model has no likelihood.")
-        return pd.Series(self._record.by_date["loglik_terms"], self.data.dates, name="loglik", copy=True)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """`estimate`, `std_error` and `status` of each parameter, then of each quantity derived from them."""
-        return self._record.estimates.table.copy()
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """What the model or the method adds, by heading: tests, criteria, loadings."""
-        return {heading: table.copy() for heading, table in self._tables.items()}
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates, by the name of each entry. `arrays` has them by block."""
-        return self._parameter_rows["estimate"]
-
-    @property
-    def std_errors(self) -> pd.Series:
-        """NaN for a parameter that is fixed, on a bound or not identified; `table` says which."""
-        return self._parameter_rows["std_error"]
-
-    @property
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The parameters as vectors and matrices, in the form that `fixed` takes."""
-        return {name: np.array(value) for name, value in self._record.estimates.blocks.items()}
-
-    @property
-    def p_eigenvalues(self) -> np.ndarray | None:
-        """The roots of the physical dynamics per period, by falling modulus."""
-        return self._eigenvalues("p")
-
-    @property
-    def q_eigenvalues(self) -> np.ndarray | None:
-        """The roots of the risk-neutral dynamics per period, by falling modulus.
-
-        None for a model that is not free of arbitrage.
-        """
-        return self._eigenvalues("q")
-
-    @property
-    def rmse_bp(self) -> float:
-        """The root mean squared residual over all dates and maturities, in basis points."""
-        return float(100 * np.sqrt(np.nanmean((self.data.values - self._record.by_date["fitted"]) ** 2)))
-
-    def cov_params(self) -> pd.DataFrame:
-        """Give the covariance matrix of the estimates."""
-        if self._record.estimates.covariance is None:
-            raise InputError(f"These {self.method} estimates have no joint covariance. Use bootstrap.")
-        return pd.DataFrame(self._record.estimates.covariance, self.params.index, self.params.index, copy=True)
-
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"
         figure = f"log likelihood {self.loglik:.3f}" if self.model.has_likelihood else f"RMSE {self.rmse_bp:.2f} bp"
         return f"<Fit of {self.model.name} to {self.data.source}: {figure}, {verdict}>"
-
-    def states(self, *, filtered: bool = False) -> pd.DataFrame:
-        """Give the estimate of each date's states."""
-        return self._state_table("filtered_mean" if filtered else "smoothed_mean")
-
-    def state_std_errors(self, *, filtered: bool = False) -> pd.DataFrame:
-        """Give the states' standard errors, given the parameters."""
-        variances = np.einsum("tii->ti", self._record.by_date["filtered_cov" if filtered else "smoothed_cov"])
-        return self._by_state(np.sqrt(np.maximum(variances, 0)))
-
-    def state_bands(self, level: float = 0.9, *, filtered: bool = False, parameters: bool = False) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for the states. Only with `parameters` do they cover those too."""
-        require_share("level", level)
-        sd = self.state_std_errors(filtered=filtered)
-        if parameters:
-            sd = self._by_state(np.sqrt(self._uncertainty(filtered).state_variances()))
-        return _normal_bands(self.states(filtered=filtered), sd, level)
-
-    def prices_of_risk(self) -> pd.DataFrame:
-        """Give the prices of risk per period, for each of the shocks made orthogonal in the order of the states."""
-        return self._state_table("prices_of_risk")
-
-    def fitted(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """Give the model's rates at each date's states."""
-        return self._curve("fitted", maturities, filtered)
-
-    def fitted_bands(
-        self, maturities: MaturityList | None = None, level: float = 0.9, *, filtered: bool = False
-    ) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for the model's rates, as `term_premium_bands` does for the premium."""
-        return self._curve_bands("fitted", maturities, level, filtered)
-
-    def residuals(self) -> pd.DataFrame:
-        """Give the observed rates less the fitted ones."""
-        return self.data.to_frame() - self.fitted()
-
-    def zero_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """The same as `fitted`, unless the model was fitted to par yields."""
-        return self._curve("zero_yields" if self.data._is_par else "fitted", maturities, filtered)
-
-    def prices(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """Give the prices of zero-coupon bonds that pay 1."""
-        self.data._require_zero_curve(f"The {self.model.name} model gives quotes, not prices.")
-        yields = self.zero_yields(maturities, filtered=filtered)
-        return np.exp(-yields * np.array(parse_maturities(yields.columns)) / 1200)
-
-    def expected_rates(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """The average short rate expected over each maturity."""
-        return self._curve("expected_rates", maturities, filtered)
-
-    def expected_rate_bands(
-        self, maturities: MaturityList | None = None, level: float = 0.9, *, filtered: bool = False
-    ) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for the expected rates, as `term_premium_bands` does for the premium."""
-        return self._curve_bands("expected_rates", maturities, level, filtered)
-
-    def risk_neutral_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """The yields at zero prices of risk."""
-        return self._curve("risk_neutral_yields", maturities, filtered)
-
-    def term_premium(
-        self, maturities: MaturityList | None = None, *, filtered: bool = False, convexity: bool | None = None
-    ) -> pd.DataFrame:
-        """Fitted yields less expected rates or, with `convexity`, which is ACM's default, less risk-neutral yields."""
-        return self._curve("fitted", maturities, filtered, less=self._benchmark(convexity))
-
-    def term_premium_bands(
-        self,
-        maturities: MaturityList | None = None,
-        level: float = 0.9,
-        *,
-        filtered: bool = False,
-        convexity: bool | None = None,
-    ) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for the term premium, which cover both the parameters and the states.
-
-        They hold for each date by itself, and need a fit that converged and has standard errors.
-        """
-        return self._curve_bands("fitted", maturities, level, filtered, less=self._benchmark(convexity))
-
-    def forwards(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """One-period forward rates that start at each maturity."""
-        return self._curve("forwards", maturities, filtered)
-
-    def forward_premium(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """Give the one-period forward rate at each maturity, less the short rate expected for that period."""
-        return self._curve("forwards", maturities, filtered, less="expected_short_rates")
-
-    def expected_excess_returns(
-        self, maturities: MaturityList | None = None, *, filtered: bool = False
-    ) -> pd.DataFrame:
-        """Expected log returns over one period less the short rate; NaN for bonds shorter than a period."""
-        return self._curve("expected_excess_returns", maturities, filtered)
-
-    def volatilities(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
-        """Standard deviations of the fitted yields' next change, scaled to a year, for a model in which they vary."""
-        return self._curve("volatilities", maturities, filtered)
-
-    def output(self, name: str, *, filtered: bool = False) -> pd.DataFrame:
-        """One of the model's own tables, which `output_names` lists."""
-        columns = self._output_columns(name)
-        return pd.DataFrame(self._curves(name, self.data.months, filtered)[name], self.data.dates, columns, copy=True)
-
-    def output_bands(self, name: str, level: float = 0.9, *, filtered: bool = False) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for one of the `output_names`, as `term_premium_bands` does."""
-        values = self.output(name, filtered=filtered)
-        down, up = self._uncertainty(filtered).distances(itemgetter(name), self.data.months, level, is_curve=False)
-        return bands_between(values - down, values + up).clip(*self._outputs[name].limits)
-
-    def forecast(self, horizon: int) -> pd.DataFrame:
-        """Expected yields for each of the next `horizon` periods."""
-        return self._forecast(horizon)[0]
-
-    def forecast_bands(self, horizon: int, level: float = 0.9, *, parameters: bool = False) -> pd.DataFrame:
-        """Give `lower` and `upper` limits for observed yields. Only with `parameters` do they cover those too."""
-        require_share("level", level)
-        if parameters:
-            return self._uncertainty(True).forecast_bands(horizon, level)
-        mean, sd = self._forecast(horizon)
-        if self.model.normal_forecasts:
-            return _normal_bands(mean, sd, level)
-        limits = np.quantile(self._forecast_outcomes(horizon), [0.5 - level / 2, 0.5 + level / 2], axis=0)
-        return bands_between(*(self.data._labelled(limit, mean.index) for limit in limits))
-
-    def conditional_forecast(
-        self, given: Any, horizon: int | None = None, *, of: str = "yields", level: float | None = None
-    ) -> pd.DataFrame:
-        """Forecasts given that fitted yields, macro factors or other states take some values.
-
-        Args:
-            given: Paths from the next period on, by maturity or state, such as `{"3m": [4.0, None, 4.5]}`; or a table.
-            horizon: By default the paths' length.
-            of, level: As for `impulse_responses`. The bands take the parameters as known.
-        """
-        return scenario.conditional_forecast(self._fitted_model, self._benchmark(), given, horizon, of, level)
 
     def rotate(self, form: str) -> forms.GaussianForm:
         """The same model in the factors of the `jsz`, `dai-singleton` or `afns` canonical form."""
@@ -369,9 +142,6 @@ class Fit(ImpulseResponses):
         count, frequency = ([(len(self.data.dates), self.data.frequency), *_SPAN.findall(origin)])[-1]
         return int(count) / calendar.FREQUENCIES.get(frequency, calendar.FREQUENCIES["monthly"]).per_year
 
-    def _forecast_series(self, horizon: int) -> Series:
-        return Series(self.forecast(horizon), self.forecast_bands(horizon))
-
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
         """Bands by the delta method."""
         space = ParameterSpace(self.model.parameters(self._prepared))
@@ -383,126 +153,6 @@ class Fit(ImpulseResponses):
         """The padded length that this fit was compiled for, if it suits."""
         usual = padded_length(len(panel.dates))
         return self._record.length if len(panel.dates) <= self._record.length <= 2 * usual else usual
-
-    @property
-    def _parameter_rows(self) -> pd.DataFrame:
-        blocks = self.table.index.str.replace(r"\[.*", "", regex=True)
-        return self.table[blocks.isin(list(self._record.estimates.blocks))]
-
-    @property
-    def _fitted_model(self) -> FittedModel:
-        by_date = self._record.by_date
-        moments = by_date["filtered_mean"], by_date["filtered_cov"], by_date["smoothed_mean"]
-        return FittedModel(self.model, self.data, self._prepared, self._record.estimates.blocks, *moments)
-
-    @property
-    def _likelihood_terms(self) -> criteria.Terms:
-        measured = columns(self.data, sorted(self.model.series_names))
-        return criteria.Terms(self.loglik_terms.to_numpy(), self._n_free, measured)
-
-    @property
-    def _outputs(self) -> dict[str, Output]:
-        return self.model.output_layout(self._prepared)
-
-    @property
-    def _n_free(self) -> int:
-        return int((self._parameter_rows.status != "fixed").sum())
-
-    @cached_property
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        with on_host():
-            own = self.model.tables(self._record.estimates.blocks, self._prepared, self.method, self._n_free)
-        return {**own, **self._record.estimates.tables}
-
-    @cached_property
-    def _prepared(self) -> Any:
-        return self.model.prepare(self.data, self._record.constants, self._record.length)
-
-    @cached_property
-    def _programs(self) -> FitPrograms:
-        return FitPrograms(self.model, self.data, self._prepared)
-
-    def _eigenvalues(self, measure: str) -> np.ndarray | None:
-        if measure not in self._record.transitions:
-            return None
-        return sorted_eigenvalues(self._record.transitions[measure])
-
-    def _stored(self, name: str, among: dict[str, Any] | None = None) -> np.ndarray:
-        if name not in (among := among or self._record.by_date):
-            raise InputError(f"The {self.model.name} model has no {name.replace('_', ' ')}.")
-        return among[name]
-
-    def _state_table(self, name: str) -> pd.DataFrame:
-        return self._by_state(self._stored(name))
-
-    def _by_state(self, values: np.ndarray) -> pd.DataFrame:
-        names = list(self.model.state_names)[: values.shape[1]]
-        return pd.DataFrame(values[:, : len(names)], self.data.dates, names, copy=True)
-
-    def _curve(self, name: str, maturities: MaturityList | None, filtered: bool, less: str = "") -> pd.DataFrame:
-        months = self._months(maturities)
-        curves = self._curves(name, months, filtered)
-        values = self._stored(name, curves) - (self._stored(less, curves) if less else 0.0)
-        return self._rates(values, self.data.dates, months)
-
-    def _curve_bands(
-        self, name: str, maturities: MaturityList | None, level: float, filtered: bool, less: str = ""
-    ) -> pd.DataFrame:
-        values = self._curve(name, maturities, filtered, less)
-        months = self._months(maturities)
-        distances = self._uncertainty(filtered).distances(
-            lambda curves: curves[name] - (curves[less] if less else 0), months, level, is_curve=True
-        )
-        down, up = (self._rates(distance, self.data.dates, months) for distance in distances)
-        return bands_between(values - down, values + up)
-
-    def _uncertainty(self, filtered: bool = False) -> NormalBands:
-        if reason := self._why_no_bands:
-            raise InputError(reason)
-        return self._bands_by_kind_of_state[bool(filtered)]
-
-    @cached_property
-    def _bands_by_kind_of_state(self) -> list[NormalBands]:
-        return [NormalBands(self.model, self.data, self._prepared, self._record, kind) for kind in (False, True)]
-
-    @property
-    def _why_no_bands(self) -> str:
-        if not self.std_errors.notna().any():
-            return f"These {self.method} estimates of {self.model.name} have no standard errors, and so no bands."
-        if self._record.estimates.covariance is None:
-            return f"These {self.method} estimates have no joint covariance, and so no bands. Use bootstrap."
-        return "" if self.converged else "The estimation did not converge, so it has no bands."
-
-    @on_host()
-    def _curves(self, name: str, months: tuple[float, ...], filtered: bool) -> dict[str, np.ndarray]:
-        """The stored ones, if they include `name`."""
-        if name in self._record.by_date and not filtered and months == self.data.months:
-            return self._record.by_date
-        states = self._record.by_date["filtered_mean" if filtered else "smoothed_mean"]
-        padded = np.pad(states, ((0, self._record.length - len(states)), (0, 0)))
-        grid = MaturityGrid(months, self.data.periods_per_year)
-        curves = jax.device_get(kernels.curves(self.model, self._record.estimates.blocks, self._prepared, padded, grid))
-        return {name: values[: len(states)] for name, values in curves.items()}
-
-    @on_host()
-    def _forecast(self, horizon: int) -> list[pd.DataFrame]:
-        """Means and standard deviations."""
-        require_count("horizon", horizon)
-        dates = calendar.dates_after(self.data.dates[-1], horizon, self.data.frequency)
-        current = self._fitted_model.filtered_state()
-        mean, var = self._programs.forecast(self._record.estimates.blocks, current, int(horizon))
-        return [self.data._labelled(part, dates) for part in (mean, np.sqrt(var))]
-
-    @on_host()
-    def _forecast_outcomes(self, horizon: int) -> np.ndarray:
-        """Give forecast outcomes at Sobol points, so that no seed is needed."""
-        from scipy.stats import norm, qmc
-
-        require_room(draws=2**12, periods=horizon, columns=len(self.data.months))
-        current = self._fitted_model.filtered_state()
-        points = qmc.Sobol(len(current.mean) + 1, scramble=False).random_base2(12)
-        arguments = self.model, self._record.estimates.blocks, self._prepared, current, int(horizon)
-        return np.asarray(kernels.forecast_outcomes(*arguments, norm.ppf(points + 0.5 / len(points))))
 
 
 def evaluate(
@@ -530,8 +180,3 @@ def evaluate(
         make_room_for_compiling()
     record = FitRecord(estimates, constants, length, by_date, described["transitions"])
     return Fit(model, panel, notes, seconds, record)
-
-
-def _normal_bands(mean: pd.DataFrame, sd: pd.DataFrame, level: float) -> pd.DataFrame:
-    half = normal_quantile(level) * sd
-    return bands_between(mean - half, mean + half)
