@@ -23,7 +23,7 @@ from atsmjax.estimation.batching.lockstep import Lockstep
 from atsmjax.estimation.batching.pace import Pace
 from atsmjax.estimation.problem import Setup, require_particles, resolve_model_and_panel
 from atsmjax.estimation.samplers.builder import Builder, Chains
-from atsmjax.estimation.samplers.continuation import continuation, pooled_whitening
+from atsmjax.estimation.samplers.continuation import continuation
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.nuts import NutsChain, Record
 from atsmjax.estimation.search.multistart import Search
@@ -128,12 +128,18 @@ def sample(
         record, target_accept = _continued(run, built, record, target_accept, may_raise_target, max_evaluations)
         if (thinning := record["n_transitions"].max()) > 1:
             notes.append(f"The first draws had not converged, so the chains went on and kept one draw in {thinning}.")
+        if "mode" in record:
+            share = record["mode"].mean()
+            notes.append(
+                f"The posterior has two modes, with {max(share, 1 - share):.1%} and {min(share, 1 - share):.1%} of the "
+                "draws. The chains jumped between them, so the means and bands cover both, but no others."
+            )
     report("Diagnostics")
     with on_host():
         entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
         found = draw_set(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
     record = {name: values for name, values in record.items() if name not in ("point", "gradient")}
-    if (margin := search.margin(_APART)) < _NEAR_MODE:
+    if "mode" not in record and (margin := search.margin(_APART)) < _NEAR_MODE:
         notes.append(
             f"The posterior has another mode, only {margin:.2g} lower in log density. The chains start at "
             "the highest and may never cross to it, so the bands may be too narrow."
@@ -159,10 +165,11 @@ def _continued(
     free = built.density.space.space.free
     for number in range(1, _MOST_RUNS):
         budget -= record["n_steps"].sum()
-        kernel = continuation(record, record["entries"][..., free], target_accept, may_raise_target, budget)
-        if kernel is None:
+        entries = record["entries"][..., free]
+        plan = continuation(record, entries, built.whitening, target_accept, may_raise_target, budget)
+        if plan is None:
             break
-        whitening = pooled_whitening(record, built.whitening)
+        whitening, kernel = plan
         record = run(built._replace(whitening=whitening, kernel=kernel), number)
         target_accept = kernel.target_accept
     return record, target_accept

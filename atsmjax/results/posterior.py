@@ -71,7 +71,7 @@ class Posterior(Draws):
     def message(self) -> str:
         return "; ".join(self._problems()) or (
             f"R-hat is at most {self.max_rhat:.3f}, the effective sample size at least "
-            f"{min(self.min_ess_bulk, self.min_ess_tail):.0f}, and {self.divergences} of the draws diverged"
+            f"{min(self.min_ess_bulk, self.min_ess_tail):.0f}, and {self.divergences} of the transitions diverged"
         )
 
     def predictive(self, count: int = 100, *, seed: int = 0) -> list[Simulation]:
@@ -140,7 +140,7 @@ class Posterior(Draws):
             )
         if self.divergences > MOST_DIVERGENT * total:
             problems.append(
-                f"{self.divergences} of {total} draws diverged, which means that the sampler misses part of the "
+                f"{self.divergences} of {total} transitions diverged, which means that the sampler misses part of the "
                 "posterior, so raise target_accept or tighten the priors"
             )
         if (share := np.mean(self._record.statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:

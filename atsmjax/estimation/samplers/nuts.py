@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from atsmjax.core.estimators import Steps
 from atsmjax.estimation.batching.lockstep import ask
 from atsmjax.estimation.samplers import transitions
+from atsmjax.estimation.samplers.modes import InMode, Modes
 from atsmjax.estimation.samplers.transitions import Position, Tuning
 from atsmjax.estimation.samplers.whitening import STRIDE, Whitening, scattered_starts
 
@@ -48,20 +49,27 @@ class ContinuedChain:
     """Goes on from the `ends` of earlier chains, and keeps one draw in every `thinning`.
 
     The `least_step` bounds the work, since a chain that is tuned inside a funnel would otherwise crawl for ever after.
+    With `modes` the chains jump between them, and start in those that `last_modes` number.
     """
 
     ends: np.ndarray
     target_accept: float
     thinning: int
     least_step: float = 0.0
-    warmup: int = 0
+    modes: Modes | None = None
+    last_modes: tuple[int, ...] = ()
+    warmup: ClassVar[int] = 0
 
     def chain(
         self, whitening: Whitening, draws: int, seed: list[int], advanced: Callable[[int], None]
     ) -> Steps[Record]:
         """The last entry of the `seed` is the chain's number."""
-        start = whitening.whitened(self.ends[seed[-1]])
-        walker = yield from _Walker.started(whitening, [start], np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        end = self.ends[seed[-1]]
+        if self.modes is None:
+            walker = yield from _Walker.started(whitening, [whitening.whitened(end)], rng)
+        else:
+            walker = yield from _Jumper.at(InMode(self.modes, np.int32(self.last_modes[seed[-1]])), end, rng)
         yield from walker.stride(_FALLING_GAINS, _EARLY_ACCEPTANCE, shallow=True)
         yield from walker.settle(self.target_accept, shallow=True)
         walker.step_size = max(walker.step_size, self.least_step)
@@ -130,15 +138,42 @@ class _Walker:
         }
 
     def stride(self, gains: np.ndarray, target: float, shallow: bool = False) -> Steps[Record]:
+        key = self.rng.integers(2**32, size=2, dtype=np.uint32)
+        tuning = Tuning(np.log(np.float64(self.step_size)), gains, np.float64(target), np.bool_(shallow))
+        self.last = yield from self.moved(tuning, key)
+        self.step_size = self.last["step_size"][-1]
+        return self.last
+
+    def moved(self, tuning: Tuning, key: np.ndarray) -> Steps[Record]:
         whitening = self.whitening
         z = whitening.whitened(self.last["point"][-1])
         start = Position(z, -np.float64(self.last["lp"][-1]), self.last["gradient"][-1] @ whitening.root)
-        key = self.rng.integers(2**32, size=2, dtype=np.uint32)
-        tuning = Tuning(np.log(np.float64(self.step_size)), gains, np.float64(target), np.bool_(shallow))
         record = yield from ask(transitions.nuts_stride, whitening, start, tuning, key)
-        self.last = _unwhitened(record, whitening)
-        self.step_size = record["step_size"][-1]
-        return self.last
+        return _unwhitened(record, whitening)
+
+
+class _Jumper(_Walker):
+    """A walker that jumps between two modes. Its records number each draw's `mode`, and have its gradient there."""
+
+    def __init__(self, origin: InMode, position: Position, rng: np.random.Generator) -> None:
+        super().__init__(origin.whitening, {}, rng)
+        self.origin = origin
+        self.position = position
+
+    @staticmethod
+    def at(origin: InMode, point: np.ndarray, rng: np.random.Generator) -> Steps["_Jumper"]:
+        position = yield from ask(transitions.position_at, origin, origin.whitening.whitened(point), seldom=True)
+        return _Jumper(origin, position, rng)
+
+    def moved(self, tuning: Tuning, key: np.ndarray) -> Steps[Record]:
+        record = yield from ask(transitions.jumping_stride, self.origin, self.position, tuning, key)
+        self.origin = self.origin._replace(number=record["mode"][-1])
+        self.position = Position(record["z"][-1], -record["lp"][-1], record["gradient"][-1])
+        statistics = {name: values for name, values in record.items() if name != "log_weight"}
+        first, second = (_unwhitened(statistics, InMode(self.origin.modes, number).whitening) for number in (0, 1))
+        is_first = record["mode"][:, None] == 0
+        located = {name: np.where(is_first, first[name], second[name]) for name in ("point", "gradient")}
+        return first | located | {"lp": record["lp"] - record["log_weight"]}
 
 
 def _unwhitened(record: Record, whitening: Whitening) -> Record:
