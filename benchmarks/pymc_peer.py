@@ -60,7 +60,10 @@ def log_prior(params: pt.TensorVariable) -> pt.TensorVariable:
 
 
 def main() -> None:
-    """The chain starts at one of our draws, with the posterior's covariance for its metric."""
+    """The chain starts at one of our draws, with the posterior's covariance for its metric.
+
+    Its step is given too, because a warm-up short enough to wait for ends on one that rejects nearly every draw.
+    """
     given = json.load(sys.stdin)
     with pm.Model() as model:
         params = pm.Flat("params", shape=len(given["start"]))
@@ -74,6 +77,7 @@ def main() -> None:
         inverse_mass_matrix=np.array(given["cov"]),
         dense_mass=True,
         adapt_mass_matrix=False,
+        adapt_step_size=False,
     )
     key = jax.random.key(given["seed"])
     start = np.array(given["start"])

@@ -71,7 +71,7 @@ def by_pymc(ours: np.ndarray, draws: int) -> tuple[np.ndarray, float]:
 
     def chain(seed: int) -> dict:
         start = ours[500 * seed]
-        text = json.dumps(given | {"start": start.tolist(), "warmup": 40, "draws": draws, "seed": seed})
+        text = json.dumps(given | {"start": start.tolist(), "warmup": 2, "draws": draws, "seed": seed})
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "XLA_FLAGS": ""}
         found = json.loads(subprocess.check_output(line, input=text, text=True, env=environment).splitlines()[-1])
         # pymc-extras counts the normal's constant once for each date, and not for each yield.
