@@ -29,6 +29,7 @@ class Parameter(Module):
         constraint: What values its entries may have, such as `Real()`.
         axes: A tuple of labels for each axis; none for a scalar.
         structure: For a matrix, `full`, `symmetric` or `diagonal`.
+        default: The value of every entry where starting values or a calibration leave the block out.
 
     Attributes:
         layout: The shape, and the names and places of the entries, that follow from `axes` and `structure`.
@@ -36,8 +37,12 @@ class Parameter(Module):
 
     constraint: Constraint
     layout: Layout = eqx.field(static=True)
+    default: float | None = eqx.field(static=True)
 
-    def __init__(self, constraint: Constraint, axes: Axes = (), structure: Structure = "full") -> None:
+    def __init__(
+        self, constraint: Constraint, axes: Axes = (), structure: Structure = "full", *, default: float | None = None
+    ) -> None:
+        self.default = default
         self.constraint = constraint
         self.layout = layout_of(axes, structure)
 
@@ -87,6 +92,11 @@ class ParameterSpace(Module):
         return [label for block in self.blocks for label in block.layout.labels(block.name)]
 
     @property
+    def defaults(self) -> Params:
+        named = zip(self.block_names, self.parameters, strict=True)
+        return {name: np.full(each.layout.shape, each.default) for name, each in named if each.default is not None}
+
+    @property
     def free(self) -> np.ndarray:
         return np.flatnonzero(self.is_free)
 
@@ -109,6 +119,7 @@ class ParameterSpace(Module):
 
     def flatten(self, params: Params) -> np.ndarray:
         """The entries of `params`, with the fixed ones put in."""
+        params = self.defaults | params
         entries = [block.layout.entries(np.asarray(params[block.name], float)) for block in self.blocks]
         return np.where(self.is_free, np.concatenate(entries), self.fixed_values)
 

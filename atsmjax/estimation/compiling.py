@@ -40,7 +40,9 @@ def compiling_for(setup: Setup, problem: Problem, hardware: Hardware, derivative
     allowed = _PLAIN_WORK // problem.length
     expected = _EVALUATIONS_PER_PARAMETER * len(likelihood.space.free) + _EVALUATIONS_PER_START * setup.random_starts
     is_usual_hardware = hardware.precision == "float64" and hardware.devices[0].platform == "cpu"
-    if expected < allowed and is_usual_hardware and not setup.model._searches_long:
+    # Autocorrelated errors add a state for each maturity.
+    is_long = setup.model._searches_long or setup.model.options.get("autocorrelated_errors")
+    if expected < allowed and is_usual_hardware and not is_long:
         derivatives.plain_evaluations = allowed
         derivatives.padded = PaddedLikelihood.of(likelihood)
     beside = threading.Thread(target=_compile_result, args=(setup, problem, derivatives.padded))

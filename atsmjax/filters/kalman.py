@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from atsmjax.filters import associative
+from atsmjax.filters.autocorrelated import WithErrors
 from atsmjax.filters.collapse import Rows
 from atsmjax.filters.state_space import FilterResult
 from atsmjax.filters.update import Innovations, update
@@ -31,7 +32,10 @@ def forward(dynamics: LinearProcess, initial: Gaussian, rows: Rows) -> tuple[Fil
 
 
 def sequential(
-    dynamics: LinearProcess, initial: Gaussian, condition: Callable[..., tuple[Gaussian, Any]], dates: tuple
+    dynamics: LinearProcess | WithErrors,
+    initial: Gaussian,
+    condition: Callable[..., tuple[Gaussian, Any]],
+    dates: tuple,
 ) -> tuple[Gaussian, Any]:
     """Each date's `condition(predicted, *date)`, which gives the filtered state and anything else to keep.
 

@@ -7,6 +7,7 @@ from jaxtyping import Float, PRNGKeyArray
 from atsmjax.errors import InputError
 from atsmjax.filters import diffuse, kalman
 from atsmjax.filters.collapse import collapse
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.filters.state_space import FilterResult, Observations, StateSpace
 from atsmjax.processes import Gaussian, GaussianVAR
 
@@ -31,6 +32,8 @@ def kalman_filter(system: StateSpace, observations: Observations) -> FilterResul
         >>> print(kalman_filter(system, observations).loglik_terms.sum().round(2))
         -3.7
     """
+    if system.error_autocorrelation is not None:
+        return Forward.extended(system, observations).result()
     rows = collapse(system.measurement, system.error_var, observations)
     if system.diffuse is None:
         return kalman.forward(system.dynamics, system.initial, rows)[0]
@@ -57,6 +60,8 @@ def kalman_smoother(system: StateSpace, observations: Observations) -> Gaussian:
         >>> print(kalman_smoother(system, observations).mean[:, 0].round(2))
         [1.11 1.35 1.61]
     """
+    if system.error_autocorrelation is not None:
+        return Forward.extended(system, observations).smoothed()
     rows = collapse(system.measurement, system.error_var, observations)
     if system.diffuse is None:
         return kalman.smooth(system.dynamics, system.initial, rows)

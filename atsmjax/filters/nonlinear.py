@@ -15,17 +15,18 @@ from jax import Array, lax
 
 from atsmjax.errors import InputError, require_count
 from atsmjax.filters import kalman
+from atsmjax.filters.autocorrelated import WithErrors
 from atsmjax.filters.linearise import Measure, tangent, through_sigma_points
 from atsmjax.filters.state_space import FilterResult, NonlinearStateSpace, Observations, System
 from atsmjax.filters.truncation import cut_at_zero, log_probability_above_zero
 from atsmjax.filters.update import Innovations, update_in_loop
-from atsmjax.processes import Affine, Gaussian
+from atsmjax.processes import Affine, Gaussian, LinearProcess
 
 Linearise = Callable[[Measure, Gaussian], Affine]
 
 
 class _Update(NamedTuple):
-    """`filtered` and `design` cover the state, and after it any noise terms of the linearisation."""
+    """`filtered` and `design` cover the state, any autocorrelated errors, and any noise terms of the linearisation."""
 
     filtered: Gaussian
     design: Array
@@ -153,7 +154,8 @@ class Forward(NamedTuple):
     def smoothed(self) -> Gaussian:
         size = len(self.system.initial.mean)
         filtered, design, innovations, _ = self.updates
-        transition = jnp.pad(self.system.dynamics.transition, (0, design.shape[-1] - size))
+        transition = _carried(self.system)[0].transition
+        transition = jnp.pad(transition, (0, design.shape[-1] - len(transition)))
         # Dates after the last with data, such as padding, must not inform the earlier ones through their cuts at zero.
         informative = jnp.cumsum(self.observations.dates[::-1])[::-1] > 0
         return _first(kalman.backward(transition, filtered, design * informative[:, None, None], innovations), size)
@@ -163,14 +165,30 @@ def _as_nonlinear(system: System) -> NonlinearStateSpace:
     if isinstance(system, NonlinearStateSpace):
         return system
     if system.diffuse is not None:
-        raise InputError("Only kalman_filter and its smoothers take a diffuse start.")
-    return NonlinearStateSpace(system.dynamics, system.measurement, system.error_var, system.initial)
+        raise InputError("Only kalman_filter and its smoothers take a diffuse start, and only with independent errors.")
+    return NonlinearStateSpace(
+        system.dynamics,
+        system.measurement,
+        system.error_var,
+        system.initial,
+        error_autocorrelation=system.error_autocorrelation,
+        error_projection=system.error_projection,
+    )
+
+
+def _carried(system: System) -> tuple[LinearProcess | WithErrors, Gaussian]:
+    """Give the dynamics and the first distribution of all that the filter carries from date to date."""
+    if system.error_autocorrelation is None:
+        return system.dynamics, system.initial
+    dynamics = WithErrors.of(system)
+    return dynamics, dynamics.first(system.initial)
 
 
 def _updates(system: NonlinearStateSpace, observations: Observations, linearise: Linearise, iterations: int) -> _Update:
     require_count("iterations", iterations)
     _require_matching(system, observations)
     size = len(system.initial.mean)
+    dynamics, initial = _carried(system)
 
     def condition(
         predicted: Gaussian, values: Array, cells: Array, inputs: Any, first: Array, own_var: Array | None
@@ -179,19 +197,25 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
             return system.measurement(state) if inputs is None else system.measurement(state, inputs)
 
         def attempt(around: Gaussian, _: None = None) -> tuple[Gaussian, _Update]:
-            linear = linearise(measure, around)
-            design = linear.loadings * cells[:, None]
+            linear = linearise(measure, _first(around, size))
+            design = linear.loadings
+            error_var = system.error_var if own_var is None else own_var
+            if system.error_autocorrelation is not None:
+                design = jnp.hstack([design[:, :size], jnp.diag(_root(error_var)), design[:, size:]])
+                error_var = jnp.zeros_like(error_var)
+            design = design * cells[:, None]
             rows = (values - linear.intercept) * cells
-            noise_var = jnp.where(cells, system.error_var if own_var is None else own_var, 1.0)
+            noise_var = jnp.where(cells, error_var, 1.0)
             filtered, innovations = update_in_loop(_with_noise(predicted, design.shape[1]), design, rows, noise_var)
             update = _Update(filtered, design, innovations, innovations.log_density())
             if system.non_negative:
                 update = _above_zero(update, predicted, system.non_negative, cells.any())
-            return _first(update.filtered, size), update
+            return _first(update.filtered, len(initial.mean)), update
 
         start = predicted
         if system.first_guess is not None and linearise is tangent:
-            start = Gaussian(jnp.where(first, system.first_guess, predicted.mean), predicted.cov)
+            guess = jnp.pad(system.first_guess, (0, len(initial.mean) - size))
+            start = Gaussian(jnp.where(first, guess, predicted.mean), predicted.cov)
         if iterations == 1:
             return attempt(start)
         filtered, attempts = lax.scan(attempt, start, length=iterations)
@@ -200,7 +224,7 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
     is_first = jnp.arange(len(observations.dates)) == jnp.argmax(observations.dates)
     by_date = system.error_var if system.error_var.ndim == 2 else None
     dates = observations.values, observations.mask, system.inputs, is_first, by_date
-    return kalman.sequential(system.dynamics, system.initial, condition, dates)[1]
+    return kalman.sequential(dynamics, initial, condition, dates)[1]
 
 
 def _above_zero(update: _Update, predicted: Gaussian, positions: tuple[int, ...], observed: Array) -> _Update:
@@ -210,6 +234,11 @@ def _above_zero(update: _Update, predicted: Gaussian, positions: tuple[int, ...]
     before = log_probability_above_zero(predicted, design[:, : len(predicted.mean)])
     rows, innovations = jax.tree.map(lambda *parts: jnp.concatenate(parts), update[1:3], (design, cuts))
     return _Update(filtered, rows, innovations, update.log_density + jnp.where(observed, after - before, 0.0))
+
+
+def _root(variances: Array) -> Array:
+    """A series that is observed exactly has a variance of zero, where the root's derivative is not finite."""
+    return jnp.where(variances == 0, 0.0, jnp.sqrt(jnp.where(variances == 0, 1.0, variances)))
 
 
 def _with_noise(state: Gaussian, size: int) -> Gaussian:

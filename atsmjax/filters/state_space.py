@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, PRNGKeyArray
 
+from atsmjax.filters.autocorrelated import with_autocorrelation
 from atsmjax.processes import Affine, Gaussian, LinearProcess
 
 Dynamics = TypeVar("Dynamics", bound=LinearProcess)
@@ -64,7 +65,7 @@ class Observations(eqx.Module):
 
 
 class StateSpace(eqx.Module, Generic[Dynamics]):
-    """`y_t = measurement(x_t) + e_t` with independent normal errors, and `dynamics` for `x_t`.
+    """`y_t = measurement(x_t) + e_t` with normal errors, and `dynamics` for `x_t`.
 
     Attributes:
         dynamics: Unless it is a `GaussianVAR`, the filter gives a quasi-likelihood, and there is no diffuse start and
@@ -73,6 +74,10 @@ class StateSpace(eqx.Module, Generic[Dynamics]):
         error_var: The variances of their errors.
         initial: The distribution of the first date's state, such as `dynamics.stationary()`.
         diffuse: Columns that span the directions in which nothing is known about that state.
+        error_autocorrelation: Makes each error an AR(1) of the same variance, with one coefficient for all series or
+            one for each. Without it the errors are independent. There is then no diffuse start and no particle filter.
+        error_projection: With autocorrelated errors only, a symmetric projection that they pass through, as where some
+            portfolios are priced exactly. The series that it mixes must have equal errors.
     """
 
     dynamics: Dynamics
@@ -80,6 +85,8 @@ class StateSpace(eqx.Module, Generic[Dynamics]):
     error_var: Float[Array, " series"]
     initial: Gaussian
     diffuse: Float[Array, "state _"] | None = None
+    error_autocorrelation: Float[Array, "..."] | None = None
+    error_projection: Float[Array, "series series"] | None = None
 
     def simulate(
         self, key: PRNGKeyArray, length: int
@@ -87,15 +94,17 @@ class StateSpace(eqx.Module, Generic[Dynamics]):
         """States and observations, starting from a draw of `initial`."""
         first_key, path_key, error_key = jax.random.split(key, 3)
         states = self.dynamics.path(path_key, self.initial.draw(first_key), length)
-        errors = jax.random.normal(error_key, (length, len(self.error_var))) * jnp.sqrt(self.error_var)
+        noise = jax.random.normal(error_key, (length, len(self.error_var)))
+        noise = noise if self.error_projection is None else noise @ self.error_projection
+        errors = with_autocorrelation(noise, self.error_autocorrelation) * jnp.sqrt(self.error_var)
         return states, self.measurement(states) + errors
 
 
 class NonlinearStateSpace(eqx.Module):
-    """`y_t = measurement(x_t) + e_t` for any differentiable function, with independent normal errors.
+    """`y_t = measurement(x_t) + e_t` for any differentiable function, with normal errors.
 
     Attributes:
-        dynamics, initial: As in `StateSpace`.
+        dynamics, initial, error_autocorrelation, error_projection: As in `StateSpace`.
         measurement: The function from a state to the means of the observed series.
         error_var: The errors' variances, which may have a row for each date.
         inputs: An array, or a pytree of them, with a row for each date. If given, the measurement takes the date's row
@@ -113,6 +122,8 @@ class NonlinearStateSpace(eqx.Module):
     inputs: Any = None
     first_guess: Float[Array, " state"] | None = None
     non_negative: tuple[int, ...] = eqx.field(static=True, default=())
+    error_autocorrelation: Float[Array, "..."] | None = None
+    error_projection: Float[Array, "series series"] | None = None
 
 
 System = StateSpace | NonlinearStateSpace

@@ -84,13 +84,16 @@ def _persistence(view: ResultView) -> list[str]:
 
 def _on_persistent_errors(view: ResultView) -> list[str]:
     """The band of a premium comes from the dynamics, but that of a model's own output may come from the errors."""
+    if view.model.options.get("autocorrelated_errors"):
+        return []
     errors = errors_in_bp(view.panel, view.series()["fitted"].values)
     errors -= errors.mean()
     if not (correlation := (errors * errors.shift()).sum().sum() / ((errors**2).sum().sum() or 1.0)) > _PERSISTENT:
         return []
+    remedy = " Set autocorrelated_errors=true." * _could_take(view.model, "autocorrelated_errors", True)
     return [
         f"The fitting errors have an autocorrelation of {correlation:.2f}. "
-        "The bands take them as independent, and so may be too narrow."
+        f"The bands take them as independent, and so may be too narrow.{remedy}"
     ]
 
 

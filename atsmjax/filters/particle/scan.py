@@ -149,6 +149,8 @@ def span(observations: Observations) -> Bool[Array, " time"]:
 def dates_of(system: System, observations: Observations) -> Date:
     values = jnp.asarray(observations.values)
     inputs = getattr(system, "inputs", None)
+    if system.error_autocorrelation is not None:
+        raise InputError("The particle filters take only independent measurement errors.")
     if system.error_var.shape not in (values.shape, values.shape[1:]):
         raise InputError(f"The observations have the shape {values.shape}, but error_var has {system.error_var.shape}.")
     first = jnp.arange(len(values)) == jnp.argmax(observations.dates)

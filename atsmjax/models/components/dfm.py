@@ -17,6 +17,7 @@ from atsmjax.core.estimators import Direct, Estimator, PointEstimate, with_alter
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice
+from atsmjax.models import autocorrelation
 from atsmjax.models.components import criteria, interpolation
 from atsmjax.models.components.extraction import components
 from atsmjax.models.components.starts import Starts, normalisation, normalised
@@ -37,7 +38,7 @@ class DFM(GaussianCurveModel):
 
     Args:
         n_factors, criterion, max_factors: As for `PCA`.
-        errors, initial: As for `DNS`.
+        errors, initial, autocorrelated_errors: As for `DNS`.
     """
 
     name: ClassVar[str] = "dfm"
@@ -48,11 +49,13 @@ class DFM(GaussianCurveModel):
     initial: str = eqx.field(static=True, default="stationary")
     criterion: str = eqx.field(static=True, default="ic2")
     max_factors: int | None = eqx.field(static=True, default=None)
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         criteria.require_options(self.n_factors, self.criterion, self.max_factors)
         require_choice("errors option", self.errors, ("separate", "common"))
         require_choice("initial option", self.initial, INITIAL_STATES)
+        autocorrelation.check(self.autocorrelated_errors, self.initial)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -60,7 +63,8 @@ class DFM(GaussianCurveModel):
 
     def estimators(self) -> dict[str, Estimator]:
         em = GaussianEM(len(self.state_names) if self.initial == "diffuse" else 0)
-        return with_alternatives(super().estimators(), two_step=Direct(self._two_step), em=em)
+        own = with_alternatives(super().estimators(), two_step=Direct(self._two_step), em=em)
+        return autocorrelation.estimators(self.autocorrelated_errors, own)
 
     def for_data(self, panel: YieldPanel) -> "DFM":
         if self.n_factors != "auto":
@@ -95,13 +99,14 @@ class DFM(GaussianCurveModel):
             "offset": Parameter(Real(), (others,)),
             "loadings": Parameter(Real(), (others, self.state_names)),
             "error_sd": Parameter(error_scale(data, count, precision), by_maturity),
+            **autocorrelation.parameters(self.autocorrelated_errors),
         }
 
     def priors(self, data: CurveData) -> dict[str, Any]:
         from numpyro.distributions import Normal
 
         shared = shared_priors(len(self.state_names), data, len(data.labels) ** 0.5)
-        return {"offset": Normal(0.0, 5.0), "loadings": Normal(0.0, 1.0), **shared}
+        return {"offset": Normal(0.0, 5.0), "loadings": Normal(0.0, 1.0), **shared, **autocorrelation.priors()}
 
     def yields(self, params: Params, data: CurveData) -> Affine:
         place = jnp.argsort(data.constants["order"])

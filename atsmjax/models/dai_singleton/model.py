@@ -15,6 +15,7 @@ from atsmjax.core.description import Constants
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.filters import StateSpace
+from atsmjax.models import autocorrelation
 from atsmjax.models.dai_singleton import dynamics, parameters, starts
 from atsmjax.models.dai_singleton.dynamics import Family
 from atsmjax.models.gaussian.data import CurveData
@@ -37,6 +38,7 @@ class DaiSingleton(CurveModel):
         n_factors: n. With one factor this is the model of Vasicek or that of Cox, Ingersoll and Ross.
         n_volatility: m, how many of the factors drive the variances.
         risk_prices: `completely`, `essentially` or `extended` affine.
+        autocorrelated_errors: Let the measurement errors follow an AR(1), with one coefficient for all maturities.
     """
 
     name: ClassVar[str] = "dai-singleton"
@@ -48,11 +50,13 @@ class DaiSingleton(CurveModel):
     n_factors: int = eqx.field(static=True, default=3)
     n_volatility: int = eqx.field(static=True, default=1)
     risk_prices: str = eqx.field(static=True, default="essentially")
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_count("n_factors", self.n_factors)
         require_count("n_volatility", self.n_volatility, 0)
         require_choice("form of risk_prices", self.risk_prices, RISK_PRICES)
+        autocorrelation.check(self.autocorrelated_errors)
         if self.n_volatility > self.n_factors:
             raise InputError(f"n_volatility is {self.n_volatility}, but there are only {self.n_factors} factors.")
 
@@ -61,10 +65,10 @@ class DaiSingleton(CurveModel):
         return self._family.volatile_names + self._family.normal_names
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
-        return parameters.blocks(self._family, data, precision)
+        return parameters.blocks(self._family, data, precision) | autocorrelation.parameters(self.autocorrelated_errors)
 
     def priors(self, data: CurveData) -> dict[str, Any]:
-        return parameters.priors(self._family, data.grid.periods_per_year)
+        return parameters.priors(self._family, data.grid.periods_per_year) | autocorrelation.priors()
 
     def conditionals(self, params: Params, data: CurveData, states: Array) -> dict[str, tuple[Array, Array]]:
         if "mean" not in params:
@@ -103,7 +107,9 @@ class DaiSingleton(CurveModel):
     def system(self, params: Params, data: CurveData) -> StateSpace:
         process = self.physical(params, data)
         error_var = jnp.full(len(data.labels), params["error_sd"] ** 2)
-        return StateSpace(process, self.yields(params, data), error_var, process.stationary())
+        return StateSpace(
+            process, self.yields(params, data), error_var, process.stationary(), None, params.get(autocorrelation.NAME)
+        )
 
     def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         process = self.physical(params, data)

@@ -21,7 +21,9 @@ from atsmjax.core.parameters import Params
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
+from atsmjax.filters.autocorrelated import with_autocorrelation, without_autocorrelation
 from atsmjax.linalg import stationary_covariance
+from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import ERROR_FLOORS, about_the_mean
 from atsmjax.models.gaussian.remedies import Remedies
@@ -54,7 +56,7 @@ class CurveModel(Model):
     @property
     def stages(self) -> tuple[Stage, ...]:
         stage = Stage("yields", lambda params, data: (self.system(params, data), data.observations))
-        return (stage,) * self.has_likelihood
+        return (stage,) * (self.has_likelihood and not self.options.get("autocorrelated_errors"))
 
     def check(self, panel: YieldPanel) -> None:
         factors = self.n_yield_factors
@@ -173,11 +175,14 @@ class GaussianCurveModel(CurveModel):
             series, error_sd = self.series_measurement(params, data)
             measurement = stacked(measurement, series)
             error_var = jnp.concatenate([error_var, error_sd**2])
+        persistence = params.get(autocorrelation.NAME)
+        if persistence is not None:
+            persistence = persistence * (np.arange(len(error_var)) < len(data.labels))
         if (mean := self.long_run_mean(params, dynamics)) is not None:
             cov = stationary_covariance(dynamics.transition, dynamics.shock_cov)
-            return StateSpace(dynamics, measurement, error_var, Gaussian(mean, cov))
+            return StateSpace(dynamics, measurement, error_var, Gaussian(mean, cov), None, persistence)
         first = Gaussian(jnp.zeros_like(dynamics.intercept), dynamics.shock_cov)
-        return StateSpace(dynamics, measurement, error_var, first, diffuse=jnp.eye(len(first.mean)))
+        return StateSpace(dynamics, measurement, error_var, first, jnp.eye(len(first.mean)), persistence)
 
     def conditionals(self, params: Params, data: CurveData, states: Array) -> dict[str, tuple[Array, Array]]:
         if "mean" not in params:
@@ -223,6 +228,7 @@ class GaussianCurveModel(CurveModel):
         states = given + other_states - given_other
         shocks = states - dynamics.intercept - jnp.roll(states, 1, axis=0) @ dynamics.transition.T
         errors = jnp.where(seen.mask, seen.values - measurement(states), other_rates - measurement(other_states))
+        errors = without_autocorrelation(errors, system.error_autocorrelation)
         counted = jnp.asarray(seen.dates).at[0].set(False)[:, None]
         shocks, errors = (
             (part - part.mean(axis=0, where=counted))[dates] * signs[:, None] for part in (shocks, errors)
@@ -232,6 +238,7 @@ class GaussianCurveModel(CurveModel):
             return dynamics.intercept + dynamics.transition @ state + shock, state
 
         path = lax.scan(step, states[0], jnp.roll(shocks, -1, axis=0))[1]
+        errors = with_autocorrelation(errors, system.error_autocorrelation)
         return measurement(path) + self._project_errors(errors, data)
 
     def _project_errors(self, errors: Array, data: CurveData) -> Array:

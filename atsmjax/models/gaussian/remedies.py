@@ -14,6 +14,7 @@ from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, as_names, require_flag
+from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
 from atsmjax.models.gaussian.surveys import SurveyMeasurements, surveys_option
@@ -39,6 +40,7 @@ class Remedies:
     bias_correction: bool = False
     surveys: SurveyMeasurements = SurveyMeasurements()  # noqa: RUF009 (it is frozen)
     risk_prices: RiskPriceRestrictions | None = None
+    autocorrelated_errors: bool = False
 
     def check(self, series_names: tuple[str, ...]) -> None:
         require_flag("bias_correction", self.bias_correction)
@@ -49,10 +51,11 @@ class Remedies:
             raise InputError("Choose bias_correction or zero_risk_prices: the correction is for an unrestricted VAR.")
 
     def parameters(self, own: dict[str, Parameter], data: CurveData) -> dict[str, Parameter]:
-        own = own | self.surveys.parameters(data)
+        own = own | autocorrelation.parameters(self.autocorrelated_errors) | self.surveys.parameters(data)
         return self.risk_prices.parameters(own, data) if self.risk_prices else own
 
     def priors(self, own: dict[str, Any]) -> dict[str, Any]:
+        own = own | autocorrelation.priors()
         return (self.risk_prices.priors(own) if self.risk_prices else own) | self.surveys.priors()
 
     def start(self, own: Params, data: CurveData) -> Params:
@@ -65,6 +68,7 @@ class Remedies:
         return self.surveys.calibration()
 
     def estimators(self, model: Model, own: dict[str, Estimator]) -> dict[str, Estimator]:
+        own = autocorrelation.estimators(self.autocorrelated_errors, own)
         if not self.bias_correction:
             return own
         return {name: BiasCorrected(estimator, partial(_corrected, model)) for name, estimator in own.items()}

@@ -42,6 +42,9 @@ def complete_terms(
     portfolios, maturities = weights.shape
     variance = system.error_var[0]
     errors = observations.values[1:] - system.measurement(states[1:])
+    if (persistence := system.error_autocorrelation) is not None:
+        errors -= persistence * (observations.values[:-1] - system.measurement(states[:-1]))
+        variance *= 1 - persistence[0] ** 2
     # The columns that pad a panel are never observed.
     quoted = observations.cells[:, :maturities].any(axis=0)
     root = jnp.linalg.cholesky(dynamics.shock_cov[:size, :size])

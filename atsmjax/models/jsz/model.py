@@ -10,6 +10,7 @@ from atsmjax.core.estimators import Direct, Estimator, Extremum, with_alternativ
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError, require_choice
+from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import INITIAL_STATES
 from atsmjax.models.jsz import hamilton_wu, self_consistent
@@ -31,6 +32,7 @@ class JSZ(PortfolioModel):
         survey_rate: The maturity of the yield that the surveys forecast.
         zero_risk_prices: Prices of risk to set to zero: a factor's (`pc3`), its dependence on one state or the constant
             (`pc3:const`), or that of all factors (`*:pc3`).
+        autocorrelated_errors: Let the measurement errors follow an AR(1), with one coefficient for all maturities.
     """
 
     name: ClassVar[str] = "jsz"
@@ -41,6 +43,7 @@ class JSZ(PortfolioModel):
 
     def __check_init__(self) -> None:
         require_choice("initial option", self.initial, INITIAL_STATES)
+        autocorrelation.check(self.autocorrelated_errors, self.initial)
         if self.initial == "diffuse" and self.exact != "none":
             raise InputError("initial applies only with exact=none: observed factors condition on the first date.")
 

@@ -1,5 +1,6 @@
 """What the models share whose factors are portfolios of yields, priced in the JSZ canonical form."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,8 @@ from atsmjax.data.panel import YieldPanel, columns, require_varying_series
 from atsmjax.errors import InputError, require_count, require_flag
 from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
+from atsmjax.filters.nonlinear import Forward
+from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.gaussian.parameters import error_scale, more_convex, shared_priors, var_parameters
@@ -62,6 +65,7 @@ class PortfolioModel(GaussianCurveModel):
     surveys: tuple[str, ...] = remedy_option("surveys")
     survey_rate: str = remedy_option("survey_rate")
     zero_risk_prices: tuple[str, ...] = remedy_option("zero_risk_prices")
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_count("n_factors", self.n_factors, 2 if self.repeated_root is True else 1)
@@ -69,6 +73,7 @@ class PortfolioModel(GaussianCurveModel):
         require_flag("explosive_q", self.explosive_q)
         if isinstance(self.exact, tuple) and len(self.exact) != self.n_factors:
             raise InputError(f"exact names {len(self.exact)} maturities, but n_factors is {self.n_factors}.")
+        autocorrelation.check(self.autocorrelated_errors)
         self.remedies.check(self.series_names)
 
     @property
@@ -76,7 +81,8 @@ class PortfolioModel(GaussianCurveModel):
         restrictions = None
         if zeros := self.zero_risk_prices:
             restrictions = RiskPriceRestrictions(self, zeros, self.n_priced, self.regressor_names, self.is_stationary)
-        return Remedies(self.bias_correction, SurveyMeasurements(self.surveys, self.survey_rate), restrictions)
+        surveys = SurveyMeasurements(self.surveys, self.survey_rate)
+        return Remedies(self.bias_correction, surveys, restrictions, self.autocorrelated_errors)
 
     @property
     def macro_names(self) -> tuple[str, ...]:
@@ -266,20 +272,26 @@ class PortfolioModel(GaussianCurveModel):
     def loglik_terms(self, params: Params, data: CurveData) -> Float[Array, " time"]:
         if self.exact == "none":
             return super().loglik_terms(params, data)
-        if (problem := self._filter_problem(params, data)) is None:
+        if getattr(data, "gaps", None) is None:
             known = self._known_states(data), jnp.asarray(data.constants["weights"]), len(self.state_names)
             terms = exact.complete_terms(self.system(params, data), data.observations, *known)
+        elif self.autocorrelated_errors:
+            terms = self._with_errors_as_states(params, data).result().loglik_terms
         else:
-            terms = kalman.forward(*problem)[0].loglik_terms * data.observations.dates
+            terms = kalman.forward(*self._filter_problem(params, data))[0].loglik_terms * data.observations.dates
         return jnp.where(np.arange(len(terms)) < self.n_lags, 0.0, terms)
 
     def states(self, params: Params, data: CurveData) -> States:
         if self.exact == "none":
             return super().states(params, data)
-        if (problem := self._filter_problem(params, data)) is None:
+        if getattr(data, "gaps", None) is None:
             states = self._known_states(data)
             known = Gaussian(states, jnp.zeros((*states.shape, states.shape[1])))
             return States(known, known)
+        if self.autocorrelated_errors:
+            forward = self._with_errors_as_states(params, data)
+            return States(forward.filtered(), forward.smoothed())
+        problem = self._filter_problem(params, data)
         return States(kalman.forward(*problem)[0].filtered, kalman.smooth(*problem))
 
     def first_state(self, params: Params, data: CurveData) -> Gaussian:
@@ -353,12 +365,18 @@ class PortfolioModel(GaussianCurveModel):
         factors = [values[:, :count] @ data.constants["weights"].T, values[:, count : count + len(self.macro_names)]]
         return with_lags(jnp.hstack(factors), self.n_lags)
 
-    def _filter_problem(self, params: Params, data: CurveData) -> tuple[GaussianVAR, Gaussian, Rows] | None:
-        if (gaps := getattr(data, "gaps", None)) is None:
-            return None
+    def _with_errors_as_states(self, params: Params, data: CurveData) -> Forward:
+        system = self.system(params, data)
+        count = len(data.labels)
+        projection = jnp.eye(len(system.error_var)).at[:count, :count].set(self.error_projection(data))
+        first = self.first_state(params, data)
+        system = dataclasses.replace(system, initial=first, diffuse=None, error_projection=projection)
+        return Forward.extended(system, data.observations)
+
+    def _filter_problem(self, params: Params, data: Any) -> tuple[GaussianVAR, Gaussian, Rows]:
         system = self.system(params, data)
         weights = jnp.asarray(data.constants["weights"])
-        rows = exact.rows_with_gaps(system, data.observations, weights, gaps, self.n_priced)
+        rows = exact.rows_with_gaps(system, data.observations, weights, data.gaps, self.n_priced)
         return system.dynamics, self.first_state(params, data), rows
 
     def _starts_at(self, data: CurveData, roots: list[Roots]) -> list[Params]:

@@ -16,6 +16,7 @@ from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
+from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import GaussianEM
 from atsmjax.models.gaussian.model import GaussianCurveModel
@@ -44,16 +45,19 @@ class NelsonSiegelModel(GaussianCurveModel):
     bias_correction: bool = remedy_option("bias_correction")
     surveys: tuple[str, ...] = remedy_option("surveys")
     survey_rate: str = remedy_option("survey_rate")
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_flag("correlated", self.correlated)
         require_choice("errors option", self.errors, ("separate", "common"))
         require_choice("initial option", self.initial, INITIAL_STATES)
+        autocorrelation.check(self.autocorrelated_errors, self.initial)
         self.remedies.check(self.series_names)
 
     @property
     def remedies(self) -> Remedies:
-        return Remedies(self.bias_correction, SurveyMeasurements(self.surveys, self.survey_rate))
+        surveys = SurveyMeasurements(self.surveys, self.survey_rate)
+        return Remedies(self.bias_correction, surveys, None, self.autocorrelated_errors)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -119,6 +123,7 @@ class DNS(NelsonSiegelModel):
         bias_correction: Correct the small-sample bias of the P dynamics, by indirect inference.
         surveys: Series that forecast a yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.
         survey_rate: The maturity of the yield that the surveys forecast.
+        autocorrelated_errors: Let the measurement errors follow an AR(1), with one coefficient for all maturities.
     """
 
     name: ClassVar[str] = "dns"
@@ -141,7 +146,7 @@ class AFNS(NelsonSiegelModel):
     """Arbitrage-free Nelson-Siegel in discrete time: Kim (2024), section 4.5.3.
 
     Args:
-        correlated, errors, initial, bias_correction, surveys, survey_rate: As for `DNS`.
+        correlated, errors, initial, bias_correction, surveys, survey_rate, autocorrelated_errors: As for `DNS`.
         zero_risk_prices: Prices of risk to set to zero: a factor's (`curvature`), its dependence on one state or the
             constant (`curvature:const`), or that of all factors (`*:curvature`).
     """

@@ -19,8 +19,10 @@ from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.filters.autocorrelated import with_autocorrelation
 from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
+from atsmjax.models import autocorrelation
 from atsmjax.models.shadow_rate import curves, inputs, monte_carlo
 from atsmjax.models.shadow_rate.core import ANCHORS, ShadowFactors
 from atsmjax.models.shadow_rate.inputs import ShadowData
@@ -46,7 +48,7 @@ class ShadowRate(Model):
         approximation: `wu-xia`, or `ichiue-ueno`, which leaves out convexity.
         forwards: Measure the forward rates from each of these maturities to the panel's next, and not the yields.
         filter: The `extended`, `iterated` extended or `unscented` Kalman filter.
-        repeated_root, explosive_q: As for `JSZ`.
+        repeated_root, explosive_q, autocorrelated_errors: As for `JSZ`.
     """
 
     name: ClassVar[str] = "shadow-rate"
@@ -62,6 +64,7 @@ class ShadowRate(Model):
     filter: str = eqx.field(static=True, default="extended")
     repeated_root: bool = eqx.field(static=True, default=False)
     explosive_q: bool = eqx.field(static=True, default=True)
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_count("n_factors", self.n_factors)
@@ -74,11 +77,13 @@ class ShadowRate(Model):
 
     @property
     def core(self) -> ShadowFactors:
-        return ShadowFactors(self.n_factors, "none", self.repeated_root, self.explosive_q)
+        options = self.n_factors, "none", self.repeated_root, self.explosive_q
+        return ShadowFactors(*options, autocorrelated_errors=self.autocorrelated_errors)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        return (Stage("yields", lambda params, data: (self.system(params, data), data.measured)),)
+        stage = Stage("yields", lambda params, data: (self.system(params, data), data.measured))
+        return () if self.autocorrelated_errors else (stage,)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -147,7 +152,9 @@ class ShadowRate(Model):
         first = self._first(params)
         bounds = self.bounds(params, data)
         guess = jnp.asarray(data.first_guess)
-        return filters.NonlinearStateSpace(dynamics, rates, error_var, first, bounds, guess)
+        return filters.NonlinearStateSpace(
+            dynamics, rates, error_var, first, bounds, guess, (), params.get(autocorrelation.NAME)
+        )
 
     def loglik_terms(self, params: Params, data: ShadowData) -> Float[Array, " time"]:
         return self._forward(self.system(params, data), data).result().loglik_terms
@@ -198,7 +205,8 @@ class ShadowRate(Model):
         bounds = self.bounds(params, data)[np.minimum(np.arange(length), len(data.bounds) - 1)]
         states = jnp.column_stack([factors, bounds])
         to_yields = self._errors_to_yields(data)
-        errors = params["error_sd"] * jax.random.normal(error_key, (length, to_yields.shape[1])) @ to_yields.T
+        noise = jax.random.normal(error_key, (length, to_yields.shape[1]))
+        errors = params["error_sd"] * with_autocorrelation(noise, params.get(autocorrelation.NAME)) @ to_yields.T
         rates = curves.at_states(self.yields(params, data), states) + errors
         return states, jnp.column_stack([rates, *[bounds] * len(self.series_names)])
 
