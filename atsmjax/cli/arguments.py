@@ -135,6 +135,11 @@ def build_parser() -> argparse.ArgumentParser:
     analyse.add_argument("saved", metavar="RESULT", help="a fit.atsm file from fit, sample or bootstrap")
     for option, keywords in _ANALYSIS.items():
         analyse.add_argument(f"--{option}", **keywords)
+    profile = command("profile", "intervals from the profile likelihood of a saved fit", *HARDWARE, "out")
+    profile.add_argument("saved", metavar="FIT", help="a fit.atsm file")
+    profile.add_argument("names", metavar="NAME", nargs="+", help="parameters, blocks of them, or derived quantities")
+    profile.add_argument("--level", metavar="SHARE", type=float, default=0.9, help="the coverage (default: 0.9)")
+    profile.add_argument("--values", metavar="LIST", help="further values of a single quantity, such as 0.05,0.1")
     compare = command("compare", "put several saved results on one page", "out")
     compare.add_argument("saved", metavar="RESULT", nargs="+", help="fit.atsm files, or NAME=FILE to name one")
     for option, keywords in _COMPARISON.items():

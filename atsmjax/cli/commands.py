@@ -13,6 +13,7 @@ from atsmjax.cli.check_device import check_device
 from atsmjax.cli.compare import compare
 from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, run, update
+from atsmjax.cli.profile import profile
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
 from atsmjax.errors import InputError
@@ -56,5 +57,5 @@ def models(arguments: argparse.Namespace) -> int:
     return 0
 
 
-_BY_OWN_NAME = run, update, analyse, compare, reading.read, simulate, regress, check_device, models
+_BY_OWN_NAME = run, update, analyse, profile, compare, reading.read, simulate, regress, check_device, models
 COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {each.__name__.replace("_", "-"): each for each in _BY_OWN_NAME}

@@ -6,7 +6,16 @@ from typing import Any
 from atsmjax.files import FilePath
 from atsmjax.report.regression import regression_summary, write_regression
 
-__all__ = ["figure", "regression_summary", "summary", "write", "write_regression"]
+__all__ = [
+    "figure",
+    "profile_figure",
+    "profile_summary",
+    "regression_summary",
+    "summary",
+    "write",
+    "write_profile",
+    "write_regression",
+]
 
 
 def summary(view: Any) -> str:
@@ -28,3 +37,21 @@ def write(view: Any, folder: FilePath, title: str | None, saved: bytes) -> None:
     from atsmjax.report.files import write_result
 
     write_result(view, folder, title, saved)
+
+
+def profile_summary(profile: Any) -> str:
+    from atsmjax.report import profiles
+
+    return profiles.summary(profile)
+
+
+def profile_figure(profile: Any) -> Any:
+    from atsmjax.report import plots, profiles
+
+    return plots.figure(profiles.charts(profile))
+
+
+def write_profile(profile: Any, folder: FilePath) -> None:
+    from atsmjax.report import profiles
+
+    profiles.write(profile, folder)

@@ -9,8 +9,12 @@ from pathlib import Path
 
 from atsmjax.files import WRITING, FilePath, as_path, write_whole
 
-# The reports that a new one outdates. An analysis is of the result before it, but must leave that result alone.
-_OUTDATES = {"report.html": ("report.html", "analysis.html"), "analysis.html": ("analysis.html",)}
+# The reports that a new one outdates. The others are of the result before them, but must leave it alone.
+_OUTDATES = {
+    "report.html": ("report.html", "analysis.html", "profile.html"),
+    "analysis.html": ("analysis.html",),
+    "profile.html": ("profile.html",),
+}
 _LISTING = re.compile(rb"\n<!-- atsmjax wrote (\{[^\n]*\}) -->\n\Z")
 # A copy of a folder gives its files slightly different times.
 _SECONDS_OF_ONE_RUN = 2
