@@ -74,20 +74,17 @@ def profile(
     tracers = [Tracer(_penalised(likelihood, name), setup.max_evaluations, setup.precision, reach) for name in chosen]
     if progress is not None:
         progress("Compiling, and verifying the maximum")
-    with on_host():
-        start = likelihood.space.flatten(fit.arrays)
-        centres = [run_alone(likelihood, hardware, tracer.maximum(start)) for tracer in tracers]
-    if not all(centres):
-        raise InputError("The likelihood or a quantity has no finite derivative at these estimates.")
+    centres = _centres(tracers, likelihood.space.flatten(fit.arrays), hardware)
+    size = len(likelihood.space.names)
 
     def search(number: int, sign: int) -> Steps[Content]:
-        centre: Any = centres[number]
+        centre = centres[number]
         error = fit.table.std_error[chosen[number]]
         error = error if error > 0 else 0.1 * max(abs(centre.value), 0.1)
         side = yield from tracers[number].side(centre, sign * error)
         own = sorted((value for value in extra if sign * (value - centre.value) > 0), key=lambda value: sign * value)
         further = yield from tracers[number].at_values(centre, own)
-        return {"rows": _rows([*side.points, *further], len(start)), "limit": np.array(side.limit), "kind": side.kind}
+        return {"rows": _rows([*side.points, *further], size), "limit": np.array(side.limit), "kind": side.kind}
 
     chunks = _chunks(tracers, hardware.accelerated)
 
@@ -101,9 +98,9 @@ def profile(
     rows = {}
     points = {}
     for number, name in enumerate(chosen):
-        centre: Any = centres[number]
+        centre = centres[number]
         lower, upper = (sides[number, sign] for sign in _SIGNS)
-        points[name] = _table([_rows([centre], len(start)), lower["rows"], upper["rows"]], likelihood.space.names)
+        points[name] = _table([_rows([centre], size), lower["rows"], upper["rows"]], likelihood.space.names)
         rows[name] = {
             "estimate": centre.value,
             "std_error": fit.table.std_error[name],
@@ -156,6 +153,21 @@ def _penalised(likelihood: Likelihood, name: str) -> Penalised:
     return Penalised(likelihood, index, 0.0, 0.0, None if name in entries else name)
 
 
+@on_host()
+def _centres(tracers: list[Tracer], entries: np.ndarray, hardware: Hardware) -> list[ProfilePoint]:
+    """Give the maximum next to these entries, with each quantity's value. One search serves all the parameters."""
+    found: dict[str | None, ProfilePoint | None] = {}
+    centres = []
+    for tracer in tracers:
+        penalised = tracer.penalised
+        if penalised.derived not in found:
+            found[penalised.derived] = run_alone(penalised.likelihood, hardware, tracer.maximum(entries))
+        if (centre := found[penalised.derived]) is None:
+            raise InputError("The likelihood or a quantity has no finite derivative at these estimates.")
+        centres.append(centre if penalised.derived else centre._replace(value=float(centre.entries[penalised.index])))
+    return centres
+
+
 def _chunks(tracers: list[Tracer], is_accelerated: bool) -> list[list[tuple[int, int]]]:
     """A CPU core takes one side at a time. An accelerator takes all that share a program, as the parameters do."""
     chunks: dict[Any, list[tuple[int, int]]] = {}
@@ -184,6 +196,9 @@ def _notes(fit: Fit, setup: Setup, table: pd.DataFrame) -> list[str]:
             "here are those of that maximum."
         )
     for name, row in table.iterrows():
+        if np.isclose(row.lower, row.upper, rtol=1e-9, atol=0):
+            notes.append(f"{name} does not move with the free parameters, so its interval says nothing.")
+            continue
         for side in ("lower", "upper"):
             if row[f"{side}_limit"] == "bound":
                 notes.append(f"The {side} limit of {name} is a bound of the model, which the data do not reject.")

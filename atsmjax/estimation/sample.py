@@ -131,8 +131,8 @@ def sample(
         if "mode" in record:
             share = record["mode"].mean()
             notes.append(
-                f"The posterior has two modes, with {max(share, 1 - share):.1%} and {min(share, 1 - share):.1%} of the "
-                "draws. The chains jumped between them, so the means and bands cover both, but no others."
+                f"The draws fall into two modes, with {max(share, 1 - share):.1%} and {min(share, 1 - share):.1%} of "
+                "them. The chains jumped between them, so the means and bands cover both, but no others."
             )
     report("Diagnostics")
     with on_host():

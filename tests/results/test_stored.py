@@ -43,7 +43,11 @@ def test_it_opens_with_the_figures_that_it_had(name, kind, converged, premium, f
 def test_saving_again_gives_the_stored_keys_and_values(name, kind, tmp_path):
     stored = FOLDER.with_name(f"format_{FORMAT_VERSION}") / f"{name}.atsm"
     aj.load(stored).save(tmp_path / "again.atsm")
-    np.testing.assert_equal(archive.unpack(tmp_path / "again.atsm", kind), archive.unpack(stored, kind))
+    again = archive.unpack(tmp_path / "again.atsm", kind)[1]
+    before = archive.unpack(stored, kind)[1]
+    # An option that is newer than the file must be off.
+    before["model"]["options"] = dict.fromkeys(again["model"]["options"], False) | before["model"]["options"]
+    np.testing.assert_equal(again, before)
 
 
 @pytest.mark.parametrize("name", ["dns", "fiscal-limit", "posterior", "realtime", "bootstrap"])
