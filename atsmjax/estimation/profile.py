@@ -57,7 +57,7 @@ def profile(
         >>> fit = aj.fit(aj.JSZ(n_factors=1), yields)
         >>> aj.profile(fit, "error_sd").table[["lower", "estimate", "upper"]].round(2)
                   lower  estimate  upper
-        error_sd   0.58      0.61   0.63
+        error_sd    0.6      0.63   0.66
     """
     require_fit(fit)
     require_share("level", level)
