@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.core import capabilities as can
-from atsmjax.core.description import Constants, Example, SearchEffort, Stage
+from atsmjax.core.description import Constants, Example, Headline, Plausible, SearchEffort, Stage, Variant
 from atsmjax.core.module import Module
 from atsmjax.core.parameters import Params
 from atsmjax.data.kinds import InstrumentKind, PanelKind, YieldKind
@@ -28,7 +28,8 @@ class ModelDefaults(Module):
         key_states: States of interest in themselves. A fit's report charts them and writes the states' bands.
         key_title: The title of that chart.
         first_chart: What leads a fit's report in place of the key states, outputs or premia: `forecast`, `curves`,
-            `volatilities`, or `loadings`, which are those of its `tables`.
+            `volatilities`, or `loadings`, which are those of its `tables`. With `outputs`, the first of those comes
+            before the key states.
     """
 
     # The data.
@@ -37,6 +38,8 @@ class ModelDefaults(Module):
     example: ClassVar[Example] = Example()
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero",)
     any_frequency: ClassVar[bool] = False
+    # The values that options had in effect before they existed. A saved result that lacks one takes these.
+    _earlier_options: ClassVar[dict[str, Any]] = {}
 
     @property
     def series_names(self) -> tuple[str, ...]:
@@ -130,6 +133,18 @@ class ModelDefaults(Module):
     def notes(self, params: Params, data: Any, states: np.ndarray) -> list[str]:
         """Say what a reader of these estimates, with these smoothed states, should know. This is not traced."""
         return []
+
+    def _headline(self, panel: Any) -> Headline | None:
+        """Describe the answer to the model's own question."""
+        return None
+
+    def _plausible(self) -> dict[str, Plausible]:
+        """Give ranges by block, entry or derived quantity. Every kind of summary warns of estimates outside them."""
+        return {}
+
+    def _variants(self, panel: Any) -> dict[str, Variant]:
+        """Give the set-ups that `sensitivity` compares, by the name of their row."""
+        return {}
 
     # Released members that the capabilities and the table of estimators now stand behind.
 

@@ -1,7 +1,7 @@
 """The small records with which a model describes its states, stages and outputs."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -101,3 +101,34 @@ class Example(NamedTuple):
     columns: tuple[str, ...] = ()
     frequency: str = "monthly"
     periods: int = 360
+
+
+class Headline(NamedTuple):
+    """What a reader is most likely to quote, and the parameters that could make it wrong in silence.
+
+    Attributes:
+        title: What it is, as the subject of a sentence.
+        rests_on: Blocks of parameters. A summary says which of them are fixed or on a bound.
+        derived: The row of the table of estimates that holds it, if it is one number. The summary then leads with it.
+        unit: What follows that number.
+    """
+
+    title: str
+    rests_on: tuple[str, ...]
+    derived: str = ""
+    unit: str = ""
+
+
+class Plausible(NamedTuple):
+    """The values of a parameter or a derived quantity that make economic sense, and what any other would mean."""
+
+    lower: float
+    upper: float
+    otherwise: str
+
+
+class Variant(NamedTuple):
+    """One change of a fit's set-up, for `sensitivity`: other `options`, and other `fixed` values or `free`."""
+
+    options: Mapping[str, Any] = {}
+    fixed: Mapping[str, Any] = {}

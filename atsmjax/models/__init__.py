@@ -77,3 +77,8 @@ def make_model(name: str, options: Mapping[str, Any]) -> Any:
     for option in options:
         require_choice(f"{name} option", option, option_defaults(name))
     return model_class(name)(**options)
+
+
+def saved_model(name: str, options: Mapping[str, Any]) -> Any:
+    """Make the model of a saved result, which may be older than some of its options."""
+    return make_model(name, model_class(name)._earlier_options | dict(options))

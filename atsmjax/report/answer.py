@@ -10,7 +10,7 @@ from atsmjax.data.calendar import FREQUENCIES
 from atsmjax.report.charts import expectations
 from atsmjax.report.maturities import as_maturities, key_maturities, nearest
 from atsmjax.report.words import RATE, capitalised, day, in_years, joined, readable
-from atsmjax.results.view import ResultView, Series, errors_in_bp
+from atsmjax.results.view import ResultView, Series, errors_in_bp, interval_of
 
 _SPANS = {1: "1 month", 3: "3 months", 12: "1 year"}
 _SYMBOLS = {RATE: "%", "Percent": "%", "Basis points": " bp", "Probability": ""}
@@ -65,7 +65,7 @@ class Answer(NamedTuple):
 
 def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
     groups = [(title, group) for title, group in _own_question(view, series) if group]
-    sentences = [_listing(title, group) for title, group in groups]
+    sentences = [*_headline(view), *(_listing(title, group) for title, group in groups)]
     own = [quantity for _, group in groups for quantity in group]
     if not view.panel._is_one_curve:
         return Answer(sentences, own, own, None)
@@ -121,7 +121,8 @@ def _own_question(view: ResultView, series: dict[str, Series]) -> list[tuple[str
     model = view.model
     stem = "key_states" if "key_states" in series else "states"
     tables = [(model.key_title, model.state_unit, stem, model.key_states)]
-    tables += [(own.title, own.unit, name, own.columns) for name, own in list(view.outputs.items())[:1]]
+    first = [(own.title, own.unit, name, own.columns) for name, own in list(view.outputs.items())[:1]]
+    tables = [*first, *tables] if model.first_chart == "outputs" else [*tables, *first]
     if model.first_chart == "volatilities" and "volatilities" in series:
         tables.append(("Volatility of yields", RATE, "volatilities", view.panel.labels))
     groups = []
@@ -132,6 +133,16 @@ def _own_question(view: ResultView, series: dict[str, Series]) -> list[tuple[str
         group = [Quantity(name, unit, stem, column, series[stem]) for column, name in names.items()]
         groups.append((in_years(title), [one for one in group if len(one.history)]))
     return groups
+
+
+def _headline(view: ResultView) -> list[str]:
+    """State the headline with its interval, where it is one number."""
+    headline = view.model._headline(view.panel)
+    if headline is None or headline.derived not in view.estimates.index:
+        return []
+    value, *limits = interval_of(view.estimates.loc[headline.derived])
+    band = " (90% interval {:z.1f} to {:z.1f})".format(*limits) if np.isfinite(limits).all() else ""
+    return [f"{headline.title} was {value:z.1f}{headline.unit}{band}."]
 
 
 def _listing(title: str, group: list[Quantity]) -> str:

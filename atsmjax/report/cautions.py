@@ -7,6 +7,7 @@ import numpy as np
 from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.report.answer import Answer, Quantity
+from atsmjax.report.plausibility import implausible, on_the_headline
 from atsmjax.report.words import joined, readable, years
 from atsmjax.results.view import ResultView, errors_in_bp, half_lives
 
@@ -32,7 +33,8 @@ def cautions_of(view: ResultView, answer: Answer) -> list[str]:
 def other_cautions(view: ResultView, answer: Answer) -> list[str]:
     banded = [quantity for quantity in answer.own if quantity.band]
     doubts = [*_on_wide_bands(banded), *_on_persistent_errors(view)] if banded else []
-    return [*doubts, *view.band_notes(), *view.notes]
+    sense = [*implausible(view), *on_the_headline(view)] if view.converged else []
+    return [*sense, *doubts, *view.band_notes(), *view.notes]
 
 
 def on_the_premium(view: ResultView, premium: Quantity | None) -> list[str]:

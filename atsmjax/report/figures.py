@@ -51,7 +51,9 @@ def _own_question(view: ResultView, series: dict[str, Series], when: str = "") -
     if not model.key_states:
         return found
     states = series.get("key_states", series["states"])
-    return [charts.columns_chart(states, model.key_states, model.key_title + when, model.state_unit), *found]
+    before = int(model.first_chart == "outputs")
+    key = charts.columns_chart(states, model.key_states, model.key_title + when, model.state_unit)
+    return [*found[:before], key, *found[before:]]
 
 
 def _slowest_chains(view: ResultView) -> Chart:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from atsmjax.analysis.quantiles import normal_quantile
 from atsmjax.core.description import Output
 from atsmjax.core.model import Model
 from atsmjax.data.panel import Panel
@@ -67,6 +68,14 @@ class ResultView:
 
 def bands_between(lower: pd.DataFrame, upper: pd.DataFrame) -> pd.DataFrame:
     return pd.concat({"lower": lower, "upper": upper}, axis="columns", sort=False)
+
+
+def interval_of(row: Any) -> tuple[float, float, float]:
+    """Give the value and the 90% limits in a row of any result's estimates. Limits that it lacks are NaN."""
+    if "mean" in row:
+        return row["mean"], row["5%"], row["95%"]
+    half = normal_quantile(0.9) * row.get("std_error", np.nan)
+    return row["estimate"], row["estimate"] - half, row["estimate"] + half
 
 
 def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
