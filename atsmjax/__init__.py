@@ -34,6 +34,7 @@ _HOMES = {
     "read_yields": "data.reader",
     "realtime": "estimation.realtime",
     "sample": "estimation.sample",
+    "sensitivity": "estimation.sensitivity",
     "simulate": "results.simulation",
     "update": "estimation.fit",
     "write_comparison": "report.comparison",

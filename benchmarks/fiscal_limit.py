@@ -1,11 +1,13 @@
-"""The fiscal-limit model: the fit to `us` data, the `accuracy` of prices against Monte Carlo, `recovery`
+"""The fiscal-limit model: the fit to `us` data, the `accuracy` of prices against Monte Carlo, the `coverage`
 of simulated limits, and the US fit with a `strict` limit or by the `extended` Kalman filter.
 
-python -m benchmarks.fiscal_limit [us] [accuracy] [recovery] [strict] [extended]
+python -m benchmarks.fiscal_limit [us] [accuracy] [coverage] [strict] [extended]
 """
 
 import functools
+import itertools
 import tomllib
+import warnings
 
 import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
 
@@ -29,7 +31,7 @@ FLOORS = {"cds_bp": 20.0, "default_probability": 0.2, "risk_neutral_default_prob
 
 
 def us_data() -> aj.InstrumentPanel:
-    reading = {name: CONFIG[name] for name in ("start", "end", "frequency", "maturities")}
+    reading = {name: CONFIG[name] for name in ("end", "frequency", "maturities")}
     return aj.read_instruments(reference_file("credit/fiscal_limit_us_quarterly.csv"), **reading)
 
 
@@ -70,21 +72,26 @@ def extended() -> None:
     describe(aj.fit(aj.FiscalLimit(filter="extended"), us_data()))
 
 
-def recovery() -> None:
-    for seed in range(5):
-        truth = aj.simulate(aj.FiscalLimit(), 43, start="2008-04", seed=seed)
-        fit = aj.fit(aj.FiscalLimit(), truth.yields)
-        print(f"Simulated with seed {seed}; the mean 5-year spread is {fit.fitted().cds_5y_bp.mean():.0f} bp")
-        # The simulated accounts have no errors, and a likelihood needs some.
-        calibrated = fit.table.query("status == 'fixed'").index.drop(["account_sd[interest]", "account_sd[debt]"])
-        informed = aj.fit(aj.FiscalLimit(), truth.yields, fixed=truth.params[calibrated].to_dict())
-        for name, found in {"sample's": fit, "true": informed}.items():
-            limit = found.states().fiscal_limit
-            print(
-                f"  The {name} calibration: {verdict(found.converged)}; the limit is off by at most "
-                f"{(limit / truth.states.fiscal_limit - 1).abs().max():.1%}, "
-                f"with a correlation of {limit.corr(truth.states.fiscal_limit):.3f}"
-            )
+def coverage(panels: int = 8) -> None:
+    """Of 48 quarters from each country's calibration. A fit that does not converge has no band, and covers nothing."""
+    rows = []
+    for seed, (_, country) in enumerate(itertools.product(range(panels), COUNTRIES)):
+        truth = aj.simulate(aj.FiscalLimit(country=country), seed=seed)
+        limit = truth.states.fiscal_limit
+        with warnings.catch_warnings(action="ignore", category=aj.ConvergenceWarning):
+            fit = aj.fit(aj.FiscalLimit(), truth.yields)
+        row = {"country": country, "converged": fit.converged, "covered": 0.0}
+        if fit.converged:
+            bands = fit.state_bands(parameters=True).xs("fiscal_limit", axis=1, level=1)
+            row["covered"] = limit.between(bands.lower, bands.upper).mean()
+            row["error"] = (fit.states().fiscal_limit / limit - 1).abs().mean()
+            row["half_width"] = ((bands.upper - bands.lower) / 2 / limit).mean()
+        rows.append(row)
+        print(row, flush=True)
+    table = pd.DataFrame(rows)
+    print(table.groupby("country").mean().round(3).to_string())
+    print(f"Medians {table[['error', 'half_width']].median().round(3).to_dict()}; {table.converged.sum()} converged")
+    print(f"Covered {table.covered.mean():.1%} of {len(table)} panels' dates: {verdict(table.covered.mean() >= 0.8)}")
 
 
 def error_in_percent(found: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
@@ -138,4 +145,4 @@ def accuracy() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(us, accuracy, recovery, strict, extended)
+    run_parts(us, accuracy, coverage, strict, extended)

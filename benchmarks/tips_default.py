@@ -1,11 +1,14 @@
-"""The tips-default model: `prices` against cash flows, `recovery` of simulated panels, the `later` and the `original`
-version on US data, the same with more `starts` and other `recoveries`, and the `cost` of a gradient.
+"""The tips-default model: `prices` against cash flows, `table_8` against a recursion, `recovery` of simulated panels,
+the `later` version on US data with its `seasons`, a liquidity `proxy`, the credit share's `coverage`, and the `cost` of
+a gradient.
 
-python -m benchmarks.tips_default [prices] [recovery] [later] [original] [starts] [recoveries] [cost]
+python -m benchmarks.tips_default [prices] [table_8] [recovery] [later] [seasons] [proxy] [coverage] [cost]
 """
 
+import functools
 import time
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +17,15 @@ import atsmjax as aj  # isort: skip (before JAX, whose defaults it sets)
 import jax
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from atsmjax.cli.reading import simulated
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup, resolve_model_and_panel
+from atsmjax.models.credit.tips_default import results
+from benchmarks import tips_recursion
 from benchmarks.configs import FOLDER, run
 from benchmarks.reference import reference_file
-from benchmarks.replications import TIPS_TABLE_8
 from benchmarks.timing import print_table, run_parts, verdict
 from benchmarks.tips_cash_flows import z_scores
 
@@ -43,8 +48,13 @@ def recovery() -> None:
         _recover(config)
 
 
+@functools.cache
+def us_fit() -> aj.Fit:
+    return run(LATER.stem)
+
+
 def later() -> None:
-    fit = run(LATER.stem)
+    fit = us_fit()
     print(f"Log likelihood {fit.loglik:.2f}")
     errors = fit.residuals() * [100 if quote.unit == "percent" else 1 for quote in fit.data.quotes]
     for instrument, target in RMSE_TARGETS.items():
@@ -54,26 +64,73 @@ def later() -> None:
     print(_split(fit))
 
 
-def original() -> None:
-    print(_split(run(ORIGINAL.stem)))
+def table_8() -> None:
+    """At the factors that Table 8 gives the US data."""
+    for kind in ("affine", "exact"):
+        fit = run(ORIGINAL.stem, "--set", "preset=table-8", "--set", f"prices={kind}")
+        print(f"With {kind} prices, R-squared {fit.tables['Fit by series'].r_squared.round(3).to_dict()}")
+        print(f"Credit from 2010 {fit.output('spread_credit')['2010':].mean().round(1).to_dict()}\n{_split(fit)}")
+    fitted = fit.fitted() * fit.data._percent_per_unit
+    errors = [
+        100 * (fitted[column] - tips_recursion.quotes(fit.states().to_numpy(), int(months))[instrument]).abs().max()
+        for column, instrument, months, _ in fit.data.quotes
+    ]
+    print(f"The largest distance from the recursion is {max(errors):.4f} bp: {verdict(max(errors) <= 0.1)}")
 
 
-def starts() -> None:
-    model, reading = _read(LATER)
-    fit = aj.fit(model, aj.read_instruments(reference_file(US), **reading), starts=3, progress=print)
-    print(f"With three random starts: {fit.loglik:.2f}; {fit.message}\n{_split(fit)}")
-    print(fit.table.filter(regex="^default_loss|jump|indexation", axis=0).round(3))
+def seasons() -> None:
+    rows = []
+    for name, fit in {"With seasons": us_fit(), "Without": run(LATER.stem, "--set", "seasonality=false")}.items():
+        for first in ("2004-07", "2010"):
+            spreads = fit.output("spread_liquidity")[first:]
+            shares = spreads.groupby(spreads.index.month).transform("mean").var() / spreads.var()
+            rows.append({"Fit": name, "From": first, **shares.map("{:.1%}".format)})
+    print("The share of the liquidity spread's variance that the calendar month explains")
+    print_table(rows)
 
 
-def recoveries() -> None:
-    model, reading = _read(ORIGINAL, liquidity_last=False)
-    panel = aj.read_instruments(reference_file(US), **reading)
-    table_8 = {name: float(value) for name, value in TIPS_TABLE_8.items()}
-    for name, fixed in {"Estimated recoveries": None, "Table 8's recoveries": table_8}.items():
-        fit = aj.fit(model, panel, fixed=fixed)
-        r_squared = fit.tables["Fit by series"].r_squared.filter(like="spread").round(3).to_numpy()
-        print(f"{name} {fit.arrays['recovery'].round(3)}, without liquidity_last: {fit.message}")
-        print(f"The spreads' R-squared {r_squared}\n{_split(fit)}")
+def proxy() -> None:
+    series = "--series", str(reference_file("inflation/dkw_daily.csv")), "--resample", "average"
+    fit = run(LATER.stem, *series, "--set", "liquidity_proxy=tips_liq_prem_5")
+    print(f"R-squared of the proxy {fit.tables['Fit by series'].r_squared.proxy:.2f}\n{_split(fit)}")
+
+
+def coverage(panels: int = 20) -> None:
+    """Each panel's `inflation_jump` is the one that gives its own factors the wanted share."""
+    model = aj.TipsDefault(n_nominal=2, n_inflation=1, n_credit=1, seasonality=True, price_index="cpi")
+    simulate = functools.partial(aj.simulate, model, maturities="2y,5y,10y")
+    likelihood = Setup(model).pose(simulate().yields, model.example.periods).likelihood
+
+    @jax.jit
+    def true_share(params: dict, factors: jax.Array) -> jax.Array:
+        return results.split(model.core.economy(params, 12), likelihood.data, factors)["credit_share"]
+
+    def jump_for(share: float, seed: int) -> float:
+        truth = simulate(seed=seed)
+        params = likelihood.space.assemble(truth.params.to_numpy())
+        factors = truth.states.to_numpy()
+        return brentq(lambda jump: true_share(params | {"inflation_jump": np.array(jump)}, factors) - share, -0.45, 2.9)
+
+    rows = []
+    for share, first in ((0.0, 0), (50.0, panels)):
+        found = []
+        for seed in range(first, first + panels):
+            with warnings.catch_warnings(action="ignore", category=aj.ConvergenceWarning):
+                fit = aj.fit(model, simulate(params={"inflation_jump": jump_for(share, seed)}, seed=seed).yields)
+            found.append([*fit.table.loc["credit_share", ["estimate", "std_error"]], fit.converged])
+            print(share, seed, found[-1], flush=True)
+        estimates, errors, converged = np.array(found, float).T
+        covered = np.mean((np.abs(estimates - share) <= 1.645 * errors) * converged)
+        rows.append(
+            {
+                "True share": f"{share:.0f}%",
+                "Converged": f"{converged.sum():.0f} of {panels}",
+                "Mean estimate": f"{estimates.mean():.1f}",
+                "Median standard error": f"{np.nanmedian(errors):.1f}",
+                "Covered": f"{covered:.0%}",
+            }
+        )
+    print_table(rows)
 
 
 def cost() -> None:
@@ -126,8 +183,9 @@ def _read(config: Path, **options: Any) -> tuple[aj.TipsDefault, dict[str, Any]]
 
 def _split(fit: Any) -> str:
     parts, chances = (fit.output(name)["2010":].mean().round(1).to_dict() for name in ("spread", "default_probability"))
-    return f"Means from 2010: the 5-year spread in bp {parts}; default probabilities in percent {chances}"
+    share = fit.table.loc["credit_share", ["estimate", "std_error"]].astype(float).round(1).to_dict()
+    return f"Credit share {share}. From 2010: the 5-year spread in bp {parts}; chances of default in percent {chances}"
 
 
 if __name__ == "__main__":
-    run_parts(prices, recovery, later, original, starts, recoveries, cost)
+    run_parts(prices, table_8, recovery, later, seasons, proxy, coverage, cost)

@@ -140,6 +140,11 @@ def build_parser() -> argparse.ArgumentParser:
     profile.add_argument("names", metavar="NAME", nargs="+", help="parameters, blocks of them, or derived quantities")
     profile.add_argument("--level", metavar="SHARE", type=float, default=0.9, help="the coverage (default: 0.9)")
     profile.add_argument("--values", metavar="LIST", help="further values of a single quantity, such as 0.05,0.1")
+    sensitivity = command("sensitivity", "a saved fit's headline under other set-ups", "out")
+    sensitivity.add_argument("saved", metavar="FIT", help="a fit.atsm file")
+    sensitivity.add_argument(
+        "variants", metavar="SETUP", nargs="*", help="such as 'n_factors=4 error_sd=0.1' (default: the model's own)"
+    )
     compare = command("compare", "put several saved results on one page", "out")
     compare.add_argument("saved", metavar="RESULT", nargs="+", help="fit.atsm files, or NAME=FILE to name one")
     for option, keywords in _COMPARISON.items():

@@ -16,6 +16,7 @@ from atsmjax.cli.estimate import estimate, run, update
 from atsmjax.cli.profile import profile
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
+from atsmjax.cli.sensitivity import sensitivity
 from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY, as_settings, make_model
 from atsmjax.report.csv import to_csv
@@ -57,5 +58,17 @@ def models(arguments: argparse.Namespace) -> int:
     return 0
 
 
-_BY_OWN_NAME = run, update, analyse, profile, compare, reading.read, simulate, regress, check_device, models
+_BY_OWN_NAME = (
+    run,
+    update,
+    analyse,
+    profile,
+    sensitivity,
+    compare,
+    reading.read,
+    simulate,
+    regress,
+    check_device,
+    models,
+)
 COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {each.__name__.replace("_", "-"): each for each in _BY_OWN_NAME}

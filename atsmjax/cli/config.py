@@ -41,9 +41,9 @@ class Job:
         self.estimator = given.get("estimator", self.estimator)
         self.priors |= dict(_pair("--prior", setting) for setting in given.get("prior", ()))
         options = option_defaults(self.model)
-        for key, text in (_pair("--set", setting) for setting in arguments.set):
+        for key, value in settings("--set", arguments.set).items():
             target = self.options if key in options else self.estimation if key in ESTIMATION else self.fixed
-            target[key] = _value(text)
+            target[key] = value
         return self
 
 
@@ -70,6 +70,10 @@ def read_config(path: Path) -> Job:
         reading={key: config[key] for key in reading.OPTIONS if key in config},
         estimation={key: config[key] for key in ESTIMATION if key in config},
     )
+
+
+def settings(flag: str, texts: list[str]) -> dict[str, Any]:
+    return {key: _value(text) for key, text in (_pair(flag, setting) for setting in texts)}
 
 
 def _pair(flag: str, setting: str) -> tuple[str, str]:

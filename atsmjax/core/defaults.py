@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.core import capabilities as can
-from atsmjax.core.description import Constants, Example, Headline, Plausible, SearchEffort, Stage, Variant
+from atsmjax.core.description import Constants, Example, Headline, Plausible, Profiled, SearchEffort, Stage, Variant
 from atsmjax.core.module import Module
 from atsmjax.core.parameters import Params
 from atsmjax.data.kinds import InstrumentKind, PanelKind, YieldKind
@@ -76,6 +76,7 @@ class ModelDefaults(Module):
     _searches_long: ClassVar[bool] = False
     # Whether the traced methods hold on data with added maturities, in which the maturities are not constants.
     _pads_maturities: ClassVar[bool] = False
+    _profiled: ClassVar[Profiled | None] = None
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -84,6 +85,12 @@ class ModelDefaults(Module):
 
     def default_fixed(self, data: Any) -> dict[str, Any]:
         """Give calibrated values by name, which hold unless a user fixes others or sets them `free`."""
+        return {}
+
+    def _calibration_errors(self, panel: Any) -> Params:
+        """For blocks that `default_fixed` takes from the sample, give their responses to independent standard normal
+        sampling errors, which are on a last axis. Standard errors and bands then cover those.
+        """
         return {}
 
     def neighbours(self, params: Params, data: Any) -> Iterator[Params]:

@@ -111,12 +111,14 @@ class Headline(NamedTuple):
         rests_on: Blocks of parameters. A summary says which of them are fixed or on a bound.
         derived: The row of the table of estimates that holds it, if it is one number. The summary then leads with it.
         unit: What follows that number.
+        output: Otherwise the name and the column of the table by date whose last value it is.
     """
 
     title: str
     rests_on: tuple[str, ...]
     derived: str = ""
     unit: str = ""
+    output: tuple[str, str] = ("", "")
 
 
 class Plausible(NamedTuple):
@@ -132,3 +134,10 @@ class Variant(NamedTuple):
 
     options: Mapping[str, Any] = {}
     fixed: Mapping[str, Any] = {}
+
+
+class Profiled(NamedTuple):
+    """A parameter on which the key states depend so much that a fit shows them at these `values` of it."""
+
+    name: str
+    values: tuple[float, ...]

@@ -131,12 +131,17 @@ class ParameterSpace(Module):
 
         It is NaN for a block that has none.
         """
+        noise = self.responses(responses)
+        return noise @ noise.T
+
+    def responses(self, responses: Params) -> np.ndarray:
+        """Arrange such responses by entry."""
         noise = np.full((len(self.is_free), next(iter(responses.values())).shape[-1]), np.nan)
         for name, layout, _, span in self.blocks:
             if name in responses:
                 flat = responses[name].reshape(-1, noise.shape[1])
                 noise[span] = flat[layout.entries(np.arange(len(flat)).reshape(layout.shape))]
-        return noise @ noise.T
+        return noise
 
     def assemble_for_gradient(self, entries: Array) -> Params:
         """Blocks without a free entry are constants, so nothing that depends on them alone is differentiated."""

@@ -58,6 +58,8 @@ class Panel(abc.ABC):
     series: pd.DataFrame | None = field(default=None, kw_only=True)
     last_incomplete: bool = field(default=False, kw_only=True)
     _reading: Reading | None = field(default=None, kw_only=True)
+    # The dates before these, if a model left them out but takes moments from their series.
+    _history: "Panel | None" = field(default=None, kw_only=True)
 
     @property
     @abc.abstractmethod

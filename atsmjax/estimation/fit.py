@@ -20,7 +20,9 @@ from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
+from atsmjax.estimation.calibration import with_calibration_errors
 from atsmjax.estimation.compiling import compiling_for
+from atsmjax.estimation.held_profile import with_profile
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
 from atsmjax.estimation.rivals import with_rivals
 from atsmjax.estimation.search.multistart import Search
@@ -255,7 +257,8 @@ def _fit(
 
 
 def _evaluate(problem: Problem, estimates: Estimates, search: Search, began: float) -> Fit:
-    estimates = with_rivals(estimates, search, problem)
+    for amended in (with_rivals, with_calibration_errors, with_profile):
+        estimates = amended(estimates, search, problem)
     model = problem.likelihood.model
     data = problem.likelihood.data
     return evaluate(model, problem.panel, problem.constants, data, problem.length, estimates, began)

@@ -131,6 +131,10 @@ def _constrained(space: ParameterSpace, point: Array) -> tuple[Array, Array]:
     return jax.jacfwd(lambda point: (space.constrain(point),) * 2, has_aux=True)(point)
 
 
+def entries_jacobian(space: ParameterSpace, point: np.ndarray) -> np.ndarray:
+    return np.asarray(_constrained(space, point)[0])
+
+
 def status_notes(table: pd.DataFrame) -> list[str]:
     explanations = {
         "on bound": "On a bound, so without a standard error; the others take these as given",

@@ -106,6 +106,10 @@ class Indexation(NamedTuple):
         """Give each date's known states. A month without a figure has the `usual` inflation."""
         months = jnp.asarray(index.months)
         adjusted = jnp.where(index.seen, index.inflation - seasonal_inflation(params, months), usual)
+        return self.of_adjusted(months, adjusted, usual)
+
+    def of_adjusted(self, months: Array, adjusted: Array, usual: Array | float) -> Float[Array, "time known"]:
+        """Give the known states from seasonally adjusted inflation, which was the `usual` one before the first date."""
         padded = jnp.concatenate([jnp.full(self.lag, usual), adjusted])
         return jnp.column_stack([months, *(padded[self.lag - back : len(padded) - back] for back in range(self.lag))])
 

@@ -115,7 +115,7 @@ class Leg(eqx.Module):
 
     @staticmethod
     def of(log_prices: Table, amounts: Array, grid: MaturityGrid, every_period: bool) -> "Leg":
-        nodes, weights = _quadrature(grid.months, grid.periods_per_year, every_period)
+        nodes, weights = _quadrature(grid.months, grid.periods_per_year, 0 if every_period else grid._node_density)
         at_nodes = log_prices[:, nodes - 1].reshape(-1, log_prices.shape[-1])
         return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T))
 
@@ -144,17 +144,18 @@ def _affine(coefficients: Array) -> Affine:
 
 
 @functools.cache
-def _quadrature(months: tuple[float, ...], periods_per_year: int, every_period: bool) -> tuple[np.ndarray, np.ndarray]:
+def _quadrature(months: tuple[float, ...], periods_per_year: int, density: int) -> tuple[np.ndarray, np.ndarray]:
     """Horizons, and the weights that add up a smooth function of the horizon from its values at them.
 
-    Sums of exponentials are close to polynomials in the log of the horizon, whatever their rates of decay.
+    Sums of exponentials are close to polynomials in the log of the horizon, whatever their rates of decay. With a
+    `density` of zero, every horizon counts.
     """
     within = periods_within(MaturityGrid(months, periods_per_year))
     horizons = np.arange(1, np.flatnonzero(within.any(axis=0))[-1] + 2)
     within = within[:, : len(horizons)]
     logs = np.log(horizons + periods_per_year / 2)
-    count = math.ceil(4 * (logs[-1] - logs[0]))
-    if every_period or len(horizons) <= 2 * count or count < 4:
+    count = math.ceil(density * (logs[-1] - logs[0]))
+    if len(horizons) <= 2 * count or count < 4:
         return horizons, within
     scaled = 2 * (logs - logs[0]) / (logs[-1] - logs[0]) - 1
     chosen = np.unique(np.abs(scaled - np.polynomial.chebyshev.chebpts2(count)[:, None]).argmin(axis=1))

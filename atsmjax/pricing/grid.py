@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -25,6 +25,8 @@ class MaturityGrid(eqx.Module):
 
     months: tuple[float, ...] = eqx.field(static=True)
     periods_per_year: int = eqx.field(static=True)
+    # A contract's payments are valued at so many horizons for each unit of their logarithm.
+    _node_density: ClassVar[int] = 4
 
     def __init__(self, months: Sequence[float | int], periods_per_year: int) -> None:
         self.months = tuple(float(m) for m in months)
@@ -65,6 +67,12 @@ class MaturityGrid(eqx.Module):
 
     def _cubic(self) -> tuple[Any, Any]:
         return cubic_weights(np.arange(self.horizon + 1), self.periods)
+
+
+class FineGrid(MaturityGrid):
+    """A grid for contracts whose payments die out faster than exponentially, as under an explosive hazard."""
+
+    _node_density: ClassVar[int] = 7
 
 
 class PaddedGrid(MaturityGrid):

@@ -142,7 +142,7 @@ def _headline(view: ResultView) -> list[str]:
         return []
     value, *limits = interval_of(view.estimates.loc[headline.derived])
     band = " (90% interval {:z.1f} to {:z.1f})".format(*limits) if np.isfinite(limits).all() else ""
-    return [f"{headline.title} was {value:z.1f}{headline.unit}{band}."]
+    return [f"{in_years(headline.title)} was {value:z.1f}{headline.unit}{band}."]
 
 
 def _listing(title: str, group: list[Quantity]) -> str:

@@ -79,7 +79,7 @@ def _heading(block: str) -> str:
 def _cell(row: pd.Series) -> str:
     status = row.get("status", "estimated")
     error = row.get("std_error", math.nan)
-    if status not in ("estimated", "derived"):
+    if status not in ("estimated", "derived") and math.isnan(error):
         return f"{row.estimate:.4g} ({status})"
     if not (error > 0 and math.isfinite(error)):
         return f"{row.estimate:.4g}"

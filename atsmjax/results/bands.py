@@ -98,7 +98,9 @@ class NormalBands:
         entries = self.record.estimates.table[: len(self._estimates.entries)]
         if (entries.status == "not identified").any():
             notes.append("The bands take the parameters that are not identified as known, and may be too narrow.")
-        if len(fixed := entries.index[(entries.status == "fixed") & (entries.estimate != 0)]):
+        if len(
+            fixed := entries.index[(entries.status == "fixed") & (entries.estimate != 0) & entries.std_error.isna()]
+        ):
             notes.append(f"The bands take the fixed parameters as known: {listed(fixed, 4)}.")
         return notes
 

@@ -19,6 +19,7 @@ from atsmjax.results import kernels, paths
 from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
+from atsmjax.runtime.hardware import host
 
 # Bands rest on this many evenly spaced draws, or on fewer, down to the least, where that many would not fit.
 _MOST_PATHS = 1000
@@ -30,7 +31,9 @@ def draw_set(
     model: Model, data: Any, space: ParameterSpace, constants: Constants, entries: np.ndarray, seed: int
 ) -> DrawSet:
     """Add the derived quantities to rows of entries."""
-    derived, transitions = jax.device_get(kernels.implied(model, space, data, entries))
+    # The derived quantities of a slow model may run its filter.
+    implied = host().compiled(kernels.implied, 0, seldom=not model._searches_long)
+    derived, transitions = jax.device_get(implied(model, space, data, entries))
     derived = {name: values for name, values in derived.items() if np.isfinite(values).all()}
     status = ["estimated" if free else "fixed" for free in space.is_free] + ["derived"] * len(derived)
     values = np.column_stack([entries, *derived.values()])

@@ -74,7 +74,7 @@ class FitEstimates(ImpulseResponses):
 
     @property
     def std_errors(self) -> pd.Series:
-        """NaN for a parameter that is fixed, on a bound or not identified; `table` says which."""
+        """NaN for a parameter that is on a bound, not identified, or fixed but not at a sample moment."""
         return self._parameter_rows["std_error"]
 
     @property

@@ -31,7 +31,6 @@ def simulate(model: Model, params: Params, data: Any, seed: int, length: int) ->
     return model.simulate(params, data, jax.random.key(seed), length)
 
 
-@program(0, seldom=True)
 def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> tuple[dict[str, Array], ...]:
     """Give, for each row of entries, the derived quantities and the transition matrices."""
 

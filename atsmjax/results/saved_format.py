@@ -77,6 +77,7 @@ def encode_panel(panel: Panel) -> Saved:
         "series": _encode_by_date(panel.series, panel.dates),
         "last_incomplete": panel.last_incomplete,
         "reading": panel._reading and _encode_reading(panel._reading),
+        **({} if panel._history is None else {"history": encode_panel(panel._history)}),
         **codec.encode(panel),
     }
 
@@ -93,6 +94,7 @@ def decode_panel(saved: Saved) -> Panel:
         series=_decode_by_date(saved["series"], _dates(saved)),
         last_incomplete=saved["last_incomplete"],
         _reading=saved["reading"] and _decode_reading(saved["reading"]),
+        _history=decode_panel(saved["history"]) if "history" in saved else None,
         **codec.decode(saved),
     )
 

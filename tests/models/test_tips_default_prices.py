@@ -4,8 +4,11 @@ import jax
 import numpy as np
 import pytest
 
+import atsmjax as aj
+from atsmjax.estimation.problem import Setup
 from atsmjax.models.credit.tips_default import TipsDefault, results
 from atsmjax.processes import change_measure
+from benchmarks import tips_recursion
 from benchmarks.tips_cash_flows import CONTRACTS, risky_calibration, z_scores
 
 LATER, ORIGINAL = (TipsDefault(version, 1, 1).core for version in ("later", "2019"))
@@ -59,3 +62,20 @@ def test_the_reported_prices_of_risk_lead_from_p_to_q():
     kept = np.exp(-sizes * (1 + (1 - params["indexation"]) * params["inflation_jump"] / pricing.scale[0]))
     assert derived["p_real_loss[tips]"] == pytest.approx(1 - kept.mean(), abs=0.002)
     assert derived["p_loss"] == pytest.approx(1 - np.exp(-sizes).mean(), abs=0.002)
+
+
+def test_prices_at_table_8_match_a_recursion_in_its_own_units():
+    """Its first credit factor is explosive, so that the payments at default are far from smooth in the horizon."""
+    model = TipsDefault("2019", ils_compounding="continuous", preset="table-8")
+    panel = aj.simulate(TipsDefault("2019"), 24).yields
+    likelihood = Setup(model, method="nls").pose(panel).likelihood
+    params = likelihood.space.assemble(likelihood.space.fixed_values)
+    contracts = likelihood.data.contracts
+    rng = np.random.default_rng(0)
+    states = np.hstack([rng.uniform(0, 5, (40, 2)), rng.uniform(0, [8, 1500, 3e6], (40, 3)) * tips_recursion.UNITS])
+    found = jax.jit(lambda params: jax.vmap(model.core.economy(params, 12).quotes(contracts))(states))(params)
+    by_maturity = {row.months: tips_recursion.quotes(states, int(row.months)) for row in set(contracts.rows)}
+    for row, rates in zip(contracts.rows, np.array(found).T, strict=True):
+        if row.instrument != "ois":
+            np.testing.assert_allclose(rates, by_maturity[row.months][row.instrument], atol=0.001)
+    assert by_maturity[60]["cds"].max() > 1

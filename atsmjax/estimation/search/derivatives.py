@@ -58,6 +58,13 @@ class Derivatives:
         self.can_probe = probed is not None
         return end, entries
 
+    def gradient(self, start: Start) -> Steps[np.ndarray]:
+        """Give the gradient, in float64 on the CPU."""
+        size = len(start.point)
+        probes = Probes(np.zeros(1, int), np.zeros(1), 1)
+        _, _, probed = yield from self._ascend(start, np.eye(size), 0.0, 1, KnownOptimum.nothing(size), probes)
+        return cast(Probed, probed).gradients[0]
+
     def rough(self, start: Start) -> Steps[QuadraticApproximation]:
         """Give a quadratic approximation that is good enough to whiten with, from differences on one side."""
         return self._by_differences(start, np.full(len(start.point), _BLIND_STEP), central=False)

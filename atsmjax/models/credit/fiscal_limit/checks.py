@@ -11,6 +11,7 @@ from atsmjax.errors import InputError
 from atsmjax.models.credit.fiscal_limit.inputs import FEWEST_DATES, POSITIVE, SERIES
 
 _USE_FILTER = "or use filter=extended, which takes gaps"
+_STRAY = 4
 
 
 def require_layout(panel: InstrumentPanel, exact_cds: str | None) -> None:
@@ -33,7 +34,7 @@ def require_series(panel: InstrumentPanel, names: tuple[str, ...]) -> None:
         raise InputError(
             f"The fiscal-limit model needs the series {', '.join(absent)}, as columns beside the quotes or in --series."
         )
-    for name in (name for name in names if name in POSITIVE or name not in SERIES):
+    for name in (name for name in names if name in POSITIVE or not (name in SERIES or "_change_" in name)):
         for row in np.flatnonzero(table[name] <= 0):
             raise InputError(f"{name} is {table[name][row]:g} on {panel.dates[row]:%Y-%m-%d}. Give it in levels.")
     ratios = 100 * table["debt"] / table["gdp"]
@@ -41,14 +42,23 @@ def require_series(panel: InstrumentPanel, names: tuple[str, ...]) -> None:
         raise InputError(f"debt is {ratio:.3g}% of gdp. Give both, the interest and the surplus in the same unit.")
 
 
-def usable(panel: InstrumentPanel, exact_cds: str | None) -> InstrumentPanel:
-    """Give the panel for inversion, without the dates at either end that it cannot use."""
+def usable(panel: InstrumentPanel, exact_cds: str | None, keeps_history: bool) -> InstrumentPanel:
+    """Give the panel without the dates at either end that inversion cannot use, or those before the first quote."""
+    first = int(np.isfinite(panel.values).any(axis=1).argmax()) * keeps_history
+    stop = len(panel.dates)
     if exact_cds is not None:
         complete = np.flatnonzero(~np.any(list(_gaps(panel, exact_cds).values()), axis=0))
-        first, stop = (complete[0], complete[-1] + 1) if len(complete) else (0, len(panel.dates))
-        if dropped := len(panel.dates) - (stop - first):
-            note = f"Left out {dropped} first or last dates, which lack a quote or a series that inversion needs."
-            panel = dataclasses.replace(rows(panel, first, stop), notes=(*panel.notes, note))
+        # A market's first few quotes are often followed by a gap.
+        first = complete[1:_STRAY][np.diff(complete[:_STRAY]) > 1].max(initial=complete[0]) if len(complete) else 0
+        stop = complete[-1] + 1 if len(complete) else stop
+    if dropped := len(panel.dates) - (stop - first):
+        note = f"Left out {dropped} first or last dates, which lack a quote or a series that the filter needs."
+        history = panel._history
+        if first and keeps_history:
+            history = rows(panel, 0, first)
+            note += f" The calibration takes its moments from {panel.dates[0]:%Y-%m-%d} on."
+        panel = dataclasses.replace(rows(panel, first, stop), notes=(*panel.notes, note), _history=history)
+    if exact_cds is not None:
         require_invertible(panel, exact_cds)
     is_cds = [quote.instrument == "cds" for quote in panel.quotes]
     if (count := np.isfinite(panel.values[:, is_cds]).any(axis=1).sum()) < FEWEST_DATES:

@@ -10,7 +10,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.core.description import States
+from atsmjax.core.description import Plausible, States, Variant
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.fiscal_limit import prices
@@ -61,6 +61,22 @@ _COLUMNS = {
 _STRICT = 0.4
 _HIGHEST_DEBT = 300.0
 _WIDEST_GAP = 0.1
+# A limit only tracks debt if it is this close to it on average, as a share, and at least this correlated with it.
+_NEAR_DEBT = 0.1
+_WITH_DEBT = 0.9
+
+# They set how much of a CDS premium is a chance of default.
+RESTS_ON = ("risk_aversion", "default_consumption_fall", "default_inflation")
+PLAUSIBLE = {
+    "max_surplus": Plausible(0.0, 10.0, "No government has kept up a primary surplus of a tenth of GDP."),
+    "mean_growth": Plausible(-1.0, 8.0, "No economy has grown at such a rate in the long run."),
+}
+VARIANTS = {
+    "Risk aversion of 2": Variant(fixed={"risk_aversion": 2.0}),
+    "Consumption falls by 10% at default": Variant(fixed={"default_consumption_fall": 10.0}),
+    "The paper's sensitivity, 0.12": Variant(fixed={"default_sensitivity": 0.12}),
+    "Autocorrelated errors": Variant({"filter": "extended", "autocorrelated_errors": True}),
+}
 
 
 def spread_curve(
@@ -105,11 +121,16 @@ def notes(model: Specification, params: Params, states: np.ndarray) -> list[str]
     limit, debt = states[:, :2].T
     sensitivity = float(params["default_sensitivity"])
     found = []
+    if np.abs(limit / debt - 1).mean() < _NEAR_DEBT and np.corrcoef(limit, debt)[0, 1] > _WITH_DEBT:
+        found.append(
+            f"The fiscal limit only tracks debt: it lies within {np.abs(limit / debt - 1).mean():.0%} of it on "
+            "average. CDS tell the probabilities of default, and the limit's level follows from default_sensitivity. "
+            "Quote the probabilities, and the limit only with its profile."
+        )
     if (count := (debt > limit).sum()) > len(debt) / 4:
         found.append(
             f"Debt is above the fiscal limit on {count} of {len(debt)} dates, so the limit is a soft one: 10% above "
-            f"it, the chance of default is {-100 * np.expm1(-QUARTERS * sensitivity * np.log(1.1)):.2g}% a year. "
-            "Fix a higher default_sensitivity for a stricter one."
+            f"it, the chance of default is {-100 * np.expm1(-QUARTERS * sensitivity * np.log(1.1)):.2g}% a year."
         )
     gaps = limit - np.asarray(summed_limit(params, states[:, len(FISCAL) : len(FISCAL) + len(FACTORS)]))
     if (np.abs(gaps) > _WIDEST_GAP * limit).any():

@@ -13,9 +13,8 @@ from jaxtyping import Bool, Float, Int
 from atsmjax.core.description import Constants
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.maturities import parse_maturities, to_label, to_months
-from atsmjax.data.panel import columns
+from atsmjax.data.panel import Panel, columns
 from atsmjax.errors import InputError
-from atsmjax.models.credit.fiscal_limit.countries import CALIBRATED
 from atsmjax.models.credit.fiscal_limit.economy import ACCOUNTS, CONSUMPTION, DEBT, MACRO, PERCENT, QUARTERS, SURPLUS
 
 SERIES = ("real_consumption", "real_gdp", "deflator", "gdp", "debt", "primary_surplus", "interest")
@@ -23,10 +22,7 @@ POSITIVE = SERIES[:5]
 KNOWN = len(MACRO) + len(ACCOUNTS)
 FEWEST_DATES = 12
 
-_FORECAST = re.compile(r"debt_(\w+)_ahead")
-# Accounts that obey the model's identities exactly would have no density.
-_LEAST_ACCOUNT_SD = (0.05, 0.05, 0.4)
-_MOST_SURPLUS_PERSISTENCE = 0.98
+_FORECAST = re.compile(r"debt_(change_)?(\w+)_ahead")
 
 
 class FiscalData(eqx.Module):
@@ -78,21 +74,26 @@ def whole_quarters(option: str, given: Any) -> tuple[str, ...]:
     return tuple(f"{each / 12:.0f}y" if each % 12 == 0 else to_label(each) for each in months)
 
 
-def forecast_name(horizon: str) -> str:
-    return f"debt_{horizon}_ahead"
+def forecast_name(horizon: str, as_change: bool) -> str:
+    return f"debt_{'change_' * as_change}{horizon}_ahead"
 
 
-def forecasts_in(panel: InstrumentPanel) -> tuple[str, ...]:
-    """The horizons of the panel's debt forecasts."""
-    found: list[str] = []
-    for name in (name for name in map(str, [] if panel.series is None else panel.series) if _FORECAST.fullmatch(name)):
-        found += whole_quarters(f"The horizon of {name}", name.split("_")[1])
-        if name != forecast_name(found[-1]):
-            raise InputError(f"Rename the series {name} to {forecast_name(found[-1])}.")
-    return tuple(found)
+def forecasts_in(panel: InstrumentPanel) -> tuple[tuple[str, ...], bool]:
+    """Give the horizons of the panel's debt forecasts, and whether those are changes."""
+    names = [] if panel.series is None else map(str, panel.series)
+    matches = [match for name in names if (match := _FORECAST.fullmatch(name))]
+    as_changes = any(match[1] for match in matches)
+    horizons: list[str] = []
+    for match in matches:
+        if bool(match[1]) != as_changes:
+            raise InputError(f"{match[0]} is a level, and other forecasts of debt are changes. Give them all alike.")
+        horizons += whole_quarters(f"The horizon of {match[0]}", match[2])
+        if match[0] != (name := forecast_name(horizons[-1], as_changes)):
+            raise InputError(f"Rename the series {match[0]} to {name}.")
+    return tuple(horizons), as_changes
 
 
-def accounts(panel: InstrumentPanel, annual_rates: bool) -> Float[np.ndarray, "time known"]:
+def accounts(panel: Panel, annual_rates: bool) -> Float[np.ndarray, "time known"]:
     """The states that follow from the series, NaN where they lack this quarter or the last."""
     table = columns(panel, SERIES)[:, -len(SERIES) :].copy()
     table[:, : len(POSITIVE)][table[:, : len(POSITIVE)] <= 0] = np.nan
@@ -120,11 +121,19 @@ def levels(states: Float[Array, "time state"], annual_rates: bool) -> Float[Arra
 
 
 def prepare(
-    panel: InstrumentPanel, constants: Constants, length: int, horizons: tuple[str, ...], annual_rates: bool
+    panel: InstrumentPanel,
+    constants: Constants,
+    length: int,
+    horizons: tuple[str, ...],
+    as_changes: bool,
+    annual_rates: bool,
 ) -> FiscalData:
-    forecasts = columns(panel, [forecast_name(horizon) for horizon in horizons])[:, len(panel.quotes) :]
+    known = accounts(panel, annual_rates)
+    forecasts = columns(panel, [forecast_name(horizon, as_changes) for horizon in horizons])[:, len(panel.quotes) :]
+    if as_changes:
+        forecasts = forecasts + 100 * np.exp(known[:, -1:] / 100)
     logs = 100 * np.log(np.where(forecasts > 0, forecasts, np.nan) / 100)
-    table = np.hstack([accounts(panel, annual_rates), panel.values, logs])
+    table = np.hstack([known, panel.values, logs])
     table = np.pad(table, ((0, length - len(table)), (0, 0)), constant_values=np.nan)
     filled = pd.DataFrame(table).ffill().bfill().fillna(0.0).to_numpy(copy=True)
     # The first date has no growth. What stands in must not come from later dates, except through the calibration.
@@ -132,42 +141,3 @@ def prepare(
     days = np.pad(panel.dates.to_numpy().astype("datetime64[D]").astype(np.int32), (0, length - len(panel.dates)))
     quarters = tuple(round(to_months(horizon) / 3) for horizon in horizons)
     return FiscalData(filled, ~np.isnan(table), days, constants, panel.quotes, quarters)
-
-
-def calibrate(panel: InstrumentPanel, annual_rates: bool) -> Constants:
-    """What section 4.2 takes from the sample's moments and from a regression of the surplus."""
-    known = accounts(panel, annual_rates)
-    growth = known[:, : len(MACRO)]
-    surplus, interest, log_debt = known[:, len(MACRO) :].T
-    rows = np.column_stack([surplus[1:], surplus[:-1], growth[:-1, 1]])
-    rows = rows[~np.isnan(rows).any(axis=1)]
-    bonds = [column for column, quote in enumerate(panel.quotes) if quote.instrument != "cds"]
-    typical_yield = pd.DataFrame(panel.values[:, bonds]).mean(axis=1).ffill().bfill().to_numpy()
-    decay = CALIBRATED["coupon_decay"]
-    residuals = [
-        interest[1:] - decay * interest[:-1] - (1 - decay) * typical_yield[:-1],
-        QUARTERS * np.diff(log_debt) + (growth[:, 1:].sum(axis=1) + surplus - interest)[1:],
-    ]
-    if min(len(rows), *np.isfinite([*residuals, *growth[1:].T]).sum(axis=1)) < FEWEST_DATES - 2:
-        raise InputError(
-            f"The fiscal-limit model needs about {FEWEST_DATES} consecutive quarters with all of {', '.join(SERIES)}."
-        )
-    rows = rows - rows.mean(axis=0)
-    slopes = np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
-    slopes[0] = np.clip(slopes[0], -_MOST_SURPLUS_PERSISTENCE, _MOST_SURPLUS_PERSISTENCE)
-    residuals.insert(0, rows[:, 0] - rows[:, 1:] @ slopes)
-    means = np.nanmean(growth, axis=0)
-    macro_sd = np.nanstd(growth, axis=0, ddof=1)
-    for name in (name for name, sd in zip(SERIES, macro_sd, strict=False) if not sd > 1e-8):
-        raise InputError(f"{name} grows at a constant rate, so its shocks have no variance.")
-    found = {
-        "mean_debt": 100 * np.exp(np.nanmean(log_debt) / 100),
-        # As the paper does for Japan.
-        "mean_inflation": means[2] if means[2] > 0 else 1.0,
-        "macro_sd": macro_sd,
-        "surplus_persistence": slopes[0],
-        "surplus_on_growth": slopes[1],
-        "account_sd": np.maximum([np.sqrt(np.nanmean(each**2)) for each in residuals], _LEAST_ACCOUNT_SD),
-        "first_growth": means,
-    }
-    return {name: np.array(value, float) for name, value in found.items()}

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from atsmjax.core.parameters import Params
 from atsmjax.filters import NonlinearStateSpace, Observations, extended_filter
+from atsmjax.models import autocorrelation
 from atsmjax.models.credit.fiscal_limit import prices
 from atsmjax.models.credit.fiscal_limit.economy import CAPACITY, CONSUMPTION, DEBT, STATE, Economy
 from atsmjax.models.credit.fiscal_limit.inputs import KNOWN, FiscalData
@@ -35,6 +36,7 @@ class Measured(NamedTuple):
     linear: Affine
     linear_sd: Float[Array, " linear"]
     cds_sd: Float[Array, ""]
+    persistence: Array | None
 
     @staticmethod
     def of(params: Params, data: FiscalData, economy: Economy, approximation: str) -> "Measured":
@@ -43,14 +45,15 @@ class Measured(NamedTuple):
         sds += [params["forecast_error_sd"] for _ in data.forecast_quarters]
         credit = Credit.of(economy, max(data.cds_quarters), approximation)
         linear = _stacked(rows)
-        return Measured(economy, credit, linear, jnp.stack(sds), params.get("cds_error_sd", jnp.ones(())))
+        cds_sd = params.get("cds_error_sd", jnp.ones(()))
+        return Measured(economy, credit, linear, jnp.stack(sds), cds_sd, params.get(autocorrelation.NAME))
 
 
 def invert(
     measured: Measured, data: FiscalData, exact: int
 ) -> tuple[Float[Array, "time state"], Float[Array, " time"]]:
     """The states, and each date's log density, when the CDS of `exact` quarters has no error."""
-    economy, credit, linear, linear_sd, cds_sd = measured
+    economy, credit, linear, linear_sd, cds_sd, _ = measured
     quarters = data.cds_quarters
     column = data.cds_quarters.index(exact)
     priced = credit.spreads(quarters)
@@ -94,7 +97,7 @@ def linearised(measured: Measured, data: FiscalData) -> tuple[NonlinearStateSpac
     At the prediction, as is usual, spreads may be so flat that the filter would never find the quotes. No other
     column depends on fiscal capacity, so a first pass over those gives the rest of the point.
     """
-    economy, credit, linear, linear_sd, cds_sd = measured
+    economy, credit, linear, linear_sd, cds_sd, persistence = measured
     known = Affine(jnp.zeros(KNOWN), jnp.eye(len(STATE))[CONSUMPTION:])
     rows = _stacked([known, linear])
     error_var = jnp.append(jnp.zeros(KNOWN), linear_sd**2)
@@ -118,7 +121,12 @@ def linearised(measured: Measured, data: FiscalData) -> tuple[NonlinearStateSpac
     tangents = jax.vmap(tangent)(points)
     error_var = jnp.append(error_var, jnp.full(len(data.cds), cds_sd**2))
     system = NonlinearStateSpace(
-        economy.dynamics, lambda state, spreads: jnp.append(rows(state), spreads(state)), error_var, first, tangents
+        economy.dynamics,
+        lambda state, spreads: jnp.append(rows(state), spreads(state)),
+        error_var,
+        first,
+        tangents,
+        error_autocorrelation=persistence,
     )
     return system, _observed(data, np.append(columns, data.cds))
 

@@ -14,16 +14,37 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.forecasts import outcomes, predictions
-from atsmjax.core.description import Constants, Example, Output, SearchEffort, States
+from atsmjax.core.description import (
+    Constants,
+    Example,
+    Headline,
+    Output,
+    Plausible,
+    Profiled,
+    SearchEffort,
+    States,
+    Variant,
+)
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, require_choice, require_flag
+from atsmjax.filters.autocorrelated import with_autocorrelation
 from atsmjax.filters.nonlinear import Forward
-from atsmjax.models.credit.fiscal_limit import checks, findings, forecasts, inputs, likelihoods, parameters, prices
+from atsmjax.models import autocorrelation
+from atsmjax.models.credit.fiscal_limit import (
+    checks,
+    findings,
+    forecasts,
+    inputs,
+    likelihoods,
+    moments,
+    parameters,
+    prices,
+)
 from atsmjax.models.credit.fiscal_limit.countries import COUNTRIES, published
-from atsmjax.models.credit.fiscal_limit.economy import FISCAL, STATE, Economy
+from atsmjax.models.credit.fiscal_limit.economy import DEBT, FISCAL, STATE, Economy
 from atsmjax.models.credit.fiscal_limit.inputs import FiscalData
 from atsmjax.models.credit.fiscal_limit.likelihoods import Measured
 from atsmjax.models.credit.fiscal_limit.parameters import Bounds
@@ -63,6 +84,10 @@ class FiscalLimit(Model):
         annual_rates: Whether GDP, the surplus and the interest are at annual rates, or else per quarter.
         country: The column of the paper's Table 1 to simulate and price with: `us`, `uk`, `germany` or `japan`.
         min_growth, max_persistence, max_capacity_sd: Bounds on the estimates.
+        whole_history: Take the calibration's moments from the dates before the first quotes too.
+        forecast_changes: Whether the forecasts are changes in the debt ratio, such as `debt_change_5y_ahead`. By
+            default as the data have them.
+        autocorrelated_errors: With the `extended` filter, let the errors of the quotes follow an AR(1).
     """
 
     name: ClassVar[str] = "fiscal-limit"
@@ -76,7 +101,10 @@ class FiscalLimit(Model):
     state_unit: ClassVar[str] = "Percent of annual GDP"
     key_states: ClassVar[tuple[str, ...]] = FISCAL[:2]
     key_title: ClassVar[str] = "The fiscal limit and debt"
+    first_chart: ClassVar[str] = "outputs"
     normal_forecasts: ClassVar[bool] = False
+    _earlier_options: ClassVar[dict[str, Any]] = {"whole_history": False}
+    _profiled: ClassVar[Profiled] = Profiled("default_sensitivity", (0.001, 0.003, 0.01, 0.02, 0.05, 0.12))
 
     filter: str = eqx.field(static=True, default="inversion")
     exact_cds: str = eqx.field(static=True, default="5y", converter=_exact_option)
@@ -87,12 +115,19 @@ class FiscalLimit(Model):
     min_growth: float = eqx.field(static=True, default=1.0)
     max_persistence: float = eqx.field(static=True, default=0.995)
     max_capacity_sd: float = eqx.field(static=True, default=2.0)
+    whole_history: bool = eqx.field(static=True, kw_only=True, default=True)
+    forecast_changes: bool = eqx.field(static=True, kw_only=True, default=False)
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_choice("filter", self.filter, FILTERS)
         require_choice("approximation", self.approximation, prices.APPROXIMATIONS)
         require_choice("country", self.country, COUNTRIES)
-        require_flag("annual_rates", self.annual_rates)
+        for name in ("annual_rates", "whole_history", "forecast_changes"):
+            require_flag(name, getattr(self, name))
+        autocorrelation.check(self.autocorrelated_errors)
+        if self.autocorrelated_errors and self._exact:
+            raise InputError("autocorrelated_errors needs filter=extended.")
         self._bounds.require_sensible()
 
     @property
@@ -105,7 +140,10 @@ class FiscalLimit(Model):
 
     @property
     def series_names(self) -> tuple[str, ...]:
-        return (*inputs.SERIES, *map(inputs.forecast_name, self.debt_forecasts or ()))
+        return (
+            *inputs.SERIES,
+            *(inputs.forecast_name(each, self.forecast_changes) for each in self.debt_forecasts or ()),
+        )
 
     @property
     def exact_quarters(self) -> int:
@@ -122,33 +160,39 @@ class FiscalLimit(Model):
 
     def for_data(self, panel: InstrumentPanel) -> "FiscalLimit":
         checks.require_layout(panel, self._exact)
-        if self.debt_forecasts is not None:
+        if self.debt_forecasts == ():
             return self
-        return dataclasses.replace(self, debt_forecasts=inputs.forecasts_in(panel))
+        horizons, as_changes = inputs.forecasts_in(panel)
+        as_changes = as_changes if horizons else self.forecast_changes
+        return dataclasses.replace(self, debt_forecasts=self.debt_forecasts or horizons, forecast_changes=as_changes)
 
     def check(self, panel: InstrumentPanel) -> None:
         checks.require_series(panel, self.series_names)
         self.constants(self.preprocess(panel))
 
     def preprocess(self, panel: InstrumentPanel) -> InstrumentPanel:
-        return checks.usable(panel, self._exact)
+        return checks.usable(panel, self._exact, self.whole_history)
 
     def constants(self, panel: InstrumentPanel) -> Constants:
-        return inputs.calibrate(panel, self.annual_rates)
+        return moments.calibrate(panel, self.annual_rates)
 
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> FiscalData:
         if constants and self._exact:
             checks.require_invertible(panel, self._exact)
-        return inputs.prepare(panel, constants, length, self.debt_forecasts or (), self.annual_rates)
+        return inputs.prepare(
+            panel, constants, length, self.debt_forecasts or (), self.forecast_changes, self.annual_rates
+        )
 
     def parameters(self, data: FiscalData, precision: str = "float64") -> dict[str, Parameter]:
         has = True, len(data.cds) > 1 or not self._exact, bool(data.forecast_quarters)
-        return parameters.declared(
-            self._bounds, [name for name, used in zip(parameters.ERRORS, has, strict=True) if used]
-        )
+        errors = [name for name, used in zip(parameters.ERRORS, has, strict=True) if used]
+        return parameters.declared(self._bounds, errors) | autocorrelation.parameters(self.autocorrelated_errors)
 
     def default_fixed(self, data: FiscalData) -> dict[str, Any]:
         return parameters.calibrated(data)
+
+    def _calibration_errors(self, panel: InstrumentPanel) -> Params:
+        return moments.sampling_errors(panel, self.annual_rates)
 
     def starts(self, data: FiscalData) -> Iterator[Params]:
         return parameters.starts(data, self._bounds)
@@ -157,7 +201,7 @@ class FiscalLimit(Model):
         return parameters.random_start(data, self._bounds, rng)
 
     def priors(self, data: FiscalData) -> dict[str, Any]:
-        return parameters.priors()
+        return parameters.priors() | autocorrelation.priors()
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         return self.published | parameters.ERRORS, {}
@@ -223,11 +267,13 @@ class FiscalLimit(Model):
         states = economy.dynamics.path(path_key, first, length)
         sd = self._error_sd(measured, data)
         quotes = jax.vmap(functools.partial(_quotes, measured, data))(states)
-        quotes += sd * jax.random.normal(quote_key, quotes.shape)
+        quotes += sd * with_autocorrelation(jax.random.normal(quote_key, quotes.shape), measured.persistence)
         logs = measured.linear(states) + measured.linear_sd * jax.random.normal(
             forecast_key, (length, len(data.linear))
         )
         debt_forecasts = 100 * jnp.exp(logs[:, len(data.yield_months) :] / 100)
+        if self.forecast_changes:
+            debt_forecasts -= 100 * jnp.exp(states[:, DEBT:] / 100)
         return jax.vmap(economy.shown)(states), jnp.hstack(
             [quotes, inputs.levels(states, self.annual_rates), debt_forecasts]
         )
@@ -243,6 +289,17 @@ class FiscalLimit(Model):
 
     def tables(self, params: Params, data: FiscalData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return findings.tables(self, params, data)
+
+    def _headline(self, panel: InstrumentPanel) -> Headline:
+        longest = to_label(max(quote.months for quote in panel.quotes if quote.instrument == "cds"))
+        title = f"The probability of default within {longest}"
+        return Headline(title, findings.RESTS_ON, output=("default_probability", longest))
+
+    def _plausible(self) -> dict[str, Plausible]:
+        return findings.PLAUSIBLE
+
+    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
+        return findings.VARIANTS
 
     @property
     def _exact(self) -> str | None:

@@ -36,6 +36,7 @@ class Economy(NamedTuple):
     discount: Affine
     loss: Array
     pass_through: Array
+    inflation: Affine
     default: Affine
     convenience_yield: Affine
     bank_risk: Affine
@@ -45,10 +46,11 @@ class Economy(NamedTuple):
     def of(params: Params) -> "Economy":
         process = dynamics.physical(params)
         utility = Utility.of(params, process)
-        prices = utility.prices - monthly("inflation").loadings
+        inflation = monthly(params, "inflation")
+        prices = utility.prices - inflation.loadings
         kernel = change_measure(process, prices), utility.rest + process.log_laplace(prices)
-        sources = dynamics.hazard(params).times(MONTHLY), *map(monthly, FRICTIONS)
-        return Economy(*kernel, params["loss"], params["pass_through"], *sources)
+        sources = dynamics.hazard(params).times(MONTHLY), *(monthly(params, name) for name in FRICTIONS)
+        return Economy(*kernel, params["loss"], params["pass_through"], inflation, *sources)
 
     def without(self, *sources: str) -> "Economy":
         """They stay in the state, and so still forecast the others."""
@@ -86,7 +88,7 @@ class Economy(NamedTuple):
         lost = self.default.times(self.loss)
         earned = {
             "nominal": lost.times(0.0),
-            "real": monthly("inflation"),
+            "real": self.inflation,
             "libor": lost.times(-self.pass_through) - self.bank_risk,
             **dict.fromkeys(("treasury", "bill", "par"), self.convenience_yield - lost),
             **dict.fromkeys(("swap", "ois", "cds"), self.collateral_cost),

@@ -1,8 +1,10 @@
 """The state and its monthly dynamics: Augustin, Chernov, Schmid and Song, (C.9).
 
 Growth, inflation and the frictions are in percent per year, and spending is 100 times the log of its share of output.
-The variances have a mean of 1.
+The variances have a mean of 1. Any `ADDED` factors, which are not the appendix's, come last and have a mean of 0.
 """
+
+import dataclasses
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +19,9 @@ VARIANCES = ("variance_1", "variance_2")
 MACRO = ("consumption", "inflation", "output", "spending")
 FRICTIONS = ("convenience_yield", "bank_risk", "collateral_cost")
 STATES = (*VARIANCES, *MACRO, *(f"{name}_ma" for name in MACRO), *FRICTIONS)
+# By trend, the macro states whose long-run mean it moves.
+TRENDS = {"inflation_trend": ("inflation",), "growth_trend": ("consumption", "output")}
+ADDED = (*TRENDS, "hazard_factor")
 OF_MACRO = slice(2, 6)
 OBSERVED = slice(2, 10)
 OF_FRICTIONS = slice(10, 13)
@@ -25,34 +30,72 @@ MONTHS = 12
 MONTHLY = 1 / (100 * MONTHS)
 
 
-def monthly(name: str) -> Affine:
+def added(params: Params) -> tuple[str, ...]:
+    return tuple(name for name in ADDED if f"{name}_sd" in params)
+
+
+def monthly(params: Params, name: str) -> Affine:
     """One state, in logs per month."""
-    return Affine(jnp.zeros(()), MONTHLY * jnp.eye(len(STATES))[STATES.index(name)])
+    names = (*STATES, *added(params))
+    return Affine(jnp.zeros(()), MONTHLY * jnp.eye(len(names))[names.index(name)])
 
 
 def mean_state(params: Params) -> Float[Array, " state"]:
-    return jnp.concatenate([jnp.ones(2), params["macro_mean"], jnp.zeros(4), params["friction_mean"]])
+    means = jnp.ones(2), params["macro_mean"], jnp.zeros(4), params["friction_mean"], jnp.zeros(len(added(params)))
+    return jnp.concatenate(means)
 
 
 def physical(params: Params) -> StochasticVolatilityVAR:
-    macro = macro_process(params)
+    macro = _without_trends(params)
+    mean = mean_state(params)[: len(STATES)]
     on_others = [params["friction_on_variances"], params["friction_on_macro"], jnp.zeros((3, 4))]
     transition = jnp.vstack(
         [jnp.pad(macro.transition, ((0, 0), (0, 3))), jnp.hstack([*on_others, friction_transition(params)])]
     )
     passed = jnp.vstack([jnp.eye(8), jnp.pad(params["friction_on_macro_shocks"], ((0, 0), (0, 4)))])
-    return StochasticVolatilityVAR(
-        mean_state(params) - transition @ mean_state(params),
+    process = StochasticVolatilityVAR(
+        mean - transition @ mean,
         transition,
         macro.scale,
         jnp.vstack([macro.shock_loadings, params["friction_on_variance_shocks"]]),
         passed @ macro.base_cov @ passed.T + jnp.pad(jnp.diag(params["friction_sd"] ** 2), (8, 0)),
         passed @ macro.cov_slopes @ passed.T,
     )
+    return with_factors(process, params, added(params), OF_MACRO, macro_on_added(params, added(params)))
 
 
 def macro_process(params: Params) -> StochasticVolatilityVAR:
-    """All states but the frictions, on which they do not depend: (C.1)."""
+    """The macro states, and the variances and trends on which alone they depend."""
+    trends = tuple(name for name in added(params) if name in TRENDS)
+    return with_factors(_without_trends(params), params, trends, OF_MACRO, macro_on_added(params, trends))
+
+
+def macro_on_added(params: Params, names: tuple[str, ...]) -> Float[Array, "4 added"]:
+    moved = np.array([[state in TRENDS.get(name, ()) for name in names] for state in MACRO], float)
+    return (jnp.eye(len(MACRO)) - params["macro_transition"]) @ moved
+
+
+def with_factors(
+    process: StochasticVolatilityVAR, params: Params, names: tuple[str, ...], rows: slice, effect: Array
+) -> StochasticVolatilityVAR:
+    """Append these added factors, which have an `effect` on the next values of the states in `rows`."""
+    if not names:
+        return process
+    persistence, sd = (jnp.stack([params[f"{name}_{part}"] for name in names]) for part in ("persistence", "sd"))
+    more = (0, len(names))
+    transition = block_diag(process.transition, jnp.diag(persistence))
+    return dataclasses.replace(
+        process,
+        intercept=jnp.pad(process.intercept, more),
+        transition=transition.at[rows, -len(names) :].set(effect),
+        shock_loadings=jnp.pad(process.shock_loadings, (more, (0, 0))),
+        base_cov=block_diag(process.base_cov, jnp.diag(sd**2)),
+        cov_slopes=jnp.pad(process.cov_slopes, ((0, 0), more, more)),
+    )
+
+
+def _without_trends(params: Params) -> StochasticVolatilityVAR:
+    """(C.1)."""
     persistence = params["variance_persistence"]
     share = params["variance_share"]
     mix = params["second_variance_share"]
@@ -76,5 +119,6 @@ def friction_transition(params: Params) -> Float[Array, "3 3"]:
 def hazard(params: Params) -> Affine:
     """Give the hazard of default in percent per year: (B.1)."""
     on_macro = jnp.insert(params["hazard_on_macro"], MACRO.index("inflation"), 0.0)
-    loadings = jnp.concatenate([params["hazard_on_variances"], on_macro, jnp.zeros(7)])
+    on_added = np.array([name not in TRENDS for name in added(params)], float)
+    loadings = jnp.concatenate([params["hazard_on_variances"], on_macro, jnp.zeros(7), on_added])
     return Affine(params["hazard_mean"] - loadings @ mean_state(params), loadings)

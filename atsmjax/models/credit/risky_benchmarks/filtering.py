@@ -9,10 +9,11 @@ from jaxtyping import Float
 
 from atsmjax.core.parameters import Params
 from atsmjax.filters import NonlinearStateSpace, Observations, StateSpace
+from atsmjax.models import autocorrelation
 from atsmjax.models.credit.risky_benchmarks import dynamics
 from atsmjax.models.credit.risky_benchmarks.curves import Economy
 from atsmjax.models.credit.risky_benchmarks.dynamics import OBSERVED, OF_FRICTIONS, OF_MACRO
-from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences, rows_of
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences
 from atsmjax.processes import Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
 
 
@@ -32,9 +33,9 @@ def price_system(
 ) -> tuple[NonlinearStateSpace, Observations]:
     """Build the state space of the prices, given the filtered `macro` states.
 
-    What is left are the variances and the frictions' own parts.
+    What is left are the variances, the frictions' own parts and any added factors.
     """
-    weights = differences(data.contracts)
+    weights = differences(data.rows, len(data.contracts))
     used = np.flatnonzero(weights.any(axis=0))
     quotes = Economy.of(params).quotes([data.contracts[i] for i in used])
 
@@ -43,8 +44,10 @@ def price_system(
 
     process = _latent_process(params)
     known = known_part(params, macro)
-    error_var = params["error_sd"][np.array([ERRORS.index(row.error) for row in rows_of(data.contracts)])] ** 2
-    return NonlinearStateSpace(process, spreads, error_var, process.stationary(), known, None, (0, 1)), data.spreads
+    error_var = params["error_sd"][np.array([ERRORS.index(row.error) for row in data.rows])] ** 2
+    persistence = params.get(autocorrelation.NAME)
+    system = NonlinearStateSpace(process, spreads, error_var, process.stationary(), known, None, (0, 1), persistence)
+    return system, data.spreads
 
 
 def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "time state"]:
@@ -56,7 +59,8 @@ def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "t
     surprises = gaps[:, :4] - before[:, :4] @ params["macro_transition"].T - before[:, 4:]
     pushes = before[:, :4] @ params["friction_on_macro"].T + surprises @ params["friction_on_macro_shocks"].T
     frictions = lax.scan(lambda last, push: (transition @ last + push,) * 2, jnp.zeros(3), pushes)[1]
-    return jnp.hstack([jnp.zeros((len(macro), 2)), macro[:, OBSERVED], mean[OF_FRICTIONS] + frictions])
+    known = jnp.hstack([macro[:, OBSERVED], mean[OF_FRICTIONS] + frictions])
+    return jnp.pad(known, ((0, 0), (2, len(dynamics.added(params)))))
 
 
 def joined(known: Float[Array, "time state"], latent: Gaussian, spreads: Observations) -> Gaussian:
@@ -65,8 +69,8 @@ def joined(known: Float[Array, "time state"], latent: Gaussian, spreads: Observa
     return Gaussian(known + _in_place(mean), _in_place(_in_place(latent.cov).mT))
 
 
-def _in_place(latent: Float[Array, "... 5"]) -> Float[Array, "... state"]:
-    """The variances and the frictions, with zeros for the macro states between them."""
+def _in_place(latent: Float[Array, "... latent"]) -> Float[Array, "... state"]:
+    """Put zeros for the macro states between the variances and the other latent states."""
     between = jnp.zeros((*latent.shape[:-1], OBSERVED.stop - OBSERVED.start))
     return jnp.concatenate([latent[..., :2], between, latent[..., 2:]], axis=-1)
 
@@ -79,6 +83,8 @@ def _latent_process(params: Params) -> StochasticVolatilityVAR:
         [[jnp.diag(persistence), jnp.zeros((2, 3))], [on_variances, dynamics.friction_transition(params)]]
     )
     shocks = params["friction_on_variance_shocks"], jnp.diag(params["friction_sd"] ** 2), jnp.zeros((2, 3, 3))
-    return StochasticVolatilityVAR(
-        mean - transition @ mean, transition, (1 - persistence) / params["variance_shape"], *shocks
-    )
+    scale = (1 - persistence) / params["variance_shape"]
+    process = StochasticVolatilityVAR(mean - transition @ mean, transition, scale, *shocks)
+    names = dynamics.added(params)
+    on_added = -params["friction_on_macro_shocks"] @ dynamics.macro_on_added(params, names)
+    return dynamics.with_factors(process, params, names, slice(2, 5), on_added)

@@ -1,4 +1,4 @@
-"""What a fit reports: the swap spread by source, the riskless curves, and how often the hazard is negative."""
+"""What a fit reports: default's effect, the swap spread by source, the riskless curves, and the doubts."""
 
 from collections.abc import Sequence
 
@@ -8,17 +8,42 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from atsmjax.core.description import Output
+from atsmjax.core.description import Headline, Output, Plausible, Variant
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.risky_benchmarks import dynamics
 from atsmjax.models.credit.risky_benchmarks.curves import SOURCES, Contract, Economy
-from atsmjax.models.credit.risky_benchmarks.dynamics import MONTHLY, VARIANCES
-from atsmjax.models.credit.risky_benchmarks.inputs import BenchmarkData, rows_of
+from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MONTHLY, OF_FRICTIONS, VARIANCES
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
 from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
 _BP = "Basis points"
 _RATE = "Percent per year"
+# In percent per year: the largest error at which the model fits the level of rates, and the largest usual friction.
+_FITS = 0.25
+_MOST_FRICTION = 0.5
+_MOST_NEGATIVE = 0.1
+
+HEADLINE = Headline(
+    "Default's effect on the swap spread",
+    ("pass_through", "eis", "risk_aversion"),
+    output=("default_effect", "swap_spread"),
+)
+PLAUSIBLE = {
+    "friction_mean": Plausible(
+        -_MOST_FRICTION, _MOST_FRICTION, "A friction of that size stands in for something that the model lacks."
+    ),
+    "hazard_mean": Plausible(0.0, np.inf, "A hazard of default cannot be negative on average."),
+    "moving_average": Plausible(-0.95, 0.95, "Such a moving average all but cancels the series' own dynamics."),
+    "time_preference": Plausible(0.1, 10.0, "Studies of households and asset prices find 0.1 to 10% a year."),
+    "eis": Plausible(0.25, 4.0, "Studies of households and asset prices find 0.25 to 4."),
+    "risk_aversion": Plausible(1.2, 100.0, "Investors would all but ignore risk, or take none."),
+}
+VARIANTS = {
+    "Half of the expected loss passes to LIBOR": Variant(fixed={"pass_through": 0.5}),
+    "None of it passes": Variant(fixed={"pass_through": 0.0}),
+    "A loss of 60% at default": Variant(fixed={"loss": 0.6}),
+}
 
 
 def curves(params: Params, data: BenchmarkData, states: Array) -> dict[str, Array]:
@@ -34,7 +59,9 @@ def layout(data: BenchmarkData) -> dict[str, Output]:
     swaps, bonds = (tuple(map(to_label, data.maturities(curve))) for curve in ("swap", "treasury"))
     without = {name: f"Swap spreads without {name.replace('_', ' ')}" for name in SOURCES}
     parts = ("swap_spread", *SOURCES, "interaction")
+    legs = ("treasury_yield", "swap_rate", "swap_spread", "cds_premium")
     return {
+        "default_effect": Output(f"What default adds to the {swaps[_headline(data)]} rates, beside the CDS", _BP, legs),
         "swap_spread_parts": Output(f"The {swaps[_headline(data)]} swap spread by source", _BP, parts),
         "swap_spreads": Output("Swap rates less par Treasury yields", _BP, swaps),
         **{f"swap_spreads_without_{name}": Output(title, _BP, swaps) for name, title in without.items()},
@@ -49,14 +76,18 @@ def by_date(params: Params, data: BenchmarkData, states: Array) -> dict[str, Arr
     economy = Economy.of(params)
     swaps = data.maturities("swap")
     bonds = data.maturities("treasury")
-    curves = (("swap", swaps), ("par", swaps), ("nominal", bonds), ("real", bonds))
+    column = _headline(data)
+    curves = (("swap", swaps), ("par", swaps), ("nominal", bonds), ("real", bonds), ("cds", [swaps[column]]))
     contracts = [(curve, months) for curve, maturities in curves for months in maturities]
     each = _under_each([economy, *map(economy.without, SOURCES)], contracts, states)
-    swap, par, nominal, real = jnp.split(each, np.cumsum([len(maturities) for _, maturities in curves[:-1]]), axis=2)
+    ends = np.cumsum([len(maturities) for _, maturities in curves[:-1]])
+    swap, par, nominal, real, cds = jnp.split(each, ends, axis=2)
     spreads = 100 * (swap - par)
-    total, *without = spreads[..., _headline(data)]
+    total, *without = spreads[..., column]
     parts = [total - other for other in without]
+    on_legs = [100 * (leg[0] - leg[1])[:, column] for leg in (par, swap)]
     return {
+        "default_effect": jnp.column_stack([*on_legs, parts[0], 100 * cds[0]]),
         "swap_spread_parts": jnp.column_stack([total, *parts, total - sum(parts)]),
         "swap_spreads": spreads[0],
         **{f"swap_spreads_without_{name}": own for name, own in zip(SOURCES, spreads[1:], strict=True)},
@@ -80,20 +111,40 @@ def derived(params: Params) -> dict[str, Array]:
 
 def notes(params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
     dates = np.asarray(data.spreads.dates)[: len(states)]
-    rows = rows_of(data.contracts)
     negative = np.asarray(jax.jit(dynamics.hazard)(params)(jnp.asarray(states[dates]))) < 0
     found = [
+        *_doubts(params, states[dates], negative.mean()),
         f"The affine hazard is negative on {negative.sum()} of the {dates.sum()} dates with prices. In the long run it "
         "is so about negative_hazard_share of the time.",
-        "The split of the swap spread depends on the specification, above all on pass_through. Compare a few.",
-        "Swaps count as spreads over Treasuries of their maturity. The OIS, LIBOR and bill curves are held out, but "
-        "for the spreads between them at the shortest maturity.",
+        "Swaps count as spreads over Treasuries of their maturity. LIBOR and bills are held out, but for the spreads "
+        "between them and OIS at the shortest maturity.",
     ]
-    if sum(row.error == "short_spread" for row in rows) < 2:
+    if not any(row.error == "swap_spread" and data.contracts[row.place][0] == "ois" for row in data.rows):
+        found.append(
+            "The OIS curve is not fitted, so little tells the convenience yield from bank risk in long swaps, and the "
+            "two may offset each other. Check the RMSE of OIS, or set fit_ois."
+        )
+    if sum(row.error == "short_spread" for row in data.rows) < 2:
         found.append("Without a bill, an OIS and a LIBOR of one maturity up to 3m, the frictions cannot be told apart.")
     if (early := int(dates.argmax())) > 0:
         found.append(f"The first {early} dates have no prices, so their fitted quotes and latent states are missing.")
     return found
+
+
+def _doubts(params: Params, states: np.ndarray, negative_share: float) -> list[str]:
+    doubts = []
+    if (error := float(params["error_sd"][ERRORS.index("treasury")])) > _FITS:
+        remedy = " Try refit_variances, inflation_trend, growth_trend and hazard_factor." * (not dynamics.added(params))
+        doubts.append(
+            f"This fit is experimental, and should not be quoted: it misses Treasury yields by about {100 * error:.0f} "
+            f"bp.{remedy}"
+        )
+    if negative_share > _MOST_NEGATIVE:
+        doubts.append(f"This makes little economic sense: the hazard is negative on {negative_share:.0%} of the dates.")
+    for name, mean in zip(FRICTIONS, states[:, OF_FRICTIONS].mean(axis=0), strict=True):
+        if abs(mean) > _MOST_FRICTION:
+            doubts.append(f"This makes little economic sense: {name} averages {mean:.2f}% a year over the sample.")
+    return doubts
 
 
 def why_invalid(params: Params) -> str | None:

@@ -32,56 +32,64 @@ class Row(NamedTuple):
     less: int | None = None
 
 
-def rows_of(contracts: Sequence[Contract]) -> list[Row]:
-    """Two preference-based factors miss the level of rates by far more than a spread, so spreads are measured. Of the
-    money market only the shortest maturity is used, and the OIS curve is held out."""
+def rows_of(contracts: Sequence[Contract], fit_ois: bool) -> tuple[Row, ...]:
+    """The model misses the level of rates by more than a spread, so spreads are measured. Of the money market only
+    the shortest maturity is used, and the OIS curve is held out unless it is to be fitted.
+    """
     place = {contract: i for i, contract in enumerate(contracts)}
     rows = [Row(curve, i) for (curve, _), i in place.items() if curve in ("treasury", "cds")]
     rows += [
         Row("swap_spread", i, place["treasury", m])
         for (curve, m), i in place.items()
-        if curve == "swap" and ("treasury", m) in place
+        if (curve == "swap" or (curve == "ois" and fit_ois and m > QUARTER)) and ("treasury", m) in place
     ]
     for above, below in (("ois", "bill"), ("libor", "ois")):
         common = [m for curve, m in place if curve == above and (below, m) in place and m <= QUARTER]
         rows += [Row("short_spread", place[above, m], place[below, m]) for m in sorted(common)[:1]]
-    return rows
+    return tuple(rows)
 
 
-def differences(contracts: Sequence[Contract]) -> Float[np.ndarray, "row quote"]:
-    unit = np.eye(len(contracts))
-    return np.array([unit[row.place] - (0.0 if row.less is None else unit[row.less]) for row in rows_of(contracts)])
+def differences(rows: Sequence[Row], count: int) -> Float[np.ndarray, "row quote"]:
+    unit = np.eye(count)
+    return np.array([unit[row.place] - (0.0 if row.less is None else unit[row.less]) for row in rows])
 
 
 class BenchmarkData(Module):
-    """`macro` has growth in percent per year and the log share of spending, and `spreads` has the `rows_of`."""
+    """`macro` has growth in percent per year and the log share of spending, and `spreads` has the `rows`."""
 
     macro: Observations
     spreads: Observations
     quarter_ends: Bool[np.ndarray, " month"]
     labels: tuple[str, ...] = eqx.field(static=True)
     contracts: tuple[Contract, ...] = eqx.field(static=True)
+    rows: tuple[Row, ...] = eqx.field(static=True)
 
     @staticmethod
     def of(
-        panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int], length: int, early_cds: float | None = None
+        panel: InstrumentPanel,
+        names: Sequence[str],
+        spans: Sequence[int],
+        length: int,
+        early_cds: float | None = None,
+        fit_ois: bool = False,
     ) -> "BenchmarkData":
         contracts = contracts_of(panel)
-        weights = differences(contracts)
+        rows = rows_of(contracts, fit_ois)
+        weights = differences(rows, len(contracts))
         missing = np.isnan(panel.values)
         spreads = np.where(missing @ (weights != 0).T, np.nan, np.nan_to_num(panel.values) @ weights.T)
         if early_cds is not None:
-            is_cds = np.array([row.error == "cds" for row in rows_of(contracts)])
+            is_cds = np.array([row.error == "cds" for row in rows])
             quoted = np.isfinite(spreads)
             spreads[quoted.any(axis=1).argmax() : quoted[:, is_cds].any(axis=1).argmax(), is_cds] = early_cds
         macro, ends = (Observations.in_numpy(part, length) for part in (figures(panel, names, spans), spreads))
         return BenchmarkData(
-            macro, ends, (panel.dates[0].month + np.arange(QUARTER)) % QUARTER == 0, panel.labels, contracts
+            macro, ends, (panel.dates[0].month + np.arange(QUARTER)) % QUARTER == 0, panel.labels, contracts, rows
         )
 
     def mean_spread(self, curve: str) -> float | None:
-        """Give the mean of the rows that measure this curve, if they have any value."""
-        own = np.array([self.contracts[row.place][0] == curve for row in rows_of(self.contracts)])
+        """Give the mean of the short spread that measures this curve, if it has any value."""
+        own = np.array([(self.contracts[row.place][0], row.error) == (curve, "short_spread") for row in self.rows])
         values = np.asarray(self.spreads.values)[np.asarray(self.spreads.mask) & own]
         return float(values.mean()) if len(values) else None
 
@@ -147,7 +155,7 @@ def check(panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int]) ->
         if (count := np.isfinite(found).sum()) < _FEWEST_FIGURES or np.nanstd(found) == 0:
             raise InputError(f"{name} must give at least {_FEWEST_FIGURES} figures that vary, but gives {count}.")
     data = BenchmarkData.of(panel, names, spans, len(panel.dates))
-    errors = np.array([row.error for row in rows_of(data.contracts)])
+    errors = np.array([row.error for row in data.rows])
     for error, what in zip(ERRORS, ("Treasuries", "a swap and a Treasury of one maturity", "CDS"), strict=False):
         if (count := np.asarray(data.spreads.mask)[:, errors == error].any(axis=1).sum()) < _FEWEST_QUOTES:
             raise InputError(f"risky-benchmarks needs {what} on at least {_FEWEST_QUOTES} dates, but has {count}.")

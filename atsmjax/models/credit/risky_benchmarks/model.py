@@ -14,18 +14,30 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax import filters
 from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.description import Constants, Example, Output, SearchEffort, Stage, States
+from atsmjax.core.description import (
+    Constants,
+    Example,
+    Headline,
+    Output,
+    Plausible,
+    SearchEffort,
+    Stage,
+    States,
+    Variant,
+)
 from atsmjax.core.estimators import Estimator, MaximumLikelihood, Staged
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.errors import InputError, as_names, require_choice, require_flag
 from atsmjax.filters import Observations, Particles
+from atsmjax.filters.autocorrelated import with_autocorrelation
 from atsmjax.filters.nonlinear import Forward
+from atsmjax.models import autocorrelation
 from atsmjax.models.credit.options import require_early_cds
 from atsmjax.models.credit.risky_benchmarks import dynamics, filtering, findings, inputs, parameters
 from atsmjax.models.credit.risky_benchmarks.curves import QUARTER, Economy
-from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MACRO, STATES
+from atsmjax.models.credit.risky_benchmarks.dynamics import ADDED, FRICTIONS, MACRO, STATES, TRENDS
 from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian, aggregate
@@ -53,6 +65,11 @@ class RiskyBenchmarks(Model):
         quarterly: Those of the four options whose series have one figure a quarter; by default as the data have them.
         early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
         refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
+            It then moves the trends' dynamics too.
+        inflation_trend, growth_trend: Make inflation, or the growth of consumption, a slow trend plus noise.
+        hazard_factor: Add a factor that moves only the hazard of default.
+        fit_ois: Fit the OIS curve as the swaps are. The appendix holds it out.
+        autocorrelated_errors: Let the errors of the prices follow an AR(1). There is then no `particle` method.
     """
 
     name: ClassVar[str] = "risky-benchmarks"
@@ -70,9 +87,16 @@ class RiskyBenchmarks(Model):
     quarterly: tuple[str, ...] = eqx.field(static=True, default=("auto",), converter=partial(as_names, "quarterly"))
     early_cds: float | None = eqx.field(static=True, default=None)
     refit_variances: bool = eqx.field(static=True, default=False)
+    inflation_trend: bool = eqx.field(static=True, kw_only=True, default=False)
+    growth_trend: bool = eqx.field(static=True, kw_only=True, default=False)
+    hazard_factor: bool = eqx.field(static=True, kw_only=True, default=False)
+    fit_ois: bool = eqx.field(static=True, kw_only=True, default=False)
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
-        require_flag("refit_variances", self.refit_variances)
+        for name in ("refit_variances", *ADDED, "fit_ois"):
+            require_flag(name, getattr(self, name))
+        autocorrelation.check(self.autocorrelated_errors)
         require_early_cds(self.early_cds)
         if not all(isinstance(name, str) for name in self.series_names) or len(set(self.series_names)) < len(MACRO):
             raise InputError(f"{', '.join(inputs.OPTIONS.values())} must name four different series.")
@@ -81,11 +105,11 @@ class RiskyBenchmarks(Model):
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        return STATES
+        return (*STATES, *self._added)
 
     @property
     def factor_names(self) -> tuple[str, ...]:
-        return FRICTIONS
+        return (*FRICTIONS, *self._added)
 
     @property
     def series_names(self) -> tuple[str, ...]:
@@ -93,8 +117,9 @@ class RiskyBenchmarks(Model):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        first = (*parameters.OF_VARIANCES, *parameters.OF_MACRO)
-        second = (*(parameters.OF_VARIANCES if self.refit_variances else ()), *parameters.OF_PRICES)
+        shared = (*parameters.OF_VARIANCES, *parameters.of_added(name for name in self._added if name in TRENDS))
+        first = (*shared, *parameters.OF_MACRO)
+        second = (*shared * self.refit_variances, *(name for name in self._blocks if name not in first))
 
         def beside_prices(params: Params, data: BenchmarkData) -> Array:
             macro = self._macro_terms(params, data).sum() if self.refit_variances else 0.0
@@ -123,30 +148,31 @@ class RiskyBenchmarks(Model):
         return inputs.from_first_treasury(panel)
 
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> BenchmarkData:
-        return BenchmarkData.of(panel, self.series_names, self._spans, length, self.early_cds)
+        return BenchmarkData.of(panel, self.series_names, self._spans, length, self.early_cds, self.fit_ois)
 
     def parameters(self, data: BenchmarkData, precision: str = "float64") -> dict[str, Parameter]:
-        return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO
+        return self._blocks
 
     def default_fixed(self, data: BenchmarkData) -> dict[str, Any]:
-        return parameters.default_fixed(data)
+        return parameters.default_fixed(data, self._added)
 
     def priors(self, data: BenchmarkData) -> dict[str, Any]:
         return parameters.priors()
 
     def starts(self, data: BenchmarkData) -> Iterator[Params]:
-        return (_start(data, aversion) for aversion in (2.0, 6.0))
+        return (_start(data, self._added, aversion) for aversion in (2.0, 6.0))
 
     def random_start(self, data: BenchmarkData, rng: np.random.Generator) -> Params:
         drawn = {"macro_on_variances": 0.2 * rng.normal(size=(4, 2)), "eis": 1.5 * np.exp(0.3 * rng.normal())}
-        return _start(data, 1.5 + 3 * rng.exponential()) | drawn
+        return _start(data, self._added, 1.5 + 3 * rng.exponential()) | drawn
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
-        return parameters.calibration(), {}
+        return parameters.calibration(self._added), {}
 
     def estimators(self) -> dict[str, Estimator]:
         particle = Staged(takes_particles=True, states=self._particle_states)
-        return {"particle": particle, "stages": Staged(), "mle": MaximumLikelihood()}
+        deterministic: dict[str, Estimator] = {"stages": Staged(), "mle": MaximumLikelihood()}
+        return deterministic if self.autocorrelated_errors else {"particle": particle} | deterministic
 
     def loglik_terms(self, params: Params, data: BenchmarkData) -> Float[Array, " time"]:
         macro = self._macro_filter(params, data)
@@ -178,12 +204,14 @@ class RiskyBenchmarks(Model):
         path_key, quote_key, figure_key = jax.random.split(key, 3)
         root = _error_root(params, data)
         process, figures = aggregate(dynamics.physical(params), filtering.figure_weights(self._spans))
-        first = jnp.pad(dynamics.mean_state(params), (0, len(process.intercept) - len(STATES)))
+        size = len(self.state_names)
+        first = jnp.pad(dynamics.mean_state(params), (0, len(process.intercept) - size))
         path = process.path(path_key, first, _BURN_IN + length)[_BURN_IN:]
-        quotes = jax.vmap(Economy.of(params).quotes(data.contracts))(path[:, : len(STATES)])
-        quotes += jax.random.normal(quote_key, (length, root.shape[1])) @ root.T
+        quotes = jax.vmap(Economy.of(params).quotes(data.contracts))(path[:, :size])
+        noise = jax.random.normal(quote_key, (length, root.shape[1]))
+        quotes += with_autocorrelation(noise, params.get(autocorrelation.NAME)) @ root.T
         found = figures(path) + params["macro_error_sd"] * jax.random.normal(figure_key, (length, len(MACRO)))
-        return path[:, : len(STATES)], jnp.hstack([quotes, inputs.as_levels(found, self._spans, data)])
+        return path[:, :size], jnp.hstack([quotes, inputs.as_levels(found, self._spans, data)])
 
     def transitions(self, params: Params, data: BenchmarkData) -> dict[str, Array]:
         return {"p": dynamics.physical(params).transition, "q": Economy.of(params).process.transition}
@@ -196,6 +224,24 @@ class RiskyBenchmarks(Model):
 
     def notes(self, params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
         return findings.notes(params, data, states)
+
+    def _headline(self, panel: InstrumentPanel) -> Headline:
+        return findings.HEADLINE
+
+    def _plausible(self) -> dict[str, Plausible]:
+        return findings.PLAUSIBLE
+
+    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
+        return findings.VARIANTS
+
+    @property
+    def _added(self) -> tuple[str, ...]:
+        return tuple(name for name in ADDED if getattr(self, name))
+
+    @property
+    def _blocks(self) -> dict[str, Parameter]:
+        optional = parameters.of_added(self._added) | autocorrelation.parameters(self.autocorrelated_errors)
+        return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO | optional
 
     @property
     def _spans(self) -> tuple[int, ...]:
@@ -237,18 +283,20 @@ def _log_prior(blocks: tuple[str, ...], params: Params, data: BenchmarkData) -> 
     )
 
 
-def _start(data: BenchmarkData, risk_aversion: float) -> Params:
+def _start(data: BenchmarkData, added: tuple[str, ...], risk_aversion: float) -> Params:
     """The calibration, with the sample's means and wide errors."""
-    start = parameters.calibration()
+    start = parameters.calibration(added)
     figures = data.macro.to_numpy()
     own = {"macro_mean": np.nanmean(figures, axis=0), "macro_on_variances": start["macro_on_variances"] / 2}
+    # With a higher eis, utility may not exist at the sample's growth.
+    own["eis"] = np.array(1.2)
     return start | own | {"risk_aversion": np.array(risk_aversion), "error_sd": np.array([0.5, 0.15, 0.1, 0.01])}
 
 
 def _error_root(params: Params, data: BenchmarkData) -> Float[Array, "quote row"]:
     """A quote has the error of its own row, and those of the quote that it is measured against."""
-    rows = inputs.rows_of(data.contracts)
-    root = np.zeros((len(data.contracts), len(inputs.rows_of(data.contracts))))
+    rows = data.rows
+    root = np.zeros((len(data.contracts), len(rows)))
     for i, row in enumerate(rows):
         root[row.place] = np.eye(len(rows))[i] + (0.0 if row.less is None else root[row.less])
     return root * params["error_sd"][np.array([ERRORS.index(row.error) for row in rows])]

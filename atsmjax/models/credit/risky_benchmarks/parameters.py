@@ -1,6 +1,7 @@
 """The parameters, their priors, and our calibration. The appendix gives no values."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +10,16 @@ from jax import Array
 
 from atsmjax.core.constraints import AtLeast, Between, Real, Scale, Stable
 from atsmjax.core.parameters import Parameter, Params
-from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MACRO, MONTHLY, VARIANCES, physical
+from atsmjax.models import autocorrelation
+from atsmjax.models.credit.risky_benchmarks.dynamics import (
+    ADDED,
+    FRICTIONS,
+    MACRO,
+    MONTHLY,
+    TRENDS,
+    VARIANCES,
+    physical,
+)
 from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
 from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
@@ -19,6 +29,8 @@ _MOST_PERSISTENT = 0.9995
 # In percent per year, and in logs.
 _CONSUMPTION_TO_WEALTH = 1.0
 _ITS_SPREAD = 0.3
+# The persistence and the shocks of each added factor in the calibration.
+_ADDED_VALUES = {"inflation_trend": (0.99, 0.15), "growth_trend": (0.96, 0.3), "hazard_factor": (0.95, 0.08)}
 
 OF_VARIANCES = {
     "variance_persistence": Parameter(Between(0.0, _MOST_PERSISTENT), (VARIANCES,)),
@@ -57,7 +69,12 @@ OF_PRICES = {
 }
 
 
-def calibration() -> Params:
+def of_added(names: Iterable[str]) -> dict[str, Parameter]:
+    constraints = {"persistence": Between(0.0, _MOST_PERSISTENT), "sd": Scale(0.01, 1e-4)}
+    return {f"{name}_{part}": Parameter(constraint) for name in names for part, constraint in constraints.items()}
+
+
+def calibration(added: Iterable[str] = ()) -> Params:
     """Round numbers of the size of US figures since 1982. The first variance is of real shocks and lowers growth;
     the second is of inflation's and raises it."""
     values = {
@@ -79,7 +96,7 @@ def calibration() -> Params:
         "hazard_on_macro": [0.0, 0.0, 0.03],
         "hazard_on_variances": [0.3, 0.0],
         "loss": 0.3,
-        "pass_through": 0.5,
+        "pass_through": 1.0,
         "friction_mean": [0.1, 0.15, 0.25],
         "friction_persistence": [0.7, 0.8, 0.98],
         "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
@@ -87,24 +104,39 @@ def calibration() -> Params:
         "error_sd": [0.15, 0.04, 0.03, 0.01],
     }
     zeros = {name: np.zeros(own.layout.shape) for name, own in OF_PRICES.items() if name.startswith("friction_on")}
-    return zeros | {name: np.array(value) for name, value in values.items()}
+    for name in added:
+        values[f"{name}_persistence"], values[f"{name}_sd"] = _ADDED_VALUES[name]
+    found = zeros | {name: np.array(value) for name, value in values.items()}
+    for name in ("macro_transition", "moving_average"):
+        found[name][np.isin(MACRO, _trending(added))] = 0.0
+    return found
 
 
-def default_fixed(data: BenchmarkData) -> dict[str, Any]:
+def _trending(added: Iterable[str]) -> list[str]:
+    """Name the states that bonds price and that have a trend. Around it they are noise, as in Stock and Watson's model
+    of inflation and Bansal and Yaron's of growth. Otherwise each month's surprise would move the short rate by points.
+    """
+    return [TRENDS[name][0] for name in added if name in TRENDS]
+
+
+def default_fixed(data: BenchmarkData, added: tuple[str, ...]) -> dict[str, Any]:
     """What the data cannot tell, at the calibration's values; and the zeros that keep the model small.
 
-    If bank risk could drift far from its sample mean, it would offset the convenience yield in swap spreads, and the
-    two would serve only to bend the Treasury curve.
+    The two frictions that are observed keep their sample means. Otherwise they revert to levels that they never had,
+    and serve only to bend the Treasury curve.
     """
-    values = calibration()
-    bank_risk = data.mean_spread("libor")
-    whole = ("second_variance_share", "macro_error_sd", "loss", *(n for n in values if n.startswith("friction_on")))
+    values = calibration(added)
+    observed = {"convenience_yield": data.mean_spread("ois"), "bank_risk": data.mean_spread("libor")}
+    means = dict(zip(FRICTIONS, values["friction_mean"], strict=True))
+    means |= {name: mean for name, mean in observed.items() if mean is not None}
+    noise = itertools.product(("macro_transition", "moving_average"), _trending(added), MACRO)
     return {
-        **{name: values[name] for name in whole},
+        **{name: values[name] for name in ("second_variance_share", "macro_error_sd", "loss", "pass_through")},
         **{f"moving_average[{row},{column}]": 0.0 for row, column in itertools.permutations(MACRO, 2)},
+        **{f"{block}[{row},{column}]": 0.0 for block, row, column in noise},
         **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if pair != "convenience_yield,collateral_cost"},
-        **{f"{name}[{FRICTIONS[-1]}]": values[name][-1] for name in ("friction_mean", "friction_sd")},
-        "friction_mean[bank_risk]": values["friction_mean"][1] if bank_risk is None else bank_risk,
+        **{f"friction_mean[{name}]": mean for name, mean in means.items()},
+        f"friction_sd[{FRICTIONS[-1]}]": values["friction_sd"][-1],
         f"error_sd[{ERRORS[-1]}]": values["error_sd"][-1],
     }
 
@@ -137,11 +169,15 @@ def priors() -> dict[str, Any]:
         "friction_persistence": Beta(5.0, 1.2),
         "friction_spillover": Normal(0.0, 0.3),
         "friction_sd": HalfNormal(0.5),
-        "friction_on_macro": Normal(0.0, 0.02),
-        "friction_on_macro_shocks": Normal(0.0, 0.02),
-        "friction_on_variances": Normal(0.0, 0.1),
-        "friction_on_variance_shocks": Normal(0.0, 0.5),
+        # A friction with a root of 0.9 then moves by about 10 bp with each source.
+        "friction_on_macro": Normal(0.0, np.array([0.003, 0.003, 0.003, 0.001])),
+        "friction_on_macro_shocks": Normal(0.0, 0.01),
+        "friction_on_variances": Normal(0.0, 0.01),
+        "friction_on_variance_shocks": Normal(0.0, 0.2),
         "error_sd": HalfNormal(1.0),
+        **{f"{name}_persistence": Beta(40.0, 1.5) for name in ADDED},
+        **{f"{name}_sd": HalfNormal(0.5) for name in ADDED},
+        **autocorrelation.priors(),
     }
 
 

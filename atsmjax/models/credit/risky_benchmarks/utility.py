@@ -38,7 +38,7 @@ class Utility(NamedTuple):
         log_beta = -params["time_preference"] * MONTHLY
         rho = 1 - 1 / params["eis"]
         alpha = 1 - params["risk_aversion"]
-        growth = monthly("consumption").loadings
+        growth = monthly(params, "consumption").loadings
         mean = mean_state(params)
 
         def excess(log_slope: Array) -> Array:

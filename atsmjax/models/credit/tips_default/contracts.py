@@ -19,6 +19,7 @@ class Contracts:
     quotes: tuple[Quote, ...]
     periods_per_year: int
     annual_swaps: bool
+    grid_kind: type[MaturityGrid] = MaturityGrid
 
     @property
     def order(self) -> list[int]:
@@ -42,7 +43,7 @@ class Contracts:
         return np.array([quote.instrument == instrument for quote in self.rows])
 
     def grid(self, instrument: str) -> MaturityGrid:
-        return MaturityGrid([row.months for row in self.rows if row.instrument == instrument], self.periods_per_year)
+        return self.grid_kind([row.months for row in self.rows if row.instrument == instrument], self.periods_per_year)
 
     def labels(self, instrument: str) -> tuple[str, ...]:
         return tuple(map(to_label, self.grid(instrument).months))

@@ -5,12 +5,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from atsmjax.core.parameters import Params
 from atsmjax.models.credit.tips_default.contracts import Contracts
-from atsmjax.models.credit.tips_default.inputs import QuoteData
 from atsmjax.pricing import CreditDefaultSwap, Event, MaturityGrid, Unit, ZeroCouponBond, price
 from atsmjax.pricing.claims import Instrument
 from atsmjax.processes import Affine, WithEvents
@@ -86,17 +83,6 @@ def under_each(economies: Sequence[Economy], function: Callable[[Economy], Any])
     """Stacked results for economies that differ in their process alone, compiled once."""
     processes = jax.tree.map(lambda *leaves: jnp.stack(leaves), *(economy.process for economy in economies))
     return lax.map(lambda process: function(economies[0]._replace(process=process)), processes)
-
-
-def extra_rows(economy: Economy, params: Params, data: QuoteData) -> Affine:
-    """Inflation in a period without default, and the liquidity proxy, as far as they are measured."""
-    size = economy.process.n_factors
-    level, loading = params.get("proxy", np.zeros(2)) * data.row_sd[-1]
-    inflation = (economy.real.growth - economy.nominal.growth).times(100.0 * data.contracts.periods_per_year)
-    both = Affine(
-        jnp.stack([inflation.intercept, level]), jnp.stack([inflation.loadings[:size], jnp.eye(size)[-1] * loading])
-    )
-    return jax.tree.map(lambda rows: rows[int("inflation" not in data.extras) :][: len(data.extras)], both)
 
 
 def per_period(rate: Affine, periods_per_year: int, size: int) -> Affine:

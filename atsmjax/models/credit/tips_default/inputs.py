@@ -10,16 +10,19 @@ from jax import Array
 from atsmjax.analysis.components import fill_dates
 from atsmjax.core.description import Constants
 from atsmjax.data.instruments import InstrumentPanel
+from atsmjax.data.maturities import to_months
 from atsmjax.data.panel import columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
 from atsmjax.models.credit.tips_default.contracts import Contracts
 from atsmjax.models.credit.tips_default.gaussian import Riskless
 from atsmjax.models.gaussian.data import CurveData
+from atsmjax.models.indexation import PriceIndex, log_inflation
 from atsmjax.pricing import MaturityGrid
 
 _FEWEST_DATES = 24
 _HIGHEST_CDS = 5.0
+_USUAL_INFLATION = 2.0
 
 
 class QuoteData(CurveData):
@@ -33,6 +36,7 @@ class QuoteData(CurveData):
         splittable: The dates with a CDS and a whole spread, on which credit can be told from liquidity.
         error_scale: Dates by rows: the multiple of the errors' standard deviation.
         assumed: Dates by rows: whether it holds `early_cds` instead of a quote.
+        index: The calendar and the price index, where seasons are modelled.
     """
 
     hedges: Any
@@ -40,6 +44,7 @@ class QuoteData(CurveData):
     splittable: Any
     error_scale: Any
     assumed: Any
+    index: PriceIndex | None
     contracts: Contracts = eqx.field(static=True)
     extras: tuple[str, ...] = eqx.field(static=True)
 
@@ -55,6 +60,10 @@ class QuoteData(CurveData):
     @property
     def n_dates(self) -> int:
         return len(self.complete())
+
+    @property
+    def usual_inflation(self) -> Any:
+        return self.constants.get("usual_inflation", _USUAL_INFLATION)
 
     def quoted(self, block: str) -> np.ndarray:
         return self.whole[:, self.blocks == block].any(axis=1)
@@ -82,6 +91,9 @@ class Inputs(NamedTuple):
     cds_illiquidity: str
     annual_swaps: bool
     early_cds: float | None
+    seasonality: bool
+    yearly_inflation: bool
+    grid_kind: type[MaturityGrid]
 
     @property
     def series_names(self) -> tuple[str, ...]:
@@ -97,21 +109,26 @@ class Inputs(NamedTuple):
                 _check_series(panel, option, name)
         if self.price_index and panel.periods_per_year > 12:
             raise InputError(f"A price index cannot measure {panel.frequency} inflation. Set price_index to none.")
+        if self.seasonality and panel.frequency != "monthly":
+            raise InputError(f"seasonality needs monthly data, not {panel.frequency}.")
 
     def constants(self, panel: InstrumentPanel) -> Constants:
         """A row that is constant, or never whole, gets a standard deviation of 1."""
         data = self.prepare(panel, {}, len(panel.dates))
         spread = np.ma.array(data.observations.values, mask=~data.whole).std(axis=0).filled(0.0)
-        illiquidity = {"illiquidity": np.nanmean(_series(panel, self.cds_illiquidity))} if self.cds_illiquidity else {}
-        return {"row_sd": np.where(spread > 0, spread, 1.0), **{k: np.array(v) for k, v in illiquidity.items()}}
+        found = {"row_sd": np.where(spread > 0, spread, 1.0)}
+        if self.cds_illiquidity:
+            found["illiquidity"] = np.array(np.nanmean(_series(panel, self.cds_illiquidity)))
+        if data.index is not None and data.index.seen.any():
+            found["usual_inflation"] = np.array(data.index.inflation[data.index.seen].mean())
+        return found
 
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> QuoteData:
         contracts = self._contracts(panel)
         extras = {}
+        levels = _series(panel, self.price_index)
         if self.price_index:
-            index = _series(panel, self.price_index)
-            logs = np.log(np.where(index > 0, index, np.nan))
-            extras["inflation"] = 100 * panel.periods_per_year * np.diff(logs, prepend=np.nan)
+            extras["inflation"] = log_inflation(levels, panel.periods_per_year, self._span(panel.periods_per_year))
         if self.liquidity_proxy:
             extras["proxy"] = _series(panel, self.liquidity_proxy)
         rows = _padded(np.column_stack([panel.values[:, contracts.order], *extras.values()]), length)
@@ -132,17 +149,38 @@ class Inputs(NamedTuple):
         scale = np.where(blocks == "cds", _filled(np.where(illiquidity > 0, illiquidity, np.nan), 1.0), 1.0)
         shared = Observations.in_numpy(measured), _filled(rows, 0.0), constants
         grid = MaturityGrid(panel.months, panel.periods_per_year)
-        return QuoteData(*shared, grid, hedges, whole, splittable, scale, assumed, contracts, tuple(extras))
+        index = PriceIndex.of(panel.dates, levels, length) if self.seasonality else None
+        return QuoteData(*shared, grid, hedges, whole, splittable, scale, assumed, index, contracts, tuple(extras))
 
     def as_series(self, extras: Array, error_scale: Array, data: QuoteData) -> Array:
         """The columns of `series_names`, from simulated extra rows and the errors' scale."""
-        index = 100 * jnp.exp(jnp.cumsum(extras[:, :1], axis=0) / (100 * data.grid.periods_per_year))
+        year = data.grid.periods_per_year
+        span = self._span(year)
+        # The index grows steadily through the first span, and after it by each figure from a span before.
+        dates = np.arange(len(extras))
+        growth = np.minimum(dates + 1, span)[:, None] * extras[:, :1] / (100 * year)
+        gaps = dates[:, None] - dates
+        logs = jnp.cumsum(growth, axis=0) if span == 1 else ((gaps >= 0) & (gaps % span == 0)) @ growth
+        index = 100 * jnp.exp(logs)
         illiquidity = error_scale[:, np.argmax(data.blocks == "cds"), None] * data.constants.get("illiquidity", 1.0)
         every = index, extras[:, -1:], illiquidity
         return jnp.hstack([extras[:, :0], *(series for series, name in zip(every, self[:3], strict=True) if name)])
 
     def _contracts(self, panel: InstrumentPanel) -> Contracts:
-        return Contracts(panel.quotes, panel.periods_per_year, self.annual_swaps)
+        return Contracts(panel.quotes, panel.periods_per_year, self.annual_swaps, self.grid_kind)
+
+    def _span(self, periods_per_year: int) -> int:
+        return periods_per_year if self.yearly_inflation else 1
+
+
+def only_cds(panel: InstrumentPanel, maturities: tuple[str, ...]) -> InstrumentPanel:
+    """Leave out the CDS of other maturities, if any are given."""
+    months = [to_months(label) for label in maturities]
+    quoted = [quote.months for quote in panel.quotes if quote.instrument == "cds"]
+    for label in (label for label, wanted in zip(maturities, months, strict=True) if wanted not in quoted):
+        raise InputError(f"cds_maturities has {label}, but the data have no such CDS.")
+    kept = np.array([quote.instrument != "cds" or quote.months in months for quote in panel.quotes])
+    return panel if kept.all() or not months else panel._only(kept)
 
 
 def _check_quotes(values: np.ndarray, contracts: Contracts, riskless: Riskless) -> None:

@@ -12,9 +12,11 @@ from atsmjax import filters
 from atsmjax.core.description import States
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.filters.nonlinear import Forward
+from atsmjax.models import autocorrelation
 from atsmjax.models.credit.tips_default import gamma, later_parameters
-from atsmjax.models.credit.tips_default.economy import DEFAULT, LIQUIDITY, Economy, extra_rows, per_period
+from atsmjax.models.credit.tips_default.economy import DEFAULT, LIQUIDITY, Economy, per_period
 from atsmjax.models.credit.tips_default.inputs import QuoteData
+from atsmjax.models.credit.tips_default.measurement import Calendar
 from atsmjax.models.credit.tips_default.version import Version
 from atsmjax.pricing import Event, Unit
 from atsmjax.processes import Affine, GammaVAR, Gaussian, GaussianAndGamma, GaussianVAR, WithEvents, change_measure
@@ -41,6 +43,9 @@ class Later(Version):
         return self.riskless.parameters() | later_parameters.blocks(
             self.state_names, self.n_credit, self.error_caps, self.error_floor, data
         )
+
+    def held(self) -> dict[str, float]:
+        return later_parameters.HELD
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:
         year = periods_per_year
@@ -97,11 +102,13 @@ class Later(Version):
         contracts = data.contracts
         year = data.grid.periods_per_year
         economy = self.economy(params, year)
-        quotes = economy.quotes(contracts)
-        extras = extra_rows(economy, params, data)
+        measured = self.measurement(params, data)
+        quotes = measured.quotes(economy)
+        extras = measured.extras(economy)
 
-        def measurement(factors: Array, hedges: Array) -> Array:
-            return jnp.concatenate([contracts.hedged(quotes(factors), hedges), extras(factors)])
+        def rows(factors: Array, inputs: tuple[Array, Calendar | None]) -> Array:
+            hedges, calendar = inputs
+            return jnp.concatenate([contracts.hedged(quotes(factors, calendar), hedges), extras(factors, calendar)])
 
         dynamics = self.physical(params, year)
         hedges = jnp.asarray(data.hedges)
@@ -110,7 +117,9 @@ class Later(Version):
         # The long-run mean of a persistent risk may lie far above any value in the sample.
         guess = jnp.pad(params["mean"], (0, self.n_credit + 1))
         positive = tuple(range(self.riskless.size, len(self.state_names)))
-        return filters.NonlinearStateSpace(dynamics, measurement, error_var, first, hedges, guess, positive)
+        inputs = hedges, measured.calendar(measured.known(data.index))
+        persistence = error_autocorrelation(params, data)
+        return filters.NonlinearStateSpace(dynamics, rows, error_var, first, inputs, guess, positive, persistence)
 
     def criterion(self, params: Params, data: QuoteData) -> Array:
         return filters.extended_filter(self.system(params, data), data.observations).loglik_terms
@@ -165,6 +174,11 @@ class Later(Version):
         """Give the gamma factors under Q, with a scale of 1, as appendix L asks."""
         ones = jnp.ones(self.n_credit + 1)
         return GammaVAR(params["shape"] * ones, 0 * ones, gamma.q_transition(params, periods_per_year), ones)
+
+
+def error_autocorrelation(params: Params, data: QuoteData) -> Array | None:
+    """Inflation's noise is not a fitting error, and does not persist."""
+    return params[autocorrelation.NAME] * (data.blocks != "inflation") if autocorrelation.NAME in params else None
 
 
 def _gamma_prices(params: Params, periods_per_year: int) -> Array:

@@ -14,7 +14,7 @@ from atsmjax.models.credit.tips_default.inputs import QuoteData
 from atsmjax.models.gaussian.parameters import shared_priors, var_parameters
 
 SMALLEST_ERROR = 1e-3
-HELD = {"intensity_ratio": 2.0, "inflation_loading": 0.0}
+HELD = {"intensity_ratio": 2.0}
 CURVE_ERROR = 0.05
 _ROUGH_ERRORS = {"treasury": CURVE_ERROR, "ils": CURVE_ERROR, "ois": 0.15, "inflation": 3.0}
 

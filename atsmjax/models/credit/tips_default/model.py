@@ -5,30 +5,41 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
-from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.description import Constants, Example, Output, SearchEffort, Stage, States
+from atsmjax.core.description import (
+    Constants,
+    Example,
+    Headline,
+    Output,
+    Plausible,
+    SearchEffort,
+    Stage,
+    States,
+    Variant,
+)
 from atsmjax.core.estimators import Estimator, Extremum
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
-from atsmjax.errors import InputError, require_flag
-from atsmjax.models.credit.tips_default import gamma, later_parameters, options, results
+from atsmjax.errors import InputError
+from atsmjax.models import autocorrelation
+from atsmjax.models.credit.tips_default import doubts, gamma, histories, later_parameters, options, results, table_8
 from atsmjax.models.credit.tips_default.contracts import INSTRUMENTS
-from atsmjax.models.credit.tips_default.economy import Economy, extra_rows, under_each
+from atsmjax.models.credit.tips_default.economy import Economy, under_each
 from atsmjax.models.credit.tips_default.gaussian import Riskless
-from atsmjax.models.credit.tips_default.inputs import Inputs, QuoteData
+from atsmjax.models.credit.tips_default.inputs import Inputs, QuoteData, only_cds
 from atsmjax.models.credit.tips_default.later import Later
 from atsmjax.models.credit.tips_default.original import WEIGHTS, Original
 from atsmjax.models.credit.tips_default.version import Version
 from atsmjax.models.gaussian.parameters import about_the_mean
+from atsmjax.models.indexation import Indexation, with_known
 from atsmjax.pricing import MaturityGrid
+from atsmjax.pricing.grid import FineGrid
 from atsmjax.processes import Gaussian
 from atsmjax.runtime.compiling import program
 
@@ -57,6 +68,13 @@ class TipsDefault(Model):
         prices: `exact`, or the 2019 paper's `affine` approximation.
         liquidity_last: Fit each date's other factors without liquidity first, as that paper does. It biases the fit.
         weights: Replace its weights in the sum of squares, by block.
+        seasonality: Model the price index's seasons and the indexation lag. By default the later version does so on
+            monthly data.
+        indexation_lag: That lag in months.
+        cds_maturities: Those of the CDS to fit; by default all.
+        yearly_inflation: In the 2019 version, measure inflation over a year and not over a period.
+        preset: `table-8` holds the 2019 version's parameters at the paper's, and simulates from them.
+        autocorrelated_errors: Let the errors of the quotes follow an AR(1).
     """
 
     name: ClassVar[str] = "tips-default"
@@ -66,6 +84,7 @@ class TipsDefault(Model):
     _searches_long: ClassVar[bool] = True
     instruments: ClassVar[tuple[str, ...]] = INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 216)
+    _earlier_options: ClassVar[dict[str, Any]] = {"seasonality": False}
 
     version: str = eqx.field(static=True, default="later", converter=str)
     n_nominal: int | None = eqx.field(static=True, default=None)
@@ -82,19 +101,25 @@ class TipsDefault(Model):
     prices: str = eqx.field(static=True, default="exact")
     liquidity_last: bool = eqx.field(static=True, default=False)
     weights: Any = eqx.field(static=True, default=(), converter=options.weights_option)
+    seasonality: bool | None = eqx.field(static=True, kw_only=True, default=None)
+    indexation_lag: int = eqx.field(static=True, kw_only=True, default=3)
+    cds_maturities: Any = eqx.field(static=True, kw_only=True, default=(), converter=options.maturities_option)
+    yearly_inflation: bool = eqx.field(static=True, kw_only=True, default=False)
+    preset: str = eqx.field(static=True, kw_only=True, default="none")
+    autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
-        require_flag("liquidity_last", self.liquidity_last)
         options.check(self.options, {field.name: field.default for field in dataclasses.fields(self)})
 
     @property
     def core(self) -> Version:
         *gaussian, n_credit = (getattr(self, name) or own[self.version] for name, (_, own) in options.FACTORS.items())
+        shared = Riskless(*gaussian), n_credit, Indexation(self.indexation_lag) if self.seasonality else None
         if self.version == "later":
             caps = self.max_spread_error, self.max_cds_error
-            return Later(Riskless(*gaussian), n_credit, caps, self.min_curve_error)
+            return Later(*shared, caps, self.min_curve_error)
         weights = tuple((WEIGHTS | dict(self.weights)).items())
-        return Original(Riskless(*gaussian), n_credit, self.prices == "affine", self.liquidity_last, weights)
+        return Original(*shared, self.prices == "affine", self.liquidity_last, weights)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -120,7 +145,7 @@ class TipsDefault(Model):
     @property
     def stages(self) -> tuple[Stage, ...]:
         stage = Stage("quotes", lambda params, data: (self._later("filter").system(params, data), data.observations))
-        return (stage,) * self.has_likelihood
+        return (stage,) * (self.has_likelihood and not self.autocorrelated_errors)
 
     def estimators(self) -> dict[str, Estimator]:
         return super().estimators() if self.has_likelihood else {"nls": Extremum(self.core.criterion)}
@@ -133,7 +158,10 @@ class TipsDefault(Model):
         return self._settled(layout, layout.periods_per_year <= 12)
 
     def check(self, panel: InstrumentPanel) -> None:
-        self._inputs.check(panel, self.core.riskless)
+        self._inputs.check(self.preprocess(panel), self.core.riskless)
+
+    def preprocess(self, panel: InstrumentPanel) -> InstrumentPanel:
+        return only_cds(panel, self.cds_maturities)
 
     def constants(self, panel: InstrumentPanel) -> Constants:
         return self._inputs.constants(panel)
@@ -142,22 +170,26 @@ class TipsDefault(Model):
         return self._inputs.prepare(panel, constants, length)
 
     def parameters(self, data: QuoteData, precision: str = "float64") -> dict[str, Parameter]:
-        return self.core.parameters(data)
+        found = self.core.parameters(data) | autocorrelation.parameters(self.autocorrelated_errors)
+        indexation = self.core.indexation
+        return found if indexation is None else found | indexation.parameters(data.contracts.labels("tips"))
 
     def default_fixed(self, data: QuoteData) -> dict[str, Any]:
-        if self.version == "later":
-            return later_parameters.HELD
-        # But for convexity, this one only rotates the two credit factors.
-        return {"q_feedback[credit_1>credit_2]": 0.0} if self.core.n_credit == 2 else {}
+        held = self.core.held() if self.preset == "none" else table_8.parameters()
+        if self.seasonality and "inflation" not in data.extras:
+            # TIPS alone tell the seasons, but not their size and timing in the index.
+            return held | {"seasonal_loading": 1.0, "seasonal_lag": self.indexation_lag - 0.5, "carry_loading": 0.0}
+        return held
 
     def starts(self, data: QuoteData) -> Iterator[Params]:
-        return self.core.starts(data)
+        return (start | self._first_seasons(data) for start in self.core.starts(data))
 
     def random_start(self, data: QuoteData, rng: np.random.Generator) -> Params:
-        return self.core.random_start(data, rng)
+        return self.core.random_start(data, rng) | self._first_seasons(data)
 
     def priors(self, data: QuoteData) -> dict[str, Any]:
-        return later_parameters.priors(self.core.riskless.size, data)
+        optional = autocorrelation.priors() | Indexation(self.indexation_lag).priors()
+        return later_parameters.priors(self.core.riskless.size, data) | optional
 
     def conditionals(self, params: Params, data: QuoteData, states: Array) -> dict[str, tuple[Array, Array]]:
         gaussian = states[:, : self.core.riskless.size]
@@ -167,73 +199,81 @@ class TipsDefault(Model):
         return self._later("likelihood").criterion(params, data)
 
     def states(self, params: Params, data: QuoteData) -> States:
-        return self.core.states(params, data)
+        known = self.core.measurement(params, data).known(data.index)
+        return States(*(with_known(each, known) for each in self.core.states(params, data)))
 
     def curves(self, params: Params, data: QuoteData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         """`expected_rates` are the quotes at zero prices of risk."""
-        contracts = data.contracts
+        measured = self.core.measurement(params, data)
         states = self._admissible(states)
-        each = under_each(self._economies(params, data), lambda economy: jax.vmap(economy.quotes(contracts))(states))
-        return dict(zip(("fitted", "expected_rates"), contracts.in_columns(each), strict=False))
+        each = under_each(self._economies(params, data), lambda one: measured.on_dates(measured.quotes(one), states))
+        return dict(zip(("fitted", "expected_rates"), data.contracts.in_columns(each), strict=False))
 
     def output_layout(self, data: QuoteData) -> dict[str, Output]:
-        return results.layout(data.contracts, self.version == "later")
+        return results.layout(data.contracts, self.version == "later", bool(self.seasonality))
 
     def outputs(self, params: Params, data: QuoteData, states: Array) -> dict[str, Array]:
-        return results.by_date(self._economies(params, data), data.contracts, self._admissible(states))
+        measured = self.core.measurement(params, data)
+        economies = self._economies(params, data)
+        states = self._admissible(states)
+        tables = results.by_date(economies, data.contracts, measured.split(states)[0])
+        return results.with_calendar(tables, measured, economies[0], states)
 
     def forecast(self, params: Params, data: QuoteData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
-        later = self._later("dynamics to forecast with")
-        contracts = data.contracts
-        year = data.grid.periods_per_year
-        quotes = later.economy(params, year).quotes(contracts)
-        mean, var = forecast_moments(later.physical(params, year), quotes, current, horizon)
-        # Padding repeats the last date's scale of the errors.
-        errors = later.error_var(params, data, jnp.zeros_like(data.hedges))[-1, : len(contracts.quotes)]
-        return contracts.in_columns(mean), contracts.in_columns(var + errors)
+        return histories.forecast(self._later("dynamics to forecast with"), params, data, current, horizon)
 
     def simulate(self, params: Params, data: QuoteData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
         """A history without an event, as every sample so far has been."""
-        path_key, error_key = jax.random.split(key)
-        contracts = data.contracts
-        states = self.core.path(params, data.grid.periods_per_year, path_key, length)
-        scale = jnp.asarray(data.error_scale)[np.minimum(np.arange(length), len(data.error_scale) - 1)]
-        errors = scale * self.core.error_sd(params, data) * jax.random.normal(error_key, scale.shape)
-        rows = _fitted_rows(self.core, params, data, states) + errors
-        quotes, extras = jnp.split(rows, [len(contracts.quotes)], axis=1)
-        # The errors were drawn for the spreads, and a TIPS has those of its Treasury and swap too.
-        own = errors[:, : len(contracts.quotes)]
-        quotes = contracts.in_columns(quotes + own - contracts.hedged(own))
-        return states, jnp.hstack([quotes, self._inputs.as_series(extras, scale, data)])
+        return histories.simulate(self.core, self._inputs, params, data, key, length)
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
-        return self.core.calibration(grid.periods_per_year), {}
+        own = self.core.calibration(grid.periods_per_year) if self.preset == "none" else table_8.parameters()
+        return own | Indexation(self.indexation_lag).calibration(), {}
 
     def transitions(self, params: Params, data: QuoteData) -> dict[str, Array]:
         economies = zip("qp", self._economies(params, data), strict=False)
         return {name: economy.process.factors.transition for name, economy in economies}
 
     def derived(self, params: Params, data: QuoteData) -> dict[str, Array]:
-        return self.core.derived(params, data.grid.periods_per_year)
+        year = data.grid.periods_per_year
+        factors = self.core.states(params, data).filtered.mean
+        return results.split(self.core.economy(params, year), data, factors) | self.core.derived(params, year)
 
     def notes(self, params: Params, data: QuoteData, states: np.ndarray) -> list[str]:
         notes = self.core.notes(params, data)
+        if not self.seasonality:
+            notes.append("Without seasonality, the seasons of TIPS yields pass for liquidity or for credit.")
         if early := int(data.assumed.any(axis=1).sum()):
             notes.append(f"The first {early} dates have no CDS quote, and take early_cds as one.")
         return notes
 
     def tables(self, params: Params, data: QuoteData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        return {"Fit by series": results.fit_by_series(np.array(_smoothed_rows(self.core, params, data)), data)}
+        return {"Fit by series": results.fit_by_series(np.array(_smoothed_rows(self, params, data)), data)}
+
+    def _headline(self, panel: InstrumentPanel) -> Headline:
+        return doubts.headline(panel)
+
+    def _plausible(self) -> dict[str, Plausible]:
+        return doubts.PLAUSIBLE
+
+    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
+        return doubts.variants(self.options, panel)
+
+    def _first_seasons(self, data: QuoteData) -> Params:
+        return {} if data.index is None else Indexation(self.indexation_lag).start(data.index)
 
     @property
     def _inputs(self) -> Inputs:
         names = (self.price_index, self.liquidity_proxy, self.cds_illiquidity)
         index, proxy, illiquidity = ("" if name in ("none", "auto") else name for name in names)
-        return Inputs(index, proxy, illiquidity, self.ils_compounding == "annual", self.early_cds)
+        calendar = bool(self.seasonality), self.yearly_inflation
+        # Without physical dynamics to hold it back, the 2019 version's hazard may be very explosive.
+        grid_kind = MaturityGrid if self.version == "later" else FineGrid
+        return Inputs(index, proxy, illiquidity, self.ils_compounding == "annual", self.early_cds, *calendar, grid_kind)
 
     def _settled(self, panel: InstrumentPanel, has_index: bool) -> "TipsDefault":
         """A curve needs more maturities than factors, and the filter a CDS for each credit factor."""
-        count = {name: sum(quote.instrument == name for quote in panel.quotes) for name in INSTRUMENTS}
+        count = {name: sum(quote.instrument == name for quote in self.preprocess(panel).quotes) for name in INSTRUMENTS}
         room = count["treasury"] - 1, count["ils"] - 1, count["cds"] if self.version == "later" else 2
         chosen: dict[str, Any] = {
             name: getattr(self, name) or max(min(own[self.version], most), 1)
@@ -241,6 +281,8 @@ class TipsDefault(Model):
         }
         if self.price_index == "auto":
             chosen["price_index"] = "cpi" if has_index else "none"
+        if self.seasonality is None:
+            chosen["seasonality"] = self.version == "later" and panel.frequency == "monthly"
         return dataclasses.replace(self, **chosen)
 
     def _later(self, what: str) -> Later:
@@ -256,14 +298,13 @@ class TipsDefault(Model):
 
     def _admissible(self, states: Array) -> Array:
         """A posterior's bands come from normal draws of the states."""
-        return gamma.at_least_zero(states, self.core.riskless.size)
+        size = len(self.state_names)
+        return jnp.hstack([gamma.at_least_zero(states[:, :size], self.core.riskless.size), states[:, size:]])
 
 
 @program(0, seldom=True)
-def _smoothed_rows(core: Version, params: Params, data: QuoteData) -> Array:
-    return _fitted_rows(core, params, data, core.states(params, data).smoothed.mean)
-
-
-def _fitted_rows(core: Version, params: Params, data: QuoteData, states: Array) -> Array:
-    economy = core.economy(params, data.grid.periods_per_year)
-    return jnp.hstack([jax.vmap(economy.quotes(data.contracts))(states), extra_rows(economy, params, data)(states)])
+def _smoothed_rows(model: TipsDefault, params: Params, data: QuoteData) -> Array:
+    measured = model.core.measurement(params, data)
+    economy = model.core.economy(params, data.grid.periods_per_year)
+    states = model.states(params, data).smoothed.mean
+    return jnp.hstack([measured.on_dates(rows(economy), states) for rows in (measured.quotes, measured.extras)])

@@ -4,14 +4,23 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.data.maturities import parse_maturities, to_label
+from atsmjax.errors import InputError, require_choice, require_count, require_flag
 from atsmjax.models.credit.options import require_early_cds
 from atsmjax.models.credit.tips_default.later_parameters import CURVE_ERROR, SMALLEST_ERROR
 from atsmjax.models.credit.tips_default.original import WEIGHTS
+from atsmjax.models.indexation import require_lag
 
 ONLY_IN = {
-    "later": ("liquidity_proxy", "cds_illiquidity", "max_spread_error", "max_cds_error", "min_curve_error"),
-    "2019": ("prices", "liquidity_last", "weights"),
+    "later": (
+        "liquidity_proxy",
+        "cds_illiquidity",
+        "max_spread_error",
+        "max_cds_error",
+        "min_curve_error",
+        "autocorrelated_errors",
+    ),
+    "2019": ("prices", "liquidity_last", "weights", "yearly_inflation", "preset"),
 }
 # The most factors of each kind, and each version's own number.
 FACTORS = {
@@ -35,10 +44,26 @@ def weights_option(given: Any) -> tuple[tuple[str, float], ...]:
     return tuple((name, float(weights[name])) for name in WEIGHTS if name in weights)
 
 
+def maturities_option(given: Any) -> tuple[str, ...]:
+    return tuple(map(to_label, parse_maturities(given))) if given not in ("", (), []) else ()
+
+
 def check(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
     require_choice("version", options["version"], ONLY_IN)
     require_choice("ils_compounding", options["ils_compounding"], ("annual", "continuous"))
     require_choice("kind of prices", options["prices"], ("exact", "affine"))
+    require_choice("preset", options["preset"], ("none", "table-8"))
+    require_lag(options["indexation_lag"])
+    for name in ("liquidity_last", "yearly_inflation", "autocorrelated_errors"):
+        require_flag(name, options[name])
+    if options["seasonality"] is not None:
+        require_flag("seasonality", options["seasonality"])
+    if options["seasonality"] and options["yearly_inflation"]:
+        raise InputError("yearly_inflation has no seasons. Set seasonality=false, or use monthly inflation.")
+    if options["preset"] != "none" and any(
+        options[name] not in (None, own["2019"]) for name, (_, own) in FACTORS.items()
+    ):
+        raise InputError("Table 8 has one nominal factor, one for inflation and two for credit.")
     for name, (most, _) in FACTORS.items():
         if options[name] is not None:
             require_count(name, options[name])

@@ -6,16 +6,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import PRNGKeyArray
 
-from atsmjax.core.constraints import Between
+from atsmjax.core.constraints import AtLeast, Between
 from atsmjax.core.description import States
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.models.credit.tips_default import gamma
-from atsmjax.models.credit.tips_default.economy import DEFAULT, LIQUIDITY, Economy, extra_rows, per_period
+from atsmjax.models.credit.tips_default.economy import DEFAULT, LIQUIDITY, Economy, per_period
 from atsmjax.models.credit.tips_default.inputs import QuoteData
 from atsmjax.models.credit.tips_default.inversion import least_squares
+from atsmjax.models.credit.tips_default.measurement import Calendar
 from atsmjax.models.credit.tips_default.version import Version
 from atsmjax.pricing import Event, Unit
 from atsmjax.processes import Affine, GammaVAR, Gaussian, GaussianAndGamma, WithEvents
@@ -24,6 +25,9 @@ from atsmjax.processes import Affine, GammaVAR, Gaussian, GaussianAndGamma, With
 WEIGHTS = {"treasury": 100.0, "spread": 100.0, "ils": 100.0, "cds": 1e4, "ois": 0.0, "inflation": 1.0}
 # As a share of the spreads' weight. It keeps a factor about a hundredth of their standard deviation from zero.
 _BARRIER = 1e-4
+_OF_FILLED = 1e-3
+# A rate per year.
+_FOLLOWING = 2.0
 
 
 class Original(Version):
@@ -38,16 +42,20 @@ class Original(Version):
         return self.riskless.names + gamma.names(self.n_credit)
 
     def parameters(self, data: QuoteData) -> dict[str, Parameter]:
-        """A cross-section says little about variances and levels, so all are bounded."""
+        """A cross-section says little about variances and levels, so those are bounded."""
         risks = gamma.names(self.n_credit)
         return self.riskless.parameters() | {
             "shock_var": Parameter(Between(0.0, 25.0), (self.riskless.names,)),
             "q_inflow": Parameter(Between(0.0, 5.0), (risks,)),
             "q_reversion": Parameter(Between(-1.5, 6.0), (risks,)),
-            "q_feedback": Parameter(Between(0.0, 6.0), (gamma.feedback_names(self.n_credit),)),
+            "q_feedback": Parameter(AtLeast(0.0, 0.1), (gamma.feedback_names(self.n_credit),)),
             "variance_slope": Parameter(Between(0.0, 10.0), (risks,)),
             "recovery": Parameter(Between(0.0, 0.95), (("treasury", "tips", "liquidity"),)),
         }
+
+    def held(self) -> dict[str, float]:
+        """But for convexity and the factors' signs, this feedback only rotates the two credit factors."""
+        return {"q_feedback[credit_1>credit_2]": 0.0} if self.n_credit == 2 else {}
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:
         year = periods_per_year
@@ -92,10 +100,16 @@ class Original(Version):
     def path(self, params: Params, periods_per_year: int, key: PRNGKeyArray, length: int) -> Array:
         """Simulate the factors under Q, as this version has no other dynamics."""
         dynamics = self.economy(params, periods_per_year).process.factors
-        return dynamics.path(key, dynamics.stationary().mean, length)
+        return dynamics.path(key, gamma.at_least_zero(dynamics.stationary().mean, self.riskless.size), length)
 
     def starts(self, data: QuoteData) -> Iterator[Params]:
-        yield self._rough() | self.riskless.reverting(*data.long_run_levels())
+        rate, inflation = data.long_run_levels()
+        start = self._rough() | self.riskless.reverting(rate, inflation)
+        if not self._weights(data)[np.isin(data.blocks, ("treasury", "ois"))].any():
+            # Only swaps then show the short rate, and only if inflation follows it.
+            start["q_drift"][1, [0, self.riskless.n_nominal]] += [_FOLLOWING, -_FOLLOWING]
+            start["q_intercept"][1] += _FOLLOWING * (inflation - rate)
+        yield start
 
     def random_start(self, data: QuoteData, rng: np.random.Generator) -> Params:
         start = next(self.starts(data))
@@ -160,18 +174,26 @@ class Original(Version):
         count = len(data.contracts.quotes)
         n_free = self.riskless.size
         economy = self.economy(params, contracts.periods_per_year)
-        quotes = economy.quotes(contracts)
-        extras = extra_rows(economy, params, data)
+        measured = self.measurement(params, data)
+        quotes = measured.quotes(economy)
+        extras = measured.extras(economy)
+        positive = np.arange(len(self.state_names)) >= n_free
+        # A factor that feeds another strongly, as in Table 8, must start small.
+        slopes = jax.jacfwd(lambda factors: quotes(factors, None))(jnp.zeros(len(positive)))
+        start = 0.1 * positive / lax.stop_gradient(jnp.maximum(jnp.abs(slopes).max(axis=0), 1.0))
         cells = jnp.where(data.splittable[:, None], data.whole, data.whole.any(axis=0))
         barrier = _BARRIER * dict(self.weights)["spread"]
 
-        def one_date(quoted: Array, root_weights: Array) -> tuple[Array, Array]:
+        def one_date(quoted: Array, root_weights: Array, calendar: Calendar | None) -> tuple[Array, Array]:
             def residuals(factors: Array) -> Array:
-                gaps = contracts.hedged(quotes(factors) - quoted[:count])
-                return root_weights * jnp.concatenate([gaps, extras(factors) - quoted[count:]])
+                gaps = contracts.hedged(quotes(factors, calendar) - quoted[:count])
+                return root_weights * jnp.concatenate([gaps, extras(factors, calendar) - quoted[count:]])
 
-            start = jnp.where(np.arange(len(self.state_names)) < n_free, 0.0, 0.1)
             factors = least_squares(residuals, start, n_free, barrier, self.liquidity_last)
             return factors, residuals(factors)
 
-        return jax.vmap(one_date)(jnp.asarray(data.filled), cells * np.sqrt(self._weights(data)) / data.row_sd)
+        # Interpolated quotes settle the factors that a date's own quotes leave open.
+        root_weights = (
+            jnp.where(cells, 1.0, _OF_FILLED * data.whole.any(axis=0)) * np.sqrt(self._weights(data)) / data.row_sd
+        )
+        return jax.vmap(one_date)(jnp.asarray(data.filled), root_weights, measured.calendar(measured.known(data.index)))

@@ -14,6 +14,8 @@ from atsmjax.core.parameters import Parameter, Params
 from atsmjax.models.credit.tips_default.economy import Economy
 from atsmjax.models.credit.tips_default.gaussian import Riskless
 from atsmjax.models.credit.tips_default.inputs import QuoteData
+from atsmjax.models.credit.tips_default.measurement import Measurement
+from atsmjax.models.indexation import Indexation
 
 
 class Version(Module):
@@ -21,6 +23,10 @@ class Version(Module):
 
     riskless: Riskless = eqx.field(static=True)
     n_credit: int = eqx.field(static=True)
+    indexation: Indexation | None = eqx.field(static=True)
+
+    def measurement(self, params: Params, data: QuoteData) -> Measurement:
+        return Measurement(params, data, self.indexation)
 
     @property
     @abc.abstractmethod
@@ -28,6 +34,10 @@ class Version(Module):
 
     @abc.abstractmethod
     def parameters(self, data: QuoteData) -> dict[str, Parameter]: ...
+
+    @abc.abstractmethod
+    def held(self) -> dict[str, float]:
+        """Give the values that hold unless a user frees them."""
 
     @abc.abstractmethod
     def economy(self, params: Params, periods_per_year: int) -> Economy:
@@ -38,7 +48,8 @@ class Version(Module):
         """The terms to maximise."""
 
     @abc.abstractmethod
-    def states(self, params: Params, data: QuoteData) -> States: ...
+    def states(self, params: Params, data: QuoteData) -> States:
+        """Estimate the factors, without the known states."""
 
     @abc.abstractmethod
     def error_sd(self, params: Params, data: QuoteData) -> Float[Array, " row"]:

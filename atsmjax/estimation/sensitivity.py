@@ -1,0 +1,116 @@
+"""`sensitivity`: how a fit's headline moves when its set-up is changed, one thing at a time."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from atsmjax.core.description import Headline, Variant
+from atsmjax.core.fitted import require_fit
+from atsmjax.core.parameters import FREE, ParameterSpace
+from atsmjax.errors import ConvergenceWarning, InputError
+from atsmjax.estimation.fit import fit as estimate
+from atsmjax.estimation.problem import Setup
+from atsmjax.estimation.solvers import FAILURES
+from atsmjax.results.fit import Fit
+from atsmjax.results.view import interval_of
+from atsmjax.runtime.hardware import on_host
+
+_AS_FITTED = "As fitted"
+_COLUMNS = ["estimate", "lower", "upper", "loglik", "rmse_bp", "converged", "message"]
+
+
+def sensitivity(
+    fit: Fit, variants: Mapping[str, Mapping[str, Any]] | None = None, *, progress: Callable[[str], None] | None = None
+) -> pd.DataFrame:
+    """Estimate again under other set-ups, and give the headline of each.
+
+    The headline is a credit model's own, and otherwise the last term premium at the longest maturity.
+
+    Args:
+        fit: The result of `fit`.
+        variants: By the name of its row, each set-up's changes: model options, and parameters to fix or to set `free`.
+            The credit models have set-ups of their own, which are the default.
+        progress: As for `fit`.
+
+    Returns:
+        A row for the fit and for each set-up: the headline's `estimate` with the `lower` and `upper` ends of its 90%
+        interval, `loglik`, `rmse_bp`, `converged` and the `message`. The index has the headline's name.
+
+    Example:
+        >>> import atsmjax as aj
+        >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
+        >>> table = aj.sensitivity(aj.fit(aj.JSZ(), yields), {"One factor": {"n_factors": 1}})
+        >>> table.converged.to_dict()
+        {'As fitted': True, 'One factor': True}
+    """
+    require_fit(fit)
+    chosen = fit.model._variants(fit.data) if variants is None else _given(variants, fit)
+    if not chosen:
+        raise InputError(
+            f"Name the set-ups to try, such as n_factors=4. The {fit.model.name} model has none of its own."
+        )
+    headline = fit.model._headline(fit.data)
+    rows = {_AS_FITTED: _row(fit, headline)}
+    for number, (name, variant) in enumerate(chosen.items(), 1):
+        if progress is not None:
+            progress(f"Set-up {number} of {len(chosen)}: {name}")
+        try:
+            rows[name] = _row(_refitted(fit, variant), headline)
+        except FAILURES as error:
+            rows[name] = [*[np.nan] * 5, False, str(error)]
+    title = headline.title if headline else f"The last {fit.data.labels[-1]} term premium"
+    return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis(title)
+
+
+def _given(variants: Mapping[str, Mapping[str, Any]], fit: Fit) -> dict[str, Variant]:
+    if not isinstance(variants, Mapping) or not all(isinstance(each, Mapping) for each in variants.values()):
+        raise InputError('variants must give the changes by name, such as {"Four factors": {"n_factors": 4}}.')
+    return {
+        name: Variant(
+            *({k: v for k, v in changes.items() if (k in fit.model.options) == kind} for kind in (True, False))
+        )
+        for name, changes in variants.items()
+    }
+
+
+def _refitted(fit: Fit, variant: Variant) -> Fit:
+    """Keep what the user fixed or freed, as far as the other set-up has those parameters."""
+    model = type(fit.model)(**fit.model.options | dict(variant.options)).for_data(fit.data)
+    method = fit.method if fit.method in model.methods else model.methods[0]
+    with on_host():
+        names = Setup(model, method=method).pose(fit.data).likelihood.space.names
+    own = {name: value for name, value in _users_choices(fit).items() if name in names}
+    with warnings.catch_warnings():
+        # The row says so.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return estimate(model, fit.data, method=method, fixed=own | dict(variant.fixed))
+
+
+def _users_choices(fit: Fit) -> dict[str, Any]:
+    usual = ParameterSpace(fit.model.parameters(fit._prepared), fit.model.default_fixed(fit._prepared))
+    table = fit.table
+    choices: dict[str, Any] = {}
+    for name, is_free, value in zip(usual.names, usual.is_free, usual.fixed_values, strict=True):
+        if table.status[name] != "fixed":
+            choices |= {} if is_free else {name: FREE}
+        elif is_free or table.estimate[name] != value:
+            choices[name] = table.estimate[name]
+    return choices
+
+
+def _row(fit: Fit, headline: Headline | None) -> list[Any]:
+    return [*_interval(fit, headline), fit.loglik, fit.rmse_bp, fit.converged, fit.message]
+
+
+def _interval(fit: Fit, headline: Headline | None) -> tuple[float, ...]:
+    if headline is not None and headline.derived:
+        return interval_of(fit.table.reindex([headline.derived]).iloc[0])
+    name, column = headline.output if headline else ("", fit.data.labels[-1])
+    value = (fit.output(name) if name else fit.term_premium())[column].iloc[-1]
+    if fit._why_no_bands:
+        return value, np.nan, np.nan
+    bands = (fit.output_bands(name) if name else fit.term_premium_bands()).iloc[-1]
+    return value, bands["lower", column], bands["upper", column]
