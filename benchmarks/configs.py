@@ -28,6 +28,7 @@ FILES = {
     "tips_default_2019": ("credit/tips_default_monthly.csv",),
     "fiscal_limit_us": ("credit/fiscal_limit_us_quarterly.csv",),
     "risky_benchmarks": ("credit/risky_benchmarks_monthly.csv",),
+    "risky_benchmarks_appendix": ("credit/risky_benchmarks_monthly.csv",),
 }
 
 

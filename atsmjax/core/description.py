@@ -38,6 +38,7 @@ class Stage(NamedTuple):
         blocks: By default all. The others keep the values that the stages before gave them.
         rest: What the stage maximises beside that likelihood, such as a prior.
         climbing: The share of the particles that a gradient step takes. The steps average out their own noise.
+        together: The terms of `approximate` and `rest` from one pass, where the two would repeat each other's work.
     """
 
     name: str
@@ -47,9 +48,12 @@ class Stage(NamedTuple):
     blocks: tuple[str, ...] | None = None
     rest: Callable[[Params, Any], Array] | None = None
     climbing: float = 0.25
+    together: Callable[[Params, Any], Array] | None = None
 
     def criterion(self, loglik_terms: Callable[[Params, Any], Array], params: Params, data: Any) -> Array:
         """Give the terms that a deterministic search of this stage maximises, given the model's likelihood."""
+        if self.together is not None:
+            return self.together(params, data)
         terms = (self.approximate or loglik_terms)(params, data)
         return terms if self.rest is None else jnp.append(terms, self.rest(params, data))
 

@@ -4,7 +4,7 @@ A coordinate that the whitening leaves out does not move, so no program with tha
 """
 
 import dataclasses
-from collections.abc import Iterator
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _ROUNDS = 8
 _EVALUATIONS = 100
 # A table of two decimals needs no more than this, in log likelihood.
 _CLOSE = 1e-3
+_FAR = 20.0
 
 
 class _Point(NamedTuple):
@@ -57,17 +58,36 @@ def with_profile(estimates: Estimates, search: Search, problem: Problem) -> Esti
     return dataclasses.replace(estimates, notes=notes, tables=tables)
 
 
-def _points(search: Search, top: _Point, index: int, values: tuple[float, ...]) -> Iterator[_Point]:
-    """Go outward on each side, from the point before. A value without a verified maximum is left out."""
-    yield top
-    moving = search.objective.space.free != index
+def _points(search: Search, top: _Point, index: int, values: tuple[float, ...]) -> list[_Point]:
+    """Give the highest verified maximum at each value, if any is found.
+
+    Each side goes outward from the fit. Far from it another optimum may be higher, so the model's own starts are tried
+    at the last value, and the best of them is followed inward for as long as it is.
+    """
+    likelihood = search.objective
+    space = likelihood.space
+    best: dict[float, _Point] = {}
+
+    def improves(value: float, entries: np.ndarray) -> bool:
+        start = np.where(np.arange(len(entries)) == index, value, entries)
+        found = run_alone(likelihood, host(), _maximum(search.derivatives, start, space.free != index))
+        if found is None or (value in best and found.loglik < best[value].loglik + 10 * _CLOSE):
+            return False
+        best[value] = found
+        return True
+
     for sign in (-1, 1):
-        entries = top.entries
-        for value in sorted((v for v in values if sign * (v - top.entries[index]) > 0), key=lambda v: sign * v):
-            start = np.where(np.arange(len(entries)) == index, value, entries)
-            if found := run_alone(search.objective, host(), _maximum(search.derivatives, start, moving)):
-                entries = found.entries
-                yield found
+        side = sorted((value for value in values if sign * (value - top.entries[index]) > 0), reverse=sign < 0)
+        last = top
+        for value in side:
+            last = best[value] if improves(value, last.entries) else last
+        if not side or last.loglik > top.loglik - _FAR:
+            continue
+        if sum(improves(side[-1], space.flatten(start)) for start in likelihood.model.starts(likelihood.data)):
+            for outer, value in itertools.pairwise(reversed(side)):
+                if not improves(value, best[outer].entries):
+                    break
+    return [top, *best.values()]
 
 
 def _maximum(derivatives: Derivatives, entries: np.ndarray, moving: np.ndarray) -> Steps[_Point | None]:

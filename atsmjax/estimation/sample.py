@@ -108,7 +108,8 @@ def sample(
     batches = Batches(hardware)
     report = progress or (lambda message: None)
     with on_host():
-        problem = setup.pose(panel)
+        # Padding lets similar samples share compiled code, which a slow model's chains would pay for many times over.
+        problem = setup.pose(panel, len(panel.dates) if model._searches_long else None)
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)
@@ -145,7 +146,7 @@ def sample(
             "the highest and may never cross to it, so the bands may be too narrow."
         )
     kept = PosteriorRecord(found, method, int(chains), int(draws), int(warmup), target_accept, record)
-    result = Posterior(model, panel, tuple(notes), time.perf_counter() - began, kept)
+    result = Posterior(model, problem.panel, tuple(notes), time.perf_counter() - began, kept)
     if not result.converged:
         warnings.warn(
             f"These draws of {model.name} cannot be trusted: {result.message}.", ConvergenceWarning, stacklevel=2

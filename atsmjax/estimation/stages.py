@@ -12,6 +12,7 @@ from atsmjax.estimation import inference
 from atsmjax.estimation.batching.lockstep import on_member
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup
+from atsmjax.estimation.rivals import with_evidence
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.search.stochastic import NoisyLikelihood, ascend_noisy
 from atsmjax.results.particles import check_stage, problems, table_of
@@ -74,7 +75,8 @@ def in_stages(
     result = PointEstimate(space.assemble(entries), None, covariance, converged, message, setup.std_errors, (), tables)
     estimates = inference.as_given(likelihood, setup.method, result)
     estimates.table.loc[space.names, "status"] = status
-    return dataclasses.replace(estimates, notes=(*inference.status_notes(estimates.table), *dict.fromkeys(notes)))
+    notes = [*inference.status_notes(estimates.table), *dict.fromkeys(notes)]
+    return dataclasses.replace(estimates, notes=tuple(notes), search=one.search)
 
 
 def _one_stage(
@@ -90,8 +92,11 @@ def _one_stage(
     space = objective.space
     distinct = {space.flatten(start).tobytes(): start for start in starts}
     yield from on_member(objective, search.run(distinct.values()))
+    if setup.max_starts:
+        yield from on_member(objective, search.run_at_random(setup.starts_plan(objective.data)._replace(asked=0)))
     yield from on_member(objective, search.verify())
     found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}", derived=False)
+    found = with_evidence(found, search)
     # One note lists the parameters of all stages that have a status.
     by_status = inference.status_notes(found.table)
     found = dataclasses.replace(found, notes=tuple(note for note in found.notes if note not in by_status))

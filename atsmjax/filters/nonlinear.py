@@ -196,7 +196,7 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
         def measure(state: Array) -> Array:
             return system.measurement(state) if inputs is None else system.measurement(state, inputs)
 
-        def attempt(around: Gaussian, _: None = None) -> tuple[Gaussian, _Update]:
+        def measured(around: Gaussian) -> tuple[Gaussian, Array, Innovations]:
             linear = linearise(measure, _first(around, size))
             design = linear.loadings
             error_var = system.error_var if own_var is None else own_var
@@ -207,6 +207,18 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
             rows = (values - linear.intercept) * cells
             noise_var = jnp.where(cells, error_var, 1.0)
             filtered, innovations = update_in_loop(_with_noise(predicted, design.shape[1]), design, rows, noise_var)
+            return filtered, design, innovations
+
+        def unmeasured(around: Gaussian) -> tuple[Gaussian, Array, Innovations]:
+            design = jnp.zeros((len(values), len(initial.mean) + size * (linearise is not tangent)))
+            nothing = Innovations(jnp.zeros(len(values)), jnp.ones(len(values)), design)
+            return _with_noise(predicted, design.shape[1]), design, nothing
+
+        def attempt(around: Gaussian, _: None = None) -> tuple[Gaussian, _Update]:
+            if system.skip_empty_dates:
+                filtered, design, innovations = lax.cond(cells.any(), measured, unmeasured, around)
+            else:
+                filtered, design, innovations = measured(around)
             update = _Update(filtered, design, innovations, innovations.log_density())
             if system.non_negative:
                 update = _above_zero(update, predicted, system.non_negative, cells.any())

@@ -113,6 +113,8 @@ class NonlinearStateSpace(eqx.Module):
             prediction. The mean of a wide `initial` may lie far from the state.
         non_negative: Positions of the states that cannot be negative. The prediction and the update are then normal
             distributions cut off at zero, so data that call for a negative value are unlikely.
+        skip_empty_dates: Do not evaluate the measurement on dates without data. The results are the same. It saves
+            time if such dates are many, and otherwise costs a little.
     """
 
     dynamics: LinearProcess
@@ -124,6 +126,7 @@ class NonlinearStateSpace(eqx.Module):
     non_negative: tuple[int, ...] = eqx.field(static=True, default=())
     error_autocorrelation: Float[Array, "..."] | None = None
     error_projection: Float[Array, "series series"] | None = None
+    skip_empty_dates: bool = eqx.field(static=True, default=False)
 
 
 System = StateSpace | NonlinearStateSpace

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Float
 
 from atsmjax.pricing.grid import MaturityGrid, cubic_weights, periods_within
@@ -107,26 +108,48 @@ class Leg(eqx.Module):
 
     Attributes:
         amounts: Of each claim; or a row of them for each of several legs.
+        combined: The amounts times the weights, for each claim at each node.
     """
 
     log_prices: Affine
     amounts: Float[Array, "*leg claim"]
     weights: Float[Array, "node maturity"]
+    combined: Float[Array, "*leg maturity payment"]
 
     @staticmethod
     def of(log_prices: Table, amounts: Array, grid: MaturityGrid, every_period: bool) -> "Leg":
         nodes, weights = _quadrature(grid.months, grid.periods_per_year, 0 if every_period else grid._node_density)
         at_nodes = log_prices[:, nodes - 1].reshape(-1, log_prices.shape[-1])
-        return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T))
+        combined = (amounts[..., None, :, None] * weights[:, None]).reshape(*amounts.shape[:-1], len(weights), -1)
+        return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T), combined)
 
     def __call__(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
-        return self._summed(jnp.exp(self.log_prices(state)))
+        return _value_of_leg(self, state)
 
     def to_first_order(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
         return self._summed(1 + self.log_prices(state))
 
     def _summed(self, prices: Array) -> Array:
         return self.amounts @ prices.reshape(self.amounts.shape[-1], -1) @ self.weights
+
+
+def _plain_value(leg: Leg, state: Array) -> Array:
+    return leg._summed(jnp.exp(leg.log_prices(state)))
+
+
+def _with_tangent(primals: tuple[Leg, Array], tangents: tuple[Leg, Array]) -> tuple[Array, Array]:
+    """A filter asks for the slopes in every state on every date. One product gives them all, in half the time."""
+    leg, state = primals
+    if not all(isinstance(each, SymbolicZero) for each in jax.tree.leaves(tangents[0])):
+        filled = jax.tree.map(lambda t: jnp.zeros(t.shape, t.dtype) if isinstance(t, SymbolicZero) else t, tangents)
+        return jax.jvp(_plain_value, primals, filled)
+    prices = jnp.exp(leg.log_prices(state))
+    slopes = (leg.combined.reshape(-1, len(prices)) * prices) @ leg.log_prices.loadings
+    return leg._summed(prices), (slopes @ tangents[1]).reshape(leg.combined.shape[:-1])
+
+
+_value_of_leg = jax.custom_jvp(_plain_value)
+_value_of_leg.defjvp(_with_tangent, symbolic_zeros=True)
 
 
 class BreakEven(eqx.Module):

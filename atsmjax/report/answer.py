@@ -140,8 +140,8 @@ def _headline(view: ResultView) -> list[str]:
     headline = view.model._headline(view.panel)
     if headline is None or headline.derived not in view.estimates.index:
         return []
-    value, *limits = interval_of(view.estimates.loc[headline.derived])
-    band = " (90% interval {:z.1f} to {:z.1f})".format(*limits) if np.isfinite(limits).all() else ""
+    value, lower, upper = interval_of(view.estimates.loc[headline.derived])
+    band = f" (90% interval {lower:z.1f} to {upper:z.1f})" if math.isfinite(lower) else ""
     return [f"{in_years(headline.title)} was {value:z.1f}{headline.unit}{band}."]
 
 

@@ -43,7 +43,7 @@ def truth():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fiscal")
-    assert main(["run", CONFIG, "--out", str(folder)]) == 0
+    assert main(["run", CONFIG, "--start", "2008-04", "--out", str(folder)]) == 0
     return folder
 
 
@@ -101,15 +101,31 @@ def test_forecasts_are_the_means_of_their_outcomes(fit):
     np.testing.assert_allclose(mean, outcomes.mean(axis=0), rtol=0.02, atol=0.005)
 
 
-def test_us_data(reference):
-    panel = aj.read_instruments(reference / "credit/fiscal_limit_us_quarterly.csv", start="2008-01", end="2018-12")
-    fit = aj.fit(aj.FiscalLimit(), panel)
+def test_us_data(reference, tmp_path):
+    panel = aj.read_instruments(reference / "credit/fiscal_limit_us_quarterly.csv", end="2018-12")
+    aj.fit(aj.FiscalLimit(), panel).save(tmp_path / "fit.atsm")
+    fit = aj.load(tmp_path / "fit.atsm")
     errors = fit.residuals().filter(like="cds")
-    assert fit.converged and len(errors) == 43 and "Left out 1 first" in " ".join(fit.data.notes)
+    assert fit.converged and len(errors) == 43 and "moments from 1970-03-31" in " ".join(fit.data.notes)
     assert errors.pop("cds_5y_bp").abs().max() < 1e-8
     assert np.sqrt((errors**2).mean(axis=None)) < 12
-    summary = " ".join(str(fit.summary()).split())
-    assert "is a soft one" in summary and "is off by -16 to -1" in summary
+    whole = 100 * np.exp(np.log(panel.series.debt / panel.series.gdp).mean())
+    assert fit.params.mean_debt == pytest.approx(whole) == fit.model.constants(fit.data)["mean_debt"]
+    assert fit.std_errors.mean_debt > 0
+    assert len(fit.tables["Along the profile of default_sensitivity"]) > 4
+    summary = " ".join(str(fit.summary(bands=False)).split())
+    assert summary.index("Probability of default") < summary.index("The fiscal limit and debt")
+    assert "is a soft one" in summary and "only tracks debt" in summary
+
+
+def test_forecasts_may_be_changes(with_forecasts):
+    table = table_of(with_forecasts)
+    table["debt_change_5y_ahead"] = table.pop("debt_5y_ahead") - 100 * table.debt / (4 * table.gdp)
+    model = aj.FiscalLimit(annual_rates=False)
+    changes = posed(model, with_forecasts, aj.read_instruments(table))[2]
+    np.testing.assert_allclose(changes.values, posed(model, with_forecasts)[2].values)
+    with pytest.raises(aj.InputError, match="Give them all alike"):
+        aj.fit(model, table.assign(debt_2y_ahead=60.0))
 
 
 def test_the_density_is_a_brute_force_change_of_variables(with_forecasts):

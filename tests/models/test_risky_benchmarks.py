@@ -12,12 +12,12 @@ from atsmjax.filters import Particles, particle_filter
 
 pytestmark = pytest.mark.long
 
-MODEL = aj.RiskyBenchmarks()
+MODEL = aj.RiskyBenchmarks(inflation_trend=True, hazard_factor=True)
 
 
 @pytest.fixture(scope="module")
 def truth():
-    return aj.simulate(MODEL, 240, maturities="1m,1y,5y", seed=0)
+    return aj.simulate(MODEL, 240, maturities="1m,1y,5y", params={"pass_through": 0.5}, seed=0)
 
 
 @pytest.fixture(scope="module")
@@ -29,13 +29,16 @@ def test_the_filters_recover_the_states(at_truth, truth):
     assert at_truth.model.quarterly == ("consumption", "output", "spending")
     correlations = at_truth.states().corrwith(truth.states)
     assert correlations.filter(regex="^(inflation|spending|variance_.|conv.*|bank_risk|coll.*)$").min() > 0.9
+    assert correlations[["inflation_trend", "hazard_factor"]].min() > 0.5
     # Monthly growth is seen only in quarterly figures, so in two months of three it is a forecast.
     assert correlations[["consumption", "output"]].min() > 0.3
 
 
 def test_the_stages_recover_parameters(truth):
     """With only the second stage's errors free, its pricing is not differentiated."""
-    free = truth.params.filter(regex=r"^(macro_mean|macro_sd|macro_transition\[infl|error_sd\[(tre|swap|cds))").index
+    free = truth.params.filter(
+        regex=r"^(macro_mean|macro_sd|macro_transition\[spending,sp|error_sd\[(tre|swap|cds))"
+    ).index
     fit = aj.fit(MODEL, truth.yields, fixed=truth.params.drop(free).to_dict(), method="stages")
     assert fit.converged
     z = ((fit.params - truth.params) / fit.std_errors)[free]
@@ -71,6 +74,10 @@ def test_the_spread_is_split_and_saved(at_truth, tmp_path):
     without = fit.output("swap_spreads_without_default")["60m"]
     np.testing.assert_allclose(parts.default, fit.output("swap_spreads")["60m"] - without)
     np.testing.assert_allclose(parts.default.mean(), -100 * 0.5 * 0.3 * hazard.mean(), rtol=0.25)
+    effect = fit.output("default_effect")
+    np.testing.assert_allclose(effect.swap_rate - effect.treasury_yield, parts.default, atol=1e-9)
+    np.testing.assert_allclose(effect.cds_premium, fit.fitted().cds_5y_bp)
+    np.testing.assert_allclose(effect.treasury_yield.mean(), effect.cds_premium.mean(), rtol=0.1)
     assert parts.interaction.abs().max() < 0.5
     assert f"negative on {(hazard < 0).sum()} of the 240 dates" in fit.summary()
 
@@ -80,6 +87,8 @@ def test_the_ois_curve_is_held_out(truth):
     moved = dataclasses.replace(panel, values=panel.values + np.isin(panel.labels, ["ois_1y_pct", "ois_5y_pct"]))
     before, after = (Setup(model).pose(own).likelihood.data.spreads.values for own in (panel, moved))
     np.testing.assert_array_equal(before, after)
+    fitted = Setup(dataclasses.replace(model, fit_ois=True)).pose(moved).likelihood.data.spreads.values
+    assert fitted.shape[1] == after.shape[1] + 2
 
 
 @pytest.mark.parametrize(

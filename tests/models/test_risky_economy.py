@@ -165,3 +165,11 @@ def test_an_economy_without_utility_is_rejected(params):
     assert np.isnan(utility_of(CALIBRATION | {name: np.array(value) for name, value in params.items()}).prices).all()
     with pytest.raises(aj.InputError, match="Recursive utility has no solution"):
         aj.simulate(aj.RiskyBenchmarks(), 30, maturities="1y", params=params)
+
+
+def test_the_trends_are_the_long_run_means_and_the_hazard_factor_moves_only_the_hazard():
+    params = calibration(dynamics.ADDED) | {f"{name}_persistence": np.array(1.0) for name in dynamics.ADDED}
+    params = jax.tree.map(jax.numpy.asarray, params)
+    change = np.linalg.matrix_power(dynamics.physical(params).transition, 2000)[:, -3:]
+    np.testing.assert_allclose(change[2:6], [[0, 1, 0], [1, 0, 0], [0, 1, 0], [0, 0, 0]], atol=1e-9)
+    np.testing.assert_allclose(dynamics.hazard(params).loadings @ change, [0, 0, 1], atol=1e-9)

@@ -1,6 +1,7 @@
 """Both estimators on small versions of the model. `benchmarks.tips_default` does the same at full size."""
 
 import dataclasses
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -49,11 +50,25 @@ def test_the_parts_add_up_to_the_fitted_spread(fit):
     fitted = fit.fitted()
     breakeven = fitted.treasury_5y_pct - fitted.tips_5y_pct
     spread = 100 * (100 * np.log1p(fitted.ils_5y_pct / 100) - breakeven)
-    np.testing.assert_allclose(fit.output("spread_credit")["60m"] + fit.output("spread_liquidity")["60m"], spread)
+    credit, liquidity, seasonal = (fit.output(f"spread_{part}")["60m"] for part in ("credit", "liquidity", "seasonal"))
+    np.testing.assert_allclose(credit + liquidity + seasonal, spread)
     np.testing.assert_allclose(fit.output("spread").total, spread)
     np.testing.assert_allclose(fit.output("breakeven")["60m"], breakeven)
     chances = fit.output("default_probability")
     assert ((chances.physical_1y > 0) & (chances.physical_5y < chances.risk_neutral_5y)).all()
+
+
+def test_the_credit_share_is_that_of_the_parts_and_leads_the_summary(fit):
+    parts = fit.output("spread", filtered=True).mean()
+    share = fit.table.loc["credit_share"]
+    assert share.estimate == pytest.approx(100 * parts.credit / (parts.credit + parts.liquidity))
+    assert f"share of the mean 5y spread was {share.estimate:.1f}% (90% interval" in fit.summary(bands=False)
+
+
+def test_a_result_from_before_the_seasons_has_none():
+    stored = aj.load(Path(__file__).parents[1] / "stored/format_1/tips-default.atsm")
+    assert stored.model.seasonality is False
+    assert list(stored.output("spread")) == ["total", "credit", "liquidity"]
 
 
 def test_a_small_model_fits_the_us_data(reference):
@@ -65,6 +80,8 @@ def test_a_small_model_fits_the_us_data(reference):
     assert errors.filter(like="cds").max() < 8
     assert errors.filter(regex="treasury|ils|spread").max() < 30
     assert fit.output("spread").liquidity.idxmax().strftime("%Y-%m") in ("2008-11", "2008-12")
+    recent = fit.output("spread_liquidity")["2010":]
+    assert (recent.groupby(recent.index.month).transform("mean").var() < 0.15 * recent.var()).all()
     assert any("first 49 dates" in note for note in fit.notes)
 
 
@@ -138,6 +155,10 @@ def test_one_date_is_solved_as_scipy_does_and_differentiated_implicitly(last_apa
         ({"liquidity_proxy": 1}, "name of a series"),
         ({"prices": "affine"}, "option of version 2019"),
         ({"version": 2019, "liquidity_proxy": "noise"}, "option of version later"),
+        ({"indexation_lag": 24}, "at most 12"),
+        ({"version": 2019, "autocorrelated_errors": True}, "option of version later"),
+        ({"version": 2019, "seasonality": True, "yearly_inflation": True}, "has no seasons"),
+        ({"version": 2019, "preset": "table-8", "n_credit": 1}, "Table 8 has"),
         ({"version": 2019, "weights": 3}, "must be a table"),
         ({"version": 2019, "weights": {"bonds": 1}}, "Unknown block"),
         ({"version": 2019, "weights": {"cds": 0}}, "weight of cds must be a positive"),
@@ -164,6 +185,8 @@ def only_from(frame, pattern, row):
         (lambda frame: frame, {"liquidity_proxy": "noise"}, "series noise, which the data lack"),
         (lambda frame: frame.assign(noise=1.0), {"liquidity_proxy": "noise"}, "does not vary"),
         (lambda frame: frame.assign(cpi=frame.cpi - 120), {}, "must be a positive level"),
+        (lambda frame: frame, {"cds_maturities": "7y"}, "no such CDS"),
+        (lambda frame: frame.iloc[2::3], {"seasonality": True}, "needs monthly data"),
         (lambda frame: frame, {"cds_illiquidity": "cpi"}, "different series"),
     ],
 )

@@ -61,9 +61,9 @@ _COLUMNS = {
 _STRICT = 0.4
 _HIGHEST_DEBT = 300.0
 _WIDEST_GAP = 0.1
-# A limit only tracks debt if it is this close to it on average, as a share, and at least this correlated with it.
+# A limit only tracks debt if it is mostly this close to it, as a share, and at least this correlated with it.
 _NEAR_DEBT = 0.1
-_WITH_DEBT = 0.9
+_WITH_DEBT = 0.5
 
 # They set how much of a CDS premium is a chance of default.
 RESTS_ON = ("risk_aversion", "default_consumption_fall", "default_inflation")
@@ -121,11 +121,11 @@ def notes(model: Specification, params: Params, states: np.ndarray) -> list[str]
     limit, debt = states[:, :2].T
     sensitivity = float(params["default_sensitivity"])
     found = []
-    if np.abs(limit / debt - 1).mean() < _NEAR_DEBT and np.corrcoef(limit, debt)[0, 1] > _WITH_DEBT:
+    if (distance := np.median(np.abs(limit / debt - 1))) < _NEAR_DEBT and np.corrcoef(limit, debt)[0, 1] > _WITH_DEBT:
         found.append(
-            f"The fiscal limit only tracks debt: it lies within {np.abs(limit / debt - 1).mean():.0%} of it on "
-            "average. CDS tell the probabilities of default, and the limit's level follows from default_sensitivity. "
-            "Quote the probabilities, and the limit only with its profile."
+            f"The fiscal limit only tracks debt: on half of the dates it lies within {distance:.0%} of it. CDS tell "
+            "the probabilities of default, and the limit's level follows from default_sensitivity. Quote the "
+            "probabilities, and the limit only with its profile."
         )
     if (count := (debt > limit).sum()) > len(debt) / 4:
         found.append(

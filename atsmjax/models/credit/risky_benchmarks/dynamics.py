@@ -23,6 +23,8 @@ STATES = (*VARIANCES, *MACRO, *(f"{name}_ma" for name in MACRO), *FRICTIONS)
 TRENDS = {"inflation_trend": ("inflation",), "growth_trend": ("consumption", "output")}
 ADDED = (*TRENDS, "hazard_factor")
 OF_MACRO = slice(2, 6)
+# Growth and inflation, whose expectations are in the short rate.
+PRICED = slice(2, 4)
 OBSERVED = slice(2, 10)
 OF_FRICTIONS = slice(10, 13)
 MONTHS = 12

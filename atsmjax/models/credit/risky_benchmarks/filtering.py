@@ -1,5 +1,6 @@
 """The state spaces of the two stages: Augustin et al., appendices C.1 and C.2."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from atsmjax.filters import NonlinearStateSpace, Observations, StateSpace
 from atsmjax.models import autocorrelation
 from atsmjax.models.credit.risky_benchmarks import dynamics
 from atsmjax.models.credit.risky_benchmarks.curves import Economy
-from atsmjax.models.credit.risky_benchmarks.dynamics import OBSERVED, OF_FRICTIONS, OF_MACRO
+from atsmjax.models.credit.risky_benchmarks.dynamics import OBSERVED, OF_FRICTIONS, OF_MACRO, PRICED
 from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences
 from atsmjax.processes import Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
 
@@ -46,8 +47,33 @@ def price_system(
     known = known_part(params, macro)
     error_var = params["error_sd"][np.array([ERRORS.index(row.error) for row in data.rows])] ** 2
     persistence = params.get(autocorrelation.NAME)
-    system = NonlinearStateSpace(process, spreads, error_var, process.stationary(), known, None, (0, 1), persistence)
-    return system, data.spreads
+    system = NonlinearStateSpace(
+        process, spreads, error_var, process.stationary(), known, None, (0, 1), persistence, skip_empty_dates=True
+    )
+    if "expectation_error_sd" not in params:
+        return system, data.spreads
+    return _anchored(system, data.spreads, params, macro)
+
+
+def _anchored(
+    system: NonlinearStateSpace, spreads: Observations, params: Params, macro: Float[Array, "time _"]
+) -> tuple[NonlinearStateSpace, Observations]:
+    """Also measure expected growth and inflation, by what the macro data alone forecast.
+
+    Prices would otherwise take the trends as free factors, and put them tens of points from any rate ever seen.
+    """
+    process = dynamics.physical(params)
+    first_stage = dynamics.macro_process(params)
+    forecasts = macro[:, : len(first_stage.intercept)] @ first_stage.transition[PRICED].T
+    values = forecasts - system.inputs @ process.transition[PRICED].T
+
+    def measurement(latent: Array, known: Array) -> Array:
+        return jnp.append(system.measurement(latent, known), process.transition[PRICED] @ _in_place(latent))
+
+    error_var = jnp.append(system.error_var, jnp.full(values.shape[1], params["expectation_error_sd"] ** 2))
+    cells = jnp.pad(spreads.cells, ((0, 0), (0, values.shape[1])), constant_values=True)
+    observations = Observations(jnp.hstack([spreads.values, values * spreads.dates[:, None]]), spreads.dates, cells)
+    return dataclasses.replace(system, measurement=measurement, error_var=error_var), observations
 
 
 def known_part(params: Params, macro: Float[Array, "time _"]) -> Float[Array, "time state"]:

@@ -13,7 +13,7 @@ from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.risky_benchmarks import dynamics
 from atsmjax.models.credit.risky_benchmarks.curves import SOURCES, Contract, Economy
-from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MONTHLY, OF_FRICTIONS, VARIANCES
+from atsmjax.models.credit.risky_benchmarks.dynamics import FRICTIONS, MACRO, MONTHLY, OF_FRICTIONS, PRICED, VARIANCES
 from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
 from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
@@ -23,6 +23,8 @@ _RATE = "Percent per year"
 _FITS = 0.25
 _MOST_FRICTION = 0.5
 _MOST_NEGATIVE = 0.1
+# In points: how far mean expected growth or inflation may lie from what happened.
+_MOST_BIAS = 2.0
 
 HEADLINE = Headline(
     "Default's effect on the swap spread",
@@ -144,6 +146,14 @@ def _doubts(params: Params, states: np.ndarray, negative_share: float) -> list[s
     for name, mean in zip(FRICTIONS, states[:, OF_FRICTIONS].mean(axis=0), strict=True):
         if abs(mean) > _MOST_FRICTION:
             doubts.append(f"This makes little economic sense: {name} averages {mean:.2f}% a year over the sample.")
+    process = jax.device_get(jax.jit(dynamics.physical)(params))
+    expected = (process.intercept + process.transition @ states.mean(axis=0))[PRICED]
+    for name, mean, outcome in zip(MACRO, expected, states[:, PRICED].mean(axis=0), strict=False):
+        if abs(mean - outcome) > _MOST_BIAS:
+            doubts.append(
+                f"This makes little economic sense: prices imply that {name} was expected at {mean:.1f}% a year, where "
+                f"it averaged {outcome:.1f}%."
+            )
     return doubts
 
 

@@ -65,8 +65,8 @@ class RiskyBenchmarks(Model):
         quarterly: Those of the four options whose series have one figure a quarter; by default as the data have them.
         early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
         refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
-            It then moves the trends' dynamics too.
-        inflation_trend, growth_trend: Make inflation, or the growth of consumption, a slow trend plus noise.
+        inflation_trend, growth_trend: Make inflation, or the growth of consumption, a slow trend plus noise. The
+            second stage estimates the trends, and holds expectations near those of the first.
         hazard_factor: Add a factor that moves only the hazard of default.
         fit_ois: Fit the OIS curve as the swaps are. The appendix holds it out.
         autocorrelated_errors: Let the errors of the prices follow an AR(1). There is then no `particle` method.
@@ -117,20 +117,24 @@ class RiskyBenchmarks(Model):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        shared = (*parameters.OF_VARIANCES, *parameters.of_added(name for name in self._added if name in TRENDS))
-        first = (*shared, *parameters.OF_MACRO)
-        second = (*shared * self.refit_variances, *(name for name in self._blocks if name not in first))
+        first = (*parameters.OF_VARIANCES, *parameters.OF_MACRO)
+        later = (name for name in self._blocks if name not in first)
+        second = (*tuple(parameters.OF_VARIANCES) * self.refit_variances, *later)
 
-        def beside_prices(params: Params, data: BenchmarkData) -> Array:
-            macro = self._macro_terms(params, data).sum() if self.refit_variances else 0.0
-            return macro + _log_prior(second, params, data) + parameters.log_prior_of_wealth(params)
+        def log_prior(params: Params, data: BenchmarkData) -> Array:
+            return _log_prior(second, params, data) + parameters.log_prior_of_economy(params)
 
-        return (
-            Stage(
-                "macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first), 1 / 64
-            ),
-            Stage("prices", self._price_space, _PRICE_FILTER, self._price_terms, second, beside_prices),
-        )
+        def with_macro(params: Params, data: BenchmarkData) -> Array:
+            return self._macro_terms(params, data).sum() + log_prior(params, data)
+
+        def together(params: Params, data: BenchmarkData) -> Array:
+            return jnp.append(self.loglik_terms(params, data), log_prior(params, data))
+
+        macro = Stage("macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first))
+        prices = Stage("prices", self._price_space, _PRICE_FILTER, self._price_terms, second, log_prior)
+        if self.refit_variances or set(self._added) & set(TRENDS):
+            prices = prices._replace(rest=with_macro, together=together)
+        return macro._replace(climbing=1 / 64), prices
 
     def for_data(self, panel: InstrumentPanel) -> "RiskyBenchmarks":
         seen = np.isfinite(inputs.levels(panel, self.series_names))
@@ -170,9 +174,12 @@ class RiskyBenchmarks(Model):
         return parameters.calibration(self._added), {}
 
     def estimators(self) -> dict[str, Estimator]:
-        particle = Staged(takes_particles=True, states=self._particle_states)
+        """Particles are the appendix's way. With our added factors they take too long to be the default."""
+        particle: dict[str, Estimator] = {"particle": Staged(takes_particles=True, states=self._particle_states)}
         deterministic: dict[str, Estimator] = {"stages": Staged(), "mle": MaximumLikelihood()}
-        return deterministic if self.autocorrelated_errors else {"particle": particle} | deterministic
+        if self.autocorrelated_errors:
+            return deterministic
+        return deterministic | particle if self._added else particle | deterministic
 
     def loglik_terms(self, params: Params, data: BenchmarkData) -> Float[Array, " time"]:
         macro = self._macro_filter(params, data)

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -26,9 +27,12 @@ from atsmjax.models.credit.risky_benchmarks.utility import Utility
 _PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
 _SPILLOVERS = tuple(map(",".join, itertools.permutations(FRICTIONS, 2)))
 _MOST_PERSISTENT = 0.9995
+_HELD = ("second_variance_share", "macro_error_sd", "loss", "pass_through", "expectation_error_sd")
 # In percent per year, and in logs.
 _CONSUMPTION_TO_WEALTH = 1.0
 _ITS_SPREAD = 0.3
+# In percent per year: how softly the prior rules out a negative mean hazard.
+_HAZARD_SOFTNESS = 0.02
 # The persistence and the shocks of each added factor in the calibration.
 _ADDED_VALUES = {"inflation_trend": (0.99, 0.15), "growth_trend": (0.96, 0.3), "hazard_factor": (0.95, 0.08)}
 
@@ -69,12 +73,13 @@ OF_PRICES = {
 }
 
 
-def of_added(names: Iterable[str]) -> dict[str, Parameter]:
+def of_added(names: tuple[str, ...]) -> dict[str, Parameter]:
     constraints = {"persistence": Between(0.0, _MOST_PERSISTENT), "sd": Scale(0.01, 1e-4)}
-    return {f"{name}_{part}": Parameter(constraint) for name in names for part, constraint in constraints.items()}
+    found = {f"{name}_{part}": Parameter(constraint) for name in names for part, constraint in constraints.items()}
+    return found | ({"expectation_error_sd": Parameter(Scale(0.01, 1e-3))} if _trending(names) else {})
 
 
-def calibration(added: Iterable[str] = ()) -> Params:
+def calibration(added: tuple[str, ...] = ()) -> Params:
     """Round numbers of the size of US figures since 1982. The first variance is of real shocks and lowers growth;
     the second is of inflation's and raises it."""
     values = {
@@ -102,7 +107,7 @@ def calibration(added: Iterable[str] = ()) -> Params:
         "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
         "friction_sd": [0.08, 0.1, 0.05],
         "error_sd": [0.15, 0.04, 0.03, 0.01],
-    }
+    } | ({"expectation_error_sd": 1.0} if _trending(added) else {})
     zeros = {name: np.zeros(own.layout.shape) for name, own in OF_PRICES.items() if name.startswith("friction_on")}
     for name in added:
         values[f"{name}_persistence"], values[f"{name}_sd"] = _ADDED_VALUES[name]
@@ -131,7 +136,7 @@ def default_fixed(data: BenchmarkData, added: tuple[str, ...]) -> dict[str, Any]
     means |= {name: mean for name, mean in observed.items() if mean is not None}
     noise = itertools.product(("macro_transition", "moving_average"), _trending(added), MACRO)
     return {
-        **{name: values[name] for name in ("second_variance_share", "macro_error_sd", "loss", "pass_through")},
+        **{name: values[name] for name in _HELD if name in values},
         **{f"moving_average[{row},{column}]": 0.0 for row, column in itertools.permutations(MACRO, 2)},
         **{f"{block}[{row},{column}]": 0.0 for block, row, column in noise},
         **{f"friction_spillover[{pair}]": 0.0 for pair in _SPILLOVERS if pair != "convenience_yield,collateral_cost"},
@@ -175,13 +180,20 @@ def priors() -> dict[str, Any]:
         "friction_on_variances": Normal(0.0, 0.01),
         "friction_on_variance_shocks": Normal(0.0, 0.2),
         "error_sd": HalfNormal(1.0),
+        "expectation_error_sd": HalfNormal(2.0),
         **{f"{name}_persistence": Beta(40.0, 1.5) for name in ADDED},
         **{f"{name}_sd": HalfNormal(0.5) for name in ADDED},
         **autocorrelation.priors(),
     }
 
 
-def log_prior_of_wealth(params: Params) -> Array:
-    """Low rates push toward the edge where wealth is infinite and utility ceases to exist. This keeps it away."""
-    ratio = -Utility.of(params, physical(params)).log_slope / MONTHLY
-    return -((jnp.log(ratio / _CONSUMPTION_TO_WEALTH) / _ITS_SPREAD) ** 2) / 2
+def log_prior_of_economy(params: Params) -> Array:
+    """Keep the estimates away from the edges where utility ceases to exist, and from a negative mean hazard.
+
+    Prices are infinitely steep in the parameters at those edges, so a search is drawn to them and cannot end there.
+    """
+    utility = Utility.of(params, physical(params))
+    ratios = jnp.append(utility.margins, -utility.log_slope / MONTHLY / _CONSUMPTION_TO_WEALTH)
+    return -((jnp.log(ratios) / _ITS_SPREAD) ** 2).sum() / 2 + jax.nn.log_sigmoid(
+        params["hazard_mean"] / _HAZARD_SOFTNESS
+    )

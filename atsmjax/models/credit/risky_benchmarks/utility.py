@@ -4,8 +4,10 @@ Log utility over consumption is `u = log[1 - beta + beta exp(rho m)] / rho`, whe
 of next month's utility over today's consumption. The solution is exact for the tangent of this at the mean of `m`.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
@@ -26,12 +28,15 @@ class Utility(NamedTuple):
         log_slope: Of the tangent, `log b1`.
         loadings: Of `u` on the state.
         prices, rest: The log real discount factor is `prices @ next state + rest(state)`: (A.2).
+        margins: They are near 1 in a calm economy, and reach 0 where utility ceases to exist. There is one for each
+            variance's equation, and one for the fixed point.
     """
 
     log_slope: Float[Array, ""]
     loadings: Float[Array, " state"]
     prices: Float[Array, " state"]
     rest: Affine
+    margins: Float[Array, " margin"]
 
     @staticmethod
     def of(params: Params, process: StochasticVolatilityVAR) -> "Utility":
@@ -40,24 +45,29 @@ class Utility(NamedTuple):
         alpha = 1 - params["risk_aversion"]
         growth = monthly(params, "consumption").loadings
         mean = mean_state(params)
+        solved = partial(_loadings, process, growth, alpha)
 
         def excess(log_slope: Array) -> Array:
             """At the fixed point, `log b1 = log beta + rho E(m - u)`."""
-            loadings = _loadings(process, growth, alpha, jnp.exp(log_slope))
+            loadings = solved(jnp.exp(log_slope))[0]
             gap = process.log_laplace(alpha * (loadings + growth))(mean) / alpha - loadings @ mean
             return jnp.where(jnp.isnan(gap), jnp.inf, log_slope - log_beta - rho * gap)
 
         log_slope = increasing_root(excess, jnp.asarray(log_beta), _LOWEST, 0.0)
         log_slope = jnp.where(log_slope < 0, log_slope, jnp.nan)
-        loadings = _loadings(process, growth, alpha, jnp.exp(log_slope))
+        loadings, discriminants = solved(jnp.exp(log_slope))
+        margins = jnp.append(discriminants, jax.jvp(excess, (log_slope,), (jnp.ones_like(log_slope),))[1])
         rest = process.log_laplace(alpha * (loadings + growth)).times((rho - alpha) / alpha)
         prices = (rho - 1) * growth + (alpha - rho) * (loadings + growth)
-        return Utility(log_slope, loadings, prices, Affine(rest.intercept + log_beta, rest.loadings))
+        return Utility(log_slope, loadings, prices, Affine(rest.intercept + log_beta, rest.loadings), margins)
 
 
-def _loadings(process: StochasticVolatilityVAR, growth: Array, alpha: Array, slope: Array) -> Float[Array, " state"]:
-    """Linear equations for all normal states, the moving averages among them; then a quadratic for each variance,
-    of whose roots one stays finite as the variance's risk vanishes."""
+def _loadings(process: StochasticVolatilityVAR, growth: Array, alpha: Array, slope: Array) -> tuple[Array, Array]:
+    """Give utility's loadings on the state, and the scaled discriminant of each variance's quadratic.
+
+    The normal states, the moving averages among them, have linear equations. Of a quadratic's roots, one stays finite
+    as the variance's risk vanishes.
+    """
     count = len(process.scale)
     normal = process.transition[count:]
     persistence = jnp.diag(process.transition)[:count]
@@ -65,4 +75,6 @@ def _loadings(process: StochasticVolatilityVAR, growth: Array, alpha: Array, slo
     effect = slope * (exposure @ normal[:, :count] + alpha / 2 * process.cov_slopes @ exposure @ exposure)
     risk = alpha * process.scale * effect
     middle = 1 - slope * persistence + risk
-    return jnp.append(2 * effect / (middle + jnp.sqrt(middle**2 - 4 * risk)), exposure - growth[count:])
+    discriminants = middle**2 - 4 * risk
+    loadings = jnp.append(2 * effect / (middle + jnp.sqrt(discriminants)), exposure - growth[count:])
+    return loadings, discriminants / middle**2

@@ -59,8 +59,17 @@ class Contracts:
 
     def hedged(self, rates: Any, hedges: Any = None) -> Any:
         """Each TIPS yield less the Treasury's and plus the swap's rate, as far as the `hedges` have them."""
-        treasury = rates @ self.partners("treasury").T
-        swap = rates @ self.partners("ils").T
-        if hedges is None:
-            return rates - treasury + swap
-        return rates - hedges[..., 0, :] * treasury + hedges[..., 1, :] * swap
+        tips, *others = (self._span(name) for name in ("tips", "treasury", "ils"))
+        treasury, swap = (
+            rates[..., own] @ self.partners(name)[tips, own].T
+            for name, own in zip(("treasury", "ils"), others, strict=True)
+        )
+        if hedges is not None:
+            treasury = hedges[..., 0, tips] * treasury
+            swap = hedges[..., 1, tips] * swap
+        parts = rates[..., : tips.start], rates[..., tips] - treasury + swap, rates[..., tips.stop :]
+        return rates.__array_namespace__().concatenate(parts, axis=-1)
+
+    def _span(self, instrument: str) -> slice:
+        rows = np.flatnonzero(self.are(instrument))
+        return slice(rows[0], rows[-1] + 1)

@@ -1,6 +1,7 @@
 """The 2019 version: Dittmar, Hsu, Roussellet and Simasek (2019), sections 4 and 5.1."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -25,7 +26,6 @@ from atsmjax.processes import Affine, GammaVAR, Gaussian, GaussianAndGamma, With
 WEIGHTS = {"treasury": 100.0, "spread": 100.0, "ils": 100.0, "cds": 1e4, "ois": 0.0, "inflation": 1.0}
 # As a share of the spreads' weight. It keeps a factor about a hundredth of their standard deviation from zero.
 _BARRIER = 1e-4
-_OF_FILLED = 1e-3
 # A rate per year.
 _FOLLOWING = 2.0
 
@@ -79,7 +79,7 @@ class Original(Version):
 
     def criterion(self, params: Params, data: QuoteData) -> Array:
         """Shares of a log likelihood for errors whose variances are in inverse proportion to the weights."""
-        counted = data.splittable
+        counted = self._counted(data)
         residuals = self._solved(params, data)[1]
         cells = (data.whole * counted[:, None] * (self._weights(data) > 0)).sum()
         freedom = jnp.maximum(cells - counted.sum() * len(self.state_names), counted.sum())
@@ -147,10 +147,10 @@ class Original(Version):
         ]
         if self.liquidity_last:
             notes.append("With liquidity_last, credit explains the spreads first. That biases the estimates.")
-        if left_out := data.n_dates - int(data.splittable.sum()):
+        if left_out := data.n_dates - int(self._counted(data).sum()):
             notes.append(
-                f"{left_out} dates lack a CDS or a spread and do not count. Their factors come from quotes that are "
-                "interpolated, or held at the nearest."
+                f"{left_out} dates have too few quotes for their factors and do not count. Those come from quotes that "
+                "are interpolated, or held at the nearest."
             )
         return notes
 
@@ -168,6 +168,11 @@ class Original(Version):
     def _weights(self, data: QuoteData) -> np.ndarray:
         return np.array([dict(self.weights)[block] for block in data.blocks])
 
+    def _counted(self, data: QuoteData) -> Any:
+        """Tell which dates have a CDS, a spread, and a weighted quote for each Gaussian factor."""
+        riskless = (self._weights(data) > 0) & ~np.isin(data.blocks, ("spread", "cds"))
+        return data.splittable & ((data.whole & riskless).sum(axis=1) >= self.riskless.size)
+
     def _solved(self, params: Params, data: QuoteData) -> tuple[Array, Array]:
         """Each date's factors and weighted residuals. A date that does not count takes the filled quotes."""
         contracts = data.contracts
@@ -181,7 +186,7 @@ class Original(Version):
         # A factor that feeds another strongly, as in Table 8, must start small.
         slopes = jax.jacfwd(lambda factors: quotes(factors, None))(jnp.zeros(len(positive)))
         start = 0.1 * positive / lax.stop_gradient(jnp.maximum(jnp.abs(slopes).max(axis=0), 1.0))
-        cells = jnp.where(data.splittable[:, None], data.whole, data.whole.any(axis=0))
+        cells = jnp.where(self._counted(data)[:, None], data.whole, data.whole.any(axis=0))
         barrier = _BARRIER * dict(self.weights)["spread"]
 
         def one_date(quoted: Array, root_weights: Array, calendar: Calendar | None) -> tuple[Array, Array]:
@@ -192,8 +197,5 @@ class Original(Version):
             factors = least_squares(residuals, start, n_free, barrier, self.liquidity_last)
             return factors, residuals(factors)
 
-        # Interpolated quotes settle the factors that a date's own quotes leave open.
-        root_weights = (
-            jnp.where(cells, 1.0, _OF_FILLED * data.whole.any(axis=0)) * np.sqrt(self._weights(data)) / data.row_sd
-        )
+        root_weights = cells * np.sqrt(self._weights(data)) / data.row_sd
         return jax.vmap(one_date)(jnp.asarray(data.filled), root_weights, measured.calendar(measured.known(data.index)))
