@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 # Imported on first use: JAX takes a second to load, and reading a file does not need it.
 _HOMES = {
+    "BondPanel": "data.bonds.panel",
     "Bootstrap": "results.bootstrap",
     "ConvergenceWarning": "errors",
     "Fit": "results.fit",
@@ -30,6 +31,7 @@ _HOMES = {
     "particle_likelihood": "results.particles",
     "prior_predictive": "estimation.predictive",
     "profile": "estimation.profile",
+    "read_bonds": "data.bonds.reader",
     "read_instruments": "data.instruments",
     "read_yields": "data.reader",
     "realtime": "estimation.realtime",

@@ -34,7 +34,7 @@ def _count(text: str) -> dict[str, Any]:
     return {"metavar": "N", "type": int, "help": text}
 
 
-_OPTIONS: dict[str, dict[str, Any]] = reading.OPTIONS | {
+_OPTIONS: dict[str, dict[str, Any]] = reading.ALL_OPTIONS | {
     "method": {"metavar": "NAME", "help": "one that 'atsmjax models' lists (default: the first)"},
     "chains": _count("the number of chains (default: 4)"),
     "draws": _count("draws to keep from each chain (default: 1000)"),
@@ -91,7 +91,7 @@ _COMPARISON: dict[str, dict[str, Any]] = {
     "units": {"metavar": "NAME", "help": "of that column: percent (default), bp or decimal"},
 }
 _FLAGS = {"labels": ["--label", "--labels"]}
-_DATES = ("start", "end", "maturities", "frequency")
+_DATES = ("start", "end", "maturities", "frequency", "market")
 _DISTRIBUTED = ("coordinator", "processes", "process_id")
 
 
@@ -107,10 +107,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, text: str, *options: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for_bonds = added.add_argument_group("bond prices")
         for option, keywords in _OPTIONS.items():
             if option in options:
                 flags = _FLAGS.get(option, [f"--{option.replace('_', '-')}"])
-                added.add_argument(*flags, dest=option, **keywords)
+                (for_bonds if option in reading.BOND_OPTIONS else added).add_argument(*flags, dest=option, **keywords)
         return added
 
     for name, text, *more in (
@@ -119,15 +120,15 @@ def build_parser() -> argparse.ArgumentParser:
         ("realtime", "estimate a model on each past date, and test its forecasts", *_DISTRIBUTED),
         ("bootstrap", "estimate a model on resampled data, for bands", *_DISTRIBUTED),
     ):
-        estimator = command(name, text, *reading.OPTIONS, *ESTIMATORS[name], *more, "set", "out")
+        estimator = command(name, text, *reading.ALL_OPTIONS, *ESTIMATORS[name], *more, "set", "out")
         estimator.add_argument("model", metavar="MODEL", help=", ".join(REGISTRY))
         reading.add_data_argument(estimator)
-    overrides = (*reading.OPTIONS, *ESTIMATION, "prior", *_DISTRIBUTED, "no_bands", "set", "out")
+    overrides = (*reading.ALL_OPTIONS, *ESTIMATION, "prior", *_DISTRIBUTED, "no_bands", "set", "out")
     run = command("run", "estimate the set-up in a TOML file; options override it", *overrides)
     run.add_argument("config", metavar="CONFIG")
     run.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: the config's, or fit)")
     reading.add_data_argument(run, "--data")
-    updating = (*reading.OPTIONS, "refit", "accept_changes", *HARDWARE, "no_bands", "out")
+    updating = (*reading.ALL_OPTIONS, "refit", "accept_changes", *HARDWARE, "no_bands", "out")
     update = command("update", "add new dates to a saved fit", *updating)
     update.add_argument("saved", metavar="FIT", help="a fit.atsm file")
     reading.add_data_argument(update)
@@ -149,7 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("saved", metavar="RESULT", nargs="+", help="fit.atsm files, or NAME=FILE to name one")
     for option, keywords in _COMPARISON.items():
         compare.add_argument(f"--{option}", **keywords)
-    read = command("read", "print a panel as it was understood", *reading.OPTIONS)
+    read = command("read", "print a panel as it was understood", *reading.ALL_OPTIONS)
     reading.add_data_argument(read)
     reading.add_conversions(read)
     simulate = command(

@@ -4,8 +4,6 @@ import argparse
 import json
 import sys
 
-import pandas as pd
-
 from atsmjax.cli import reading
 from atsmjax.cli.analyse import analyse
 from atsmjax.cli.arguments import ESTIMATORS
@@ -35,7 +33,7 @@ def simulate(arguments: argparse.Namespace) -> int:
         model = make_model(job.model, job.options)
         simulation = reading.simulated(model, arguments.periods, job.reading, params=job.fixed, **job.estimation)
     print(simulation.yields, file=sys.stderr)
-    yields = to_csv(pd.concat([simulation.yields.to_frame(), simulation.yields.series], axis=1))
+    yields = to_csv(simulation.yields._exported())
     if arguments.out is None:
         sys.stdout.write(yields)
         return 0

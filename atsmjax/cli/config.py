@@ -57,7 +57,7 @@ def read_config(path: Path) -> Job:
     if "label" in config:
         config["labels"] = config.pop("label")
     for key, value in config.items():
-        require_choice("config key", key, (*_TEXTS, *reading.OPTIONS, *ESTIMATION, *_TABLES))
+        require_choice("config key", key, (*_TEXTS, *reading.ALL_OPTIONS, *ESTIMATION, *_TABLES))
         if (key in _TEXTS and key != "data" and not isinstance(value, str)) or (
             key in _TABLES and not isinstance(value, dict)
         ):
@@ -67,7 +67,7 @@ def read_config(path: Path) -> Job:
     config = reading.locate(config, path.parent)
     return Job(
         **{key: config[key] for key in (*_TEXTS, *_TABLES) if key in config},
-        reading={key: config[key] for key in reading.OPTIONS if key in config},
+        reading={key: config[key] for key in reading.ALL_OPTIONS if key in config},
         estimation={key: config[key] for key in ESTIMATION if key in config},
     )
 

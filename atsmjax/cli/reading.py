@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from atsmjax.data.datasets import NAMES, SAMPLE, names_dataset
 from atsmjax.errors import InputError, require_choice
+from atsmjax.models import make_model
 
 if TYPE_CHECKING:
     from atsmjax.core.model import Model
@@ -42,12 +43,32 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "action": "append",
         "help": "the columns' maturities, in order (3m,1y,5y) or by name (Close=10y)",
     },
-    "outliers": {"metavar": "NAME", "help": "keep (default) or drop cells that are grossly out of line"},
+    "outliers": {
+        "metavar": "NAME",
+        "help": "keep (default) or drop cells far out of line; for bonds, weight (default)",
+    },
     "series": {"metavar": "FILE", "action": "append", "help": "macro data, surveys or trends; may be repeated"},
     "series_columns": {"metavar": "LIST", "help": "names or patterns of the series to keep"},
     "lag": {"metavar": "LAG", "help": "the series' publication lag, such as 1m, 45d or CPI=1m,GDP=1q"},
     "redownload": {"action": "store_true", "default": None, "help": "download named data sets again"},
 }
+# Those that only `read_bonds` has.
+BOND_OPTIONS: dict[str, dict[str, Any]] = {
+    "market": {"metavar": "NAME", "help": "of bond prices: us-treasury, us-tips, uk-gilts or euro-government"},
+    "day_count": {"metavar": "NAME", "help": "act/act, 30/360, 30e/360, act/365 or act/360"},
+    "coupons_per_year": {"metavar": "N", "type": int, "help": "in place of the market's"},
+    "settlement_days": {"metavar": "N", "type": int, "help": "business days from a price's date to its settlement"},
+    "holidays": {"metavar": "CODE", "help": "a market's or a country's, such as XECB, CA or GB-ENG; or none"},
+    "first_coupon": {"metavar": "NAME", "help": "regular, short or long, where the file has no date for it"},
+    "ex_dividend_days": {"metavar": "N", "type": int, "help": "business days before a coupon on which it is lost"},
+    "end_of_month": {"action": argparse.BooleanOptionalAction, "help": "bonds that end with a month pay at month ends"},
+    "min_maturity": {"metavar": "TERM", "help": "leave out shorter bonds"},
+    "max_maturity": {"metavar": "TERM", "help": "leave out longer bonds"},
+    "newest": {"metavar": "N", "type": int, "help": "leave out so many of the latest issues of each term"},
+    "kinds": {"metavar": "LIST", "help": "the bonds to use, of nominal, linked, bill and callable"},
+    "select": {"metavar": "COLUMN=VALUE", "action": "append", "help": "keep only such rows of a file of bonds"},
+}
+ALL_OPTIONS = OPTIONS | BOND_OPTIONS
 _TARGETS = ("zero", "par", "forward", "returns", "excess-returns")
 
 
@@ -73,7 +94,7 @@ def add_conversions(parser: argparse.ArgumentParser) -> None:
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name, value in vars(arguments).items() if name in OPTIONS and value is not None}
+    return {name: value for name, value in vars(arguments).items() if name in ALL_OPTIONS and value is not None}
 
 
 def locate(config: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -100,9 +121,12 @@ def load_panel(data: Any, options: dict[str, Any]) -> "YieldPanel":
 def panel_for(model: "Model", data: Any, options: dict[str, Any]) -> "Panel":
     """No quotes can be bundled, so without data a model of several instruments gets a simulated panel."""
     kind = model._panel_kind
-    if data is None and not kind.has_sample:
-        print(f"No data were given, so this is a panel simulated from {model.name}'s calibration.", file=sys.stderr)
-        return simulated(model, None, options).yields
+    if data is None and (not kind.has_sample or "market" in options):
+        # A static curve has no dynamics to simulate.
+        source = model if model.has_forecasts or model.instruments else make_model("afns", {})
+        print(f"No data were given, so this is a panel simulated from {source.name}'s calibration.", file=sys.stderr)
+        market = {} if model.instruments else {"market": "us-treasury"}
+        return simulated(source, None, market | options).yields
     return kind.read(data or SAMPLE, **options)
 
 
@@ -111,7 +135,7 @@ def simulated(model: "Model", periods: int | None, options: dict[str, Any], **ke
     from atsmjax.data import calendar
     from atsmjax.results.simulation import simulate
 
-    layout = {name: options[name] for name in ("start", "maturities", "frequency") if name in options}
+    layout = {name: options[name] for name in ("start", "maturities", "frequency", "market") if name in options}
     if (end := options.get("end")) is not None:
         if periods is not None:
             raise InputError("Give --periods or --end, not both.")
@@ -124,7 +148,6 @@ def simulated(model: "Model", periods: int | None, options: dict[str, Any], **ke
 
 
 def read(arguments: argparse.Namespace) -> int:
-    from atsmjax.data.options import Options
     from atsmjax.report.csv import to_csv
     from atsmjax.report.reading import shown
 
@@ -134,7 +157,7 @@ def read(arguments: argparse.Namespace) -> int:
         raise InputError("--horizon goes with --to forward, returns or excess-returns.")
     keywords = {"compounding": arguments.to_compounding, "horizon": arguments.horizon}
     given = {name: value for name, value in keywords.items() if value}
-    table, notes = shown(arguments.data or SAMPLE, Options(**given_options(arguments)), arguments.to, given)
+    table, notes = shown(arguments.data or SAMPLE, given_options(arguments), arguments.to, given)
     print(*notes, sep="\n", file=sys.stderr)
     sys.stdout.write(to_csv(table))
     return 0

@@ -38,6 +38,7 @@ class ModelDefaults(Module):
     example: ClassVar[Example] = Example()
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero",)
     any_frequency: ClassVar[bool] = False
+    _takes_bonds: ClassVar[bool] = False
     # The values that options had in effect before they existed. A saved result that lacks one takes these.
     _earlier_options: ClassVar[dict[str, Any]] = {}
 
@@ -66,7 +67,9 @@ class ModelDefaults(Module):
     def _panel_kind(self) -> PanelKind:
         if self.instruments:
             return InstrumentKind(self.instruments, self.example.columns)
-        return YieldKind(self.rate_kinds, static=self.any_frequency and not self.has_forecasts)
+        return YieldKind(
+            self.rate_kinds, static=self.any_frequency and not self.has_forecasts, takes_bonds=self._takes_bonds
+        )
 
     # The estimation.
 
@@ -117,6 +120,8 @@ class ModelDefaults(Module):
     key_states: ClassVar[tuple[str, ...]] = ()
     key_title: ClassVar[str] = "Key states"
     first_chart: ClassVar[str] = ""
+    # Whether `curves` gives `fitted_sd`, from which the fitted curve's bands come.
+    _has_own_bands: ClassVar[bool] = False
     # Whether all that has bands is affine in the states.
     _has_affine_curves: ClassVar[bool] = False
 

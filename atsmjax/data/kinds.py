@@ -1,12 +1,18 @@
 """The kinds of panel that a model can ask for. Each knows how to read, accept and lay out its own."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
-from atsmjax.data import limits
+from atsmjax.data import calendar, limits
+from atsmjax.data.bonds.headers import ARE_BONDS, BondFileError
+from atsmjax.data.bonds.issuance import issued
+from atsmjax.data.bonds.later import bonds_like
+from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.bonds.reader import is_for_bonds, read_bonds
 from atsmjax.data.instruments import InstrumentPanel, as_instruments, empty_panel, read_instruments
 from atsmjax.data.maturities import MaturityList, parse_maturities
 from atsmjax.data.panel import Panel, YieldPanel
@@ -34,21 +40,66 @@ class PanelKind(Protocol):
 
 
 @dataclass(frozen=True)
+class BondKind:
+    """Prices of coupon bonds. If the model is `static`, the dates need no frequency."""
+
+    has_sample: ClassVar[bool] = False
+    static: bool
+
+    def read(self, source: Any, **options: Any) -> BondPanel:
+        return read_bonds(source, **options)
+
+    def accept(self, source: Any) -> BondPanel:
+        if isinstance(source, Panel) and not isinstance(source, BondPanel):
+            raise InputError("This model takes prices of bonds, from read_bonds.")
+        panel = source if isinstance(source, BondPanel) else read_bonds(source)
+        if not self.static:
+            calendar.require_regular(panel.frequency)
+        return panel
+
+    def accept_like(self, source: Any, like: Any, *, any_frequency: bool) -> Panel:
+        return bonds_like(source, like, {}, any_frequency=any_frequency)
+
+    def blank(self, dates: pd.DatetimeIndex, frequency: str, maturities: MaturityList | None) -> BondPanel:
+        return issued(dates, "us-treasury", frequency)
+
+
+@dataclass(frozen=True)
 class YieldKind:
-    """One curve, of one of the `rate_kinds`. If the model is `static`, the dates need no frequency."""
+    """One curve, of one of the `rate_kinds`, or bond prices if the model `takes_bonds`.
+
+    If the model is `static`, the dates need no frequency.
+    """
 
     has_sample: ClassVar[bool] = True
     rate_kinds: tuple[str, ...]
     static: bool
+    takes_bonds: bool = False
 
-    def read(self, source: Any, **options: Any) -> YieldPanel:
-        return (read_curves_by_date if self.static else read_yields)(source, **options)
+    def read(self, source: Any, **options: Any) -> Panel:
+        if not is_for_bonds(options):
+            with self._unless_bonds():
+                return (read_curves_by_date if self.static else read_yields)(source, **options)
+        return self._bonds.read(source, **options)
 
-    def accept(self, source: Any) -> YieldPanel:
-        return as_panel(source, self.rate_kinds, static=self.static)
+    def accept(self, source: Any) -> Panel:
+        with self._unless_bonds():
+            return as_panel(source, self.rate_kinds, static=self.static)
+        return self._bonds.accept(source)
 
     def accept_like(self, source: Any, like: Panel, *, any_frequency: bool) -> Panel:
+        if isinstance(like, BondPanel):
+            return self._bonds.accept_like(source, like, any_frequency=any_frequency)
         return read_like(source, like, any_frequency=any_frequency, static=self.static)
+
+    def _unless_bonds(self) -> contextlib.suppress:
+        return contextlib.suppress(*[BondFileError] * self.takes_bonds)
+
+    @property
+    def _bonds(self) -> BondKind:
+        if not self.takes_bonds:
+            raise BondFileError(ARE_BONDS)
+        return BondKind(self.static)
 
     def blank(self, dates: pd.DatetimeIndex, frequency: str, maturities: MaturityList | None) -> YieldPanel:
         months = tuple(parse_maturities(DEFAULT_MONTHS if maturities is None else maturities))
@@ -65,6 +116,8 @@ class InstrumentKind:
     example_columns: tuple[str, ...]
 
     def read(self, source: Any, **options: Any) -> InstrumentPanel:
+        if is_for_bonds(options):
+            raise InputError("The options for bond prices do not apply to a panel of instruments.")
         return read_instruments(source, **options)
 
     def accept(self, source: Any) -> InstrumentPanel:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from atsmjax.data.bonds.headers import refuse_bonds
 from atsmjax.data.calendar import FREQUENCIES, IRREGULAR
 from atsmjax.data.compounding import COMPOUNDINGS
 from atsmjax.data.maturities import MATURITY_UNITS, MaturityList, parse_maturities
@@ -91,7 +92,9 @@ class Options:
         """The sheet is one of the main data, not of the series."""
         sheet = str(self.sheet) if rates and self.sheet is not None else None
         encoding = None if self.encoding is None else str(self.encoding)
-        return Hints(rates, self.date_order, self.decimal, encoding, sheet, usual_date_order)
+        return Hints(
+            rates, self.date_order, self.decimal, encoding, sheet, usual_date_order, refuse_bonds if rates else None
+        )
 
 
 def _names(names: object) -> list[str] | None:

@@ -106,6 +106,10 @@ class Panel(abc.ABC):
         """Count the first rows that a file with only these `observed` cells would not give."""
         return 0
 
+    def _exported(self) -> pd.DataFrame:
+        """Give the table from which the readers would make this panel again."""
+        return pd.concat([self.to_frame(), self.series], axis="columns")
+
     @property
     def _is_par(self) -> bool:
         return False

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
+from atsmjax.data.bonds.headers import ARE_BONDS, BondFileError
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.calendar import IRREGULAR, NoFrequencyError, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR
 from atsmjax.data.curves import Curve, read_curves
@@ -110,6 +112,8 @@ def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",), *, static: b
 
     Unless the use is `static`, the dates must have a frequency.
     """
+    if isinstance(source, BondPanel):
+        raise BondFileError(ARE_BONDS)
     if isinstance(source, InstrumentPanel):
         choice = _choose_one(source.instruments, "read_yields(..., columns='{}_*')")
         raise InputError(f"This takes one curve of yields. {choice}")
@@ -152,6 +156,8 @@ def read_like(source: Any, like: Any, *, any_frequency: bool = False, static: bo
 def open_yields(source: YieldSource, options: Options) -> list[Source | YieldPanel]:
     opened: list[Source | YieldPanel] = []
     for item in as_list(source):
+        if isinstance(item, BondPanel):
+            raise BondFileError(ARE_BONDS)
         is_panel = isinstance(item, YieldPanel)
         opened += [item] if is_panel else open_sources(item, options.hints(rates=True), redownload=options.redownload)
     return opened

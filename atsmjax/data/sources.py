@@ -11,7 +11,8 @@ import pandas as pd
 
 from atsmjax.data import limits
 from atsmjax.data.datasets import NAMES, Dataset, datasets_named, names_dataset
-from atsmjax.data.tables import Hints, Table, read_tables
+from atsmjax.data.tables import Hints, Table, read_grids, read_tables
+from atsmjax.data.tables.grid import Grid
 from atsmjax.errors import InputError
 from atsmjax.files import write_whole
 from atsmjax.runtime.settings import cache_folder
@@ -52,6 +53,17 @@ def open_sources(sources: object, hints: Hints, *, redownload: bool) -> list[Sou
         else:
             raise InputError(f"There is no file or data set named {source}. Data sets: {', '.join(NAMES)}.")
     return opened
+
+
+def open_grids(source: object, hints: Hints) -> tuple[str, list[Grid]]:
+    """Give the name and the cells of a file or a DataFrame, for a reader that finds the table itself."""
+    if isinstance(source, pd.DataFrame):
+        return "DataFrame", read_grids(source, "DataFrame", hints)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"The data must be a file or a DataFrame, not {type(source).__name__}.")
+    if not os.path.exists(path := os.path.expanduser(source)):  # noqa: PTH110, PTH111 (`Path` raises on odd names)
+        raise InputError(f"There is no file named {source}.")
+    return Path(path).name, read_grids(_content(Path(path)), Path(path).name, hints)
 
 
 def _content(path: Path) -> bytes:

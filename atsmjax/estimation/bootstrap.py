@@ -16,6 +16,7 @@ from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import columns, with_columns
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count
 from atsmjax.estimation.batching.batches import Batches
@@ -74,6 +75,8 @@ def bootstrap(
     require_fit(fit)
     require_count("replications", replications, 2)
     require_count("seed", seed, 0)
+    if isinstance(fit.data, BondPanel):
+        raise InputError("The bootstrap does not resample bond prices. A fit has bands, and sample gives a posterior.")
     scheme = _Scheme.of(kind, block_length, fit)
     if not fit.converged:
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")

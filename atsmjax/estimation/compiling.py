@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from atsmjax.core.estimators import Staged
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.estimation import inference
 from atsmjax.estimation.problem import Problem, Setup
 from atsmjax.estimation.search.derivatives import Derivatives
@@ -42,7 +43,7 @@ def compiling_for(setup: Setup, problem: Problem, hardware: Hardware, derivative
     is_usual_hardware = hardware.precision == "float64" and hardware.devices[0].platform == "cpu"
     # Autocorrelated errors add a state for each maturity.
     is_long = setup.model._searches_long or setup.model.options.get("autocorrelated_errors")
-    if expected < allowed and is_usual_hardware and not is_long:
+    if expected < allowed and is_usual_hardware and not is_long and not isinstance(problem.panel, BondPanel):
         derivatives.plain_evaluations = allowed
         derivatives.padded = PaddedLikelihood.of(likelihood)
     beside = threading.Thread(target=_compile_result, args=(setup, problem, derivatives.padded))

@@ -13,6 +13,8 @@ from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import Params
+from atsmjax.data.bonds.later import extended_bonds
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.data.updates import extended
@@ -57,7 +59,7 @@ def fit(
 
     Args:
         model: The model, such as `JSZ()`.
-        data: A panel from `read_yields` or, for a credit model, `read_instruments`; or anything that they read.
+        data: A panel from `read_yields`, `read_bonds` or `read_instruments`, or anything that they read.
         method: By default `mle` where the model has it; or one of its own, such as `two-step` for `DNS`.
         fixed: Values by name, for a block (`"decay"`) or one entry (`"transition[level,slope]"`).
         std_errors: Take them from the `hessian`, the outer product of the scores (`opg`), or their `sandwich`.
@@ -135,7 +137,11 @@ def update(
     require_flag("refit", refit)
     require_flag("accept_changes", accept_changes)
     hardware = Hardware.choose(device, precision, chunk_memory)
-    panel = extended(previous.data, data, options, accept_changes=accept_changes)
+    panel: Panel
+    if isinstance(previous.data, BondPanel):
+        panel = extended_bonds(previous.data, data, options)
+    else:
+        panel = extended(previous.data, data, options, accept_changes=accept_changes)
     if refit:
         panel = dataclasses.replace(panel, notes=tuple(note for note in panel.notes if not note.startswith(ORIGIN)))
         setup = Setup.of(previous, hardware.precision)

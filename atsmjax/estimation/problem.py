@@ -13,6 +13,7 @@ from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import FREE, ParameterSpace
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
@@ -23,6 +24,8 @@ from atsmjax.results.fit import Fit
 
 _USUAL_DATES = 1024
 _LEAST_BUDGET = 8
+# For a model whose starts are too slow to add any for evidence.
+_RESCUE = 3
 
 
 def panel_for(model: Model, data: PanelSource) -> Panel:
@@ -101,7 +104,9 @@ class Setup:
         budget = self.model._search_effort.budget
         budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
         budget = budget if self.max_starts is None else self.max_starts
-        return StartsPlan(self.seed, self.random_starts, budget * can.provides(self.model, can.RandomStarts))
+        rescue = _RESCUE * (self.max_starts is None and not budget)
+        has_any = can.provides(self.model, can.RandomStarts)
+        return StartsPlan(self.seed, self.random_starts, budget * has_any, rescue * has_any)
 
     @staticmethod
     def of(fit: Fit, precision: str) -> "Setup":
@@ -114,6 +119,8 @@ class Setup:
 
     def pose(self, panel: Panel, length: int | None = None, constants: Constants | None = None) -> Problem:
         """By default the constants, such as principal-component weights, come from `panel` itself."""
+        if isinstance(panel, BondPanel) and self.model.has_likelihood and self.method != "mle":
+            raise InputError(f"The {self.method} method does not take bond prices. Use mle.")
         if constants is None:
             self.model.check(panel)
             panel = self.model.preprocess(panel)

@@ -12,6 +12,7 @@ REGISTRY = {
     "dfm": "components:DFM",
     "ns": "curves:NS",
     "nss": "curves:NSS",
+    "kernel-ridge": "curves:KernelRidge",
     "dns": "nelson_siegel:DNS",
     "afns": "nelson_siegel:AFNS",
     "jsz": "jsz:JSZ",

@@ -151,6 +151,8 @@ def _listing(title: str, group: list[Quantity]) -> str:
 
 
 def _closeness(view: ResultView, series: dict[str, Series]) -> str:
+    if view.bonds is not None:
+        return f" It misses the bonds' yields by {view.bonds.rmse_bp:.1f} bp in root mean square."
     unexplained = float((errors_in_bp(view.panel, series["fitted"].values) ** 2).mean(axis=None))
     variance = 1e4 * float(view.panel.to_frame().var(ddof=0).mean())
     share = f", and explains {1 - unexplained / variance:.2%} of the yields' variance" if variance > unexplained else ""

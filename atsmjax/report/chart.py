@@ -42,12 +42,13 @@ class Chart(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A table of dates by maturities, of which one row is drawn."""
+    """A table of dates by maturities, of which one row is drawn. Bonds have `years` of their own on each date."""
 
     name: str
     series: Series
     style: Style
     colour: int
+    years: pd.DataFrame | None = None
 
 
 class CurvesOnDate(NamedTuple):
@@ -63,13 +64,14 @@ class CurvesOnDate(NamedTuple):
         return int(np.flatnonzero(self.curves[0].series.values.notna().any(axis=1))[-1])
 
     def on_last_date(self) -> Chart:
-        def row(table: pd.DataFrame) -> pd.Series:
-            return pd.Series(table.iloc[self.last_row].to_numpy(), self.years)
+        def row(table: pd.DataFrame, years: pd.DataFrame | None = None) -> pd.Series:
+            across = self.years if years is None else years.iloc[self.last_row].to_numpy()
+            return pd.Series(table.iloc[self.last_row].to_numpy(), across)
 
         traces = []
-        for name, (values, bands), style, colour in self.curves:
+        for name, (values, bands), style, colour, years in self.curves:
             band = None if bands is None else (row(bands["lower"]), row(bands["upper"]))
-            traces.append(Trace(name, row(values), style, colour, band))
+            traces.append(Trace(name, row(values, years), style, colour, band))
         date = f"{self.curves[0].series.values.index[self.last_row]:%Y-%m-%d}"
         return Chart(self.title, self.unit, {date: traces}, date, "Maturity, years")
 

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from atsmjax.report import charts, revisions
+from atsmjax.report import bonds, charts, revisions
 from atsmjax.report.chart import AnyChart, Chart, Trace
 from atsmjax.report.tables import fitting_errors
-from atsmjax.report.words import readable
+from atsmjax.report.words import RATE, readable
 from atsmjax.results.view import ResultView, Series
 
 
@@ -23,10 +23,15 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
     model = view.model
     fitted = series["fitted"].values
     errors = fitting_errors(view, series)["RMSE"]
-    curves = charts.curve_charts(view, series)
+    if view.bonds is None:
+        curves = charts.curve_charts(view, series)
+    else:
+        curves = [bonds.curve_through(view.bonds, series, view.panel.months)]
     if len(fitted) == 1:
         return Figures(list(curves), [charts.errors_chart(errors, "Absolute error")])
     named: dict[str, list] = {"curves": curves if view.panel._is_one_curve else []}
+    if view.bonds is not None:
+        named["zero_yields"] = [charts.maturities_chart(series["zero_yields"], "Zero-coupon yields", RATE)]
     if "volatilities" in series:
         named["volatilities"] = [charts.volatility_chart(series["volatilities"])]
     if view.forecast:
@@ -36,7 +41,7 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
     answers = [*named.pop(model.first_chart, []), *_own_question(view, series), *charts.premium_charts(view, series)]
     states = Series(series["states"].values) if view.kind == "fit" else series["states"]
     of_fit: list[AnyChart] = [
-        *charts.fitted_charts(view.panel, fitted),
+        *(charts.fitted_charts(view.panel, fitted) if view.bonds is None else bonds.errors_through_time(view.bonds)),
         *([] if view.panel._is_one_curve else curves),
         charts.errors_chart(errors, "Root mean squared error"),
         charts.columns_chart(states, model.factor_names, "Factors", model.state_unit),

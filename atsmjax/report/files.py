@@ -42,6 +42,8 @@ def write_result(view: ResultView, folder: FilePath, title: str | None, saved: b
 
 def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.DataFrame]:
     found = {name: view.details[name]() for name in _WRITTEN_DETAILS if name in view.details}
+    if view.bonds is not None:
+        found["bonds"] = view.bonds.table.set_index("date")
     for name, (values, bands) in series.items():
         found[name] = values
         if bands is not None:
@@ -62,7 +64,7 @@ def _summary(view: ResultView, series: dict[str, Series], answer: Answer, cautio
         "frequency": view.panel.frequency,
         **{name: value for name, value in view.settings.items() if name != "std_errors"},
         **view.statistics,
-        "rmse_bp": math.sqrt((errors**2).mean(axis=None)),
+        "rmse_bp": math.sqrt((errors**2).mean(axis=None)) if view.bonds is None else view.bonds.rmse_bp,
         **({"rmse_bp_by_instrument": by_instrument} if by_instrument else {}),
         "latest": answer_json(answer),
         **_estimates(view),

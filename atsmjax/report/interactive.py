@@ -75,9 +75,10 @@ def _on_date(chart: CurvesOnDate, arrays: _Arrays) -> dict[str, Any]:
         return [arrays.add(column) for column in table.to_numpy().T]
 
     curves = []
-    for name, (values, bands), style, colour in chart.curves:
+    for name, (values, bands), style, colour, years in chart.curves:
         band = None if bands is None else [columns(bands[side]) for side in ("lower", "upper")]
-        curves.append({"name": name, "style": style, "colour": colour, "y": columns(values), "band": band})
+        numbers = {"x": None if years is None else columns(years), "y": columns(values), "band": band}
+        curves.append({"name": name, "style": style, "colour": colour, **numbers})
     dates = arrays.axis(chart.curves[0].series.values.index)
     axes = {"years": chart.years.tolist(), "dates": dates, "row": chart.last_row}
     return {"unit": chart.unit, "across": "Maturity, years", "reference": None, "curves": curves, **axes}

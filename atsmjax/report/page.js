@@ -113,7 +113,8 @@
 
   function drawDate(figure, chart) {
     const row = (columns) => columns.map((column) => numbers(column)[chart.row]);
-    const traces = chart.curves.map((curve) => ({ ...curve, x: chart.years, y: row(curve.y), band: curve.band?.map(row) }));
+    const years = (curve) => (curve.x ? row(curve.x) : chart.years);
+    const traces = chart.curves.map((curve) => ({ ...curve, x: years(curve), y: row(curve.y), band: curve.band?.map(row) }));
     figure.querySelector("[type=range]").value = chart.row;
     const date = figure.querySelector("[type=date]");
     if (date !== document.activeElement) date.value = axisValues(chart.dates)[chart.row];

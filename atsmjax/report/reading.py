@@ -1,5 +1,6 @@
 """The table and the notes that `atsmjax read` prints."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -7,12 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from atsmjax.data.bonds.headers import BondFileError
+from atsmjax.data.bonds.reader import is_for_bonds, read_bonds
 from atsmjax.data.instruments import InstrumentPanel, instrument_panel, instruments_in
 from atsmjax.data.maturities import to_months
 from atsmjax.data.options import Options
 from atsmjax.data.panel import YieldPanel
 from atsmjax.data.reader import yield_panel
 from atsmjax.data.sources import Source, Sources, open_sources
+from atsmjax.errors import InputError
 
 _CONVERSIONS: dict[str, tuple[Callable[..., pd.DataFrame], str]] = {
     "zero": (YieldPanel.zero_yields, "zero-coupon yields"),
@@ -26,8 +30,21 @@ _CONVERSIONS: dict[str, tuple[Callable[..., pd.DataFrame], str]] = {
 }
 
 
-def shown(data: Sources, options: Options, to: str | None, keywords: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
-    """The rates as they were understood or converted `to` others, and then the series."""
+def shown(
+    data: Sources, given: dict[str, Any], to: str | None, keywords: dict[str, Any]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the rates or the bonds as they were understood with the `given` options, and the notes."""
+    if not is_for_bonds(given):
+        with contextlib.suppress(BondFileError):
+            return _rates(data, Options(**given), to, keywords)
+    if to:
+        raise InputError("--to converts yields. For the curves of bond prices, fit nss or kernel-ridge.")
+    panel = read_bonds(data, **given)
+    return panel.quotes.set_index("date"), [repr(panel), *panel.notes]
+
+
+def _rates(data: Sources, options: Options, to: str | None, keywords: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+    """Give the rates as they were understood or converted `to` others, and then the series."""
     sources = open_sources(data, options.hints(rates=True), redownload=options.redownload)
     panel: YieldPanel | InstrumentPanel
     if to:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from atsmjax.report import bonds
 from atsmjax.report.maturities import key_maturities
 from atsmjax.report.words import readable
 from atsmjax.results.view import ResultView, Series, errors_in_bp
@@ -24,6 +25,8 @@ _HEADERS = {
     "random_walk_bp": "random walk, bp",
     "dm_statistic": "Diebold-Mariano",
     "p_value": "p-value",
+    "error_bp": "error, bp",
+    "leave_one_out_bp": "left out, bp",
     "mean_bp": "mean, bp",
     "rms_bp": "root mean square, bp",
     "half_life_years": "longest half-life, years",
@@ -61,7 +64,8 @@ def hidden_zeros(view: ResultView) -> pd.Index:
 
 
 def own_tables(view: ResultView, digits: str = ".7g") -> dict[str, pd.DataFrame]:
-    return {name: formatted(table, dict.fromkeys(table, digits)) for name, table in view.tables.items()}
+    found = {**view.tables, **({} if view.bonds is None else bonds.richest_and_cheapest(view.bonds))}
+    return {name: formatted(table, dict.fromkeys(table, digits)) for name, table in found.items()}
 
 
 def fit_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.DataFrame]:
@@ -69,8 +73,9 @@ def fit_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.Data
     if view.kind == "realtime":
         heading, accuracy = main_table(view)
         return {heading: accuracy}
-    labels = [label for curve in key_maturities(view.panel) for label in curve.offered]
-    errors = fitting_errors(view, series).loc[labels]
+    errors = fitting_errors(view, series)
+    if view.bonds is None:
+        errors = errors.loc[[label for curve in key_maturities(view.panel) for label in curve.offered]]
     return {"Fitting errors, basis points": formatted(errors, dict.fromkeys(errors, "z.2f")), **own_tables(view, ".5g")}
 
 
@@ -97,6 +102,8 @@ def with_headers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def fitting_errors(view: ResultView, series: dict[str, Series]) -> pd.DataFrame:
+    if view.bonds is not None:
+        return bonds.errors_by_maturity(view.bonds)
     errors = errors_in_bp(view.panel, series["fitted"].values)
     return pd.DataFrame({"mean": errors.mean(), "RMSE": np.sqrt((errors**2).mean()), "largest": errors.abs().max()})
 

@@ -16,6 +16,7 @@ from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_share
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels, paths
+from atsmjax.results.bonds import OnBonds
 from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
@@ -42,7 +43,7 @@ def draw_set(
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Draws(ImpulseResponses):
+class Draws(OnBonds, ImpulseResponses):
     """Tables of rates are means over the draws. Bands, `lower` and `upper`, hold for each date by itself and
     cover the uncertainty of both the parameters and the states."""
 
@@ -244,6 +245,7 @@ class Draws(ImpulseResponses):
             estimates=self.table,
             transitions=self._record.draws.mean_transitions,
             series=self._series,
+            bonds=self._bonds,
             details={"draws": lambda: self.draws},
             forecast=lambda horizon: self._forecast(horizon, 0.9),
         )
@@ -254,7 +256,9 @@ class Draws(ImpulseResponses):
         # The draws of all tables at once may take too much memory.
         if len(tables) * len(self._some_entries) * self.data.values.size <= _MOST_CELLS:
             self._summarise(list(tables.values()), self._months(None), 0.9)
-        return {name: Series(*self._summarised(table, None)) for name, table in tables.items()}
+        found = {name: Series(*self._summarised(table, None)) for name, table in tables.items()}
+        curves = self._bond_curves().items()
+        return found | {name: found["fitted"] if name == "zero_yields" else Series(table) for name, table in curves}
 
 
 _BENCHMARKS = {"term_premium": "expected_rates", "convex_premium": "risk_neutral_yields"}

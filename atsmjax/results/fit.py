@@ -88,6 +88,7 @@ class Fit(FitForecasts):
 
     def _view(self, bands: bool = True) -> ResultView:
         estimates = self._record.estimates
+        has_bands = self.model._has_own_bands or not self._why_no_bands
         return self._view_with(
             self._record.constants,
             settings={"method": self.method, "std_errors": estimates.std_error_kind},
@@ -96,7 +97,8 @@ class Fit(FitForecasts):
             estimates=self.table.assign(is_parameter=self.table.index.isin(self.params.index)),
             transitions=self._record.transitions,
             sample_years=self._sample_years,
-            series=lambda: self._banded_series if bands and not self._why_no_bands else self._series(),
+            series=lambda: self._banded_series if bands and has_bands else self._series(),
+            bonds=self._bonds,
             band_notes=self._band_notes if bands else list,
             tables=self._tables,
             forecast=self._forecast_series if self.model.has_forecasts else None,
@@ -109,6 +111,7 @@ class Fit(FitForecasts):
         names += ["volatilities"] * ("volatilities" in stored)
         found = {name: Series(getattr(self, name)()) for name in names}
         found |= {name: Series(self.output(name)) for name in self.output_names}
+        found |= {name: Series(table) for name, table in self._bond_curves().items()}
         if self.model.key_states:
             found["states"] = Series(self.states(), self.state_bands())
             found["states_filtered"] = Series(self.states(filtered=True))
@@ -119,6 +122,7 @@ class Fit(FitForecasts):
         bands: dict[str, Callable[[], pd.DataFrame]] = {
             "term_premium": self.term_premium_bands,
             "expected_rates": self.expected_rate_bands,
+            **({} if self._bonds is None else {"zero_yields": self.fitted_bands}),
             **{name: partial(self._curve_bands, name, None, 0.9, False) for name in _OTHER_BANDED_CURVES},
             **{name: partial(self.output_bands, name) for name in self.output_names},
         }

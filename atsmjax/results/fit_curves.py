@@ -15,12 +15,20 @@ from atsmjax.errors import InputError, require_share
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels
 from atsmjax.results.bands import NormalBands
+from atsmjax.results.bonds import OnBonds
 from atsmjax.results.fit_estimates import FitEstimates
 from atsmjax.results.view import bands_between
 from atsmjax.runtime.hardware import on_host
 
 
-class FitCurves(FitEstimates):
+class FitCurves(OnBonds, FitEstimates):
+    @property
+    def rmse_bp(self) -> float:
+        """The root mean squared residual in basis points, over all dates and maturities or over the bonds in use."""
+        if self._bonds is not None:
+            return self._bonds.rmse_bp
+        return float(100 * np.sqrt(np.nanmean((self.data.values - self._record.by_date["fitted"]) ** 2)))
+
     def states(self, *, filtered: bool = False) -> pd.DataFrame:
         """Give the estimate of each date's states."""
         return self._state_table("filtered_mean" if filtered else "smoothed_mean")
@@ -50,11 +58,14 @@ class FitCurves(FitEstimates):
         self, maturities: MaturityList | None = None, level: float = 0.9, *, filtered: bool = False
     ) -> pd.DataFrame:
         """Give `lower` and `upper` limits for the model's rates, as `term_premium_bands` does for the premium."""
+        if self.model._has_own_bands:
+            require_share("level", level)
+            return normal_bands(self.fitted(maturities), self._curve("fitted_sd", maturities, False), level)
         return self._curve_bands("fitted", maturities, level, filtered)
 
     def residuals(self) -> pd.DataFrame:
-        """Give the observed rates less the fitted ones."""
-        return self.data.to_frame() - self.fitted()
+        """Give the observed rates less the fitted ones. Bonds have a column each, with the errors in their yields."""
+        return self.data.to_frame() - self.fitted() if self._bonds is None else self._bonds.errors()
 
     def zero_yields(self, maturities: MaturityList | None = None, *, filtered: bool = False) -> pd.DataFrame:
         """The same as `fitted`, unless the model was fitted to par yields."""
@@ -132,6 +143,10 @@ class FitCurves(FitEstimates):
     @property
     def _outputs(self) -> dict[str, Output]:
         return self.model.output_layout(self._prepared)
+
+    def _extrapolated(self, months: tuple[float, ...]) -> np.ndarray:
+        curves = self._curves("extrapolated", months, False)
+        return curves.get("extrapolated", curves["fitted"])
 
     def _stored(self, name: str, among: dict[str, Any] | None = None) -> np.ndarray:
         if name not in (among := among or self._record.by_date):

@@ -95,11 +95,6 @@ class FitEstimates(ImpulseResponses):
         """
         return self._eigenvalues("q")
 
-    @property
-    def rmse_bp(self) -> float:
-        """The root mean squared residual over all dates and maturities, in basis points."""
-        return float(100 * np.sqrt(np.nanmean((self.data.values - self._record.by_date["fitted"]) ** 2)))
-
     def cov_params(self) -> pd.DataFrame:
         """Give the covariance matrix of the estimates."""
         if self._record.estimates.covariance is None:

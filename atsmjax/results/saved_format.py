@@ -11,9 +11,11 @@ import pandas as pd
 
 from atsmjax.core.description import Output
 from atsmjax.core.model import Model
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.reading import Reading
+from atsmjax.results import saved_bonds
 from atsmjax.results.records import (
     BootstrapRecord,
     DrawSet,
@@ -25,7 +27,7 @@ from atsmjax.results.records import (
     SearchRecord,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # JSON, with NumPy arrays anywhere in it.
 Saved = dict[str, Any]
@@ -359,6 +361,11 @@ def _from_format_2(kind: str, saved: Saved) -> Saved:
     return saved | {"estimates": saved["estimates"] | {"search": None}} if "estimates" in saved else saved
 
 
+def _from_format_3(kind: str, saved: Saved) -> Saved:
+    """Format 3 has no panels of bonds and no panel's history, and is otherwise the same."""
+    return saved
+
+
 class _Codec(NamedTuple):
     type: Any
     encode: Callable[[Any], Saved]
@@ -368,6 +375,7 @@ class _Codec(NamedTuple):
 _PANELS = {
     "yields": _Codec(YieldPanel, _encode_yields, _decode_yields),
     "instruments": _Codec(InstrumentPanel, _encode_instruments, _decode_instruments),
+    "bonds": _Codec(BondPanel, saved_bonds.encode, saved_bonds.decode),
 }
 _RECORDS = {
     "fit": _Codec(FitRecord, _encode_fit, _decode_fit),
@@ -375,4 +383,4 @@ _RECORDS = {
     "realtime": _Codec(RealTimeRecord, _encode_realtime, _decode_realtime),
     "bootstrap": _Codec(BootstrapRecord, _encode_bootstrap, _decode_bootstrap),
 }
-_MIGRATIONS = [_from_format_1, _from_format_2]
+_MIGRATIONS = [_from_format_1, _from_format_2, _from_format_3]

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from atsmjax.core.model import Model, require_model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.data import calendar
+from atsmjax.data.bonds.issuance import issued, repriced
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.maturities import MaturityList
 from atsmjax.data.panel import Panel, with_columns
 from atsmjax.errors import InputError, require_choice, require_count
@@ -24,7 +27,7 @@ class Simulation:
     """Simulated yields or quotes, and the true states and parameters behind them.
 
     Attributes:
-        yields: The simulated panel, which `fit` takes as data.
+        yields: The simulated panel, of yields, quotes or bond prices, which `fit` takes as data.
         states: Each date's true states.
         params: The true parameters.
     """
@@ -44,6 +47,7 @@ def simulate(
     start: object = "2000",
     params: Mapping[str, Any] | None = None,
     seed: int = 0,
+    market: str | None = None,
 ) -> Simulation:
     """Simulate from a model's illustrative calibration. To simulate from estimates, use `Fit.simulate`.
 
@@ -55,6 +59,7 @@ def simulate(
         start: The year, month or day of the first date.
         params: Values that replace the calibration's, by name.
         seed: The seed of the random numbers. The same seed gives the same result.
+        market: Give the prices of made-up coupon bonds with this market's conventions, in place of yields.
 
     Returns:
         A `Simulation`, with the rates and the true states and parameters.
@@ -70,11 +75,14 @@ def simulate(
     frequency = frequency or model.example.frequency
     require_count("periods", periods)
     require_choice("frequency", frequency, calendar.FREQUENCIES)
-    layout = model._panel_kind.blank(calendar.dates_from(start, periods, frequency), frequency, maturities)
+    dates = calendar.dates_from(start, periods, frequency)
+    if market is None:
+        layout = model._panel_kind.blank(dates, frequency, maturities)
+    else:
+        layout = model._panel_kind.accept(issued(dates, market, frequency))
     if [curve.instrument for curve in layout._curves()] == [""] and len(layout.months) < len(model.factor_names):
         raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
     months = layout.months
-    dates = layout.dates
     model = model.for_simulation(layout)
     layout = with_columns(layout, np.zeros((periods, len(months) + len(model.series_names))), model.series_names)
     calibrated, constants = model.calibration(MaturityGrid(months, layout.periods_per_year))
@@ -91,11 +99,8 @@ def draw(
 ) -> Simulation:
     require_count("seed", seed, 0)
     simulation = _simulation(model, blocks, params, data, like, dates, seed)
-    if not np.isfinite(simulation.yields.values).all():
-        raise InputError(
-            model.why_invalid(blocks, data)
-            or "The simulated yields are not finite. Check that no P root is on or outside the unit circle."
-        )
+    if not isinstance(like, BondPanel) and not np.isfinite(simulation.yields.values).all():
+        raise _not_finite(model, blocks, data)
     return simulation
 
 
@@ -117,6 +122,24 @@ def _simulation(
 ) -> Simulation:
     states, rates = map(np.array, kernels.simulate(model, blocks, data, seed % 2**63, len(dates)))
     source = f"simulated from {model.name}, seed {seed}"
-    panel = like._blank(dates, source)
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
-    return Simulation(with_columns(panel, rates, model.series_names), shown, params)
+    panel = with_columns(like._blank(dates, source), rates, model.series_names)
+    if not isinstance(like, BondPanel):
+        return Simulation(panel, shown, params)
+    if not np.isfinite(rates).all():
+        raise _not_finite(model, blocks, data)
+
+    def zero_yields(months: tuple[float, ...]) -> np.ndarray:
+        grid = MaturityGrid(months, like.periods_per_year)
+        return np.asarray(kernels.curves(model, blocks, data, states, grid)["fitted"])
+
+    errors = partial(np.random.default_rng([seed, 4]).normal, 0.0, float(blocks["error_sd"]))
+    bonds = repriced(issued(dates, like.market or "us-treasury", like.frequency), zero_yields, errors)
+    return Simulation(dataclasses.replace(bonds, source=source, series=panel.series), shown, params)
+
+
+def _not_finite(model: Model, blocks: Params, data: Any) -> InputError:
+    return InputError(
+        model.why_invalid(blocks, data)
+        or "The simulated yields are not finite. Check that no P root is on or outside the unit circle."
+    )

@@ -11,6 +11,7 @@ from atsmjax.analysis.quantiles import normal_quantile
 from atsmjax.core.description import Output
 from atsmjax.core.model import Model
 from atsmjax.data.panel import Panel
+from atsmjax.results.bonds import FittedBonds
 
 
 class Series(NamedTuple):
@@ -43,6 +44,7 @@ class ResultView:
         tables: Numbers from the model or the method, by heading.
         forecast: Gives the forecasts over so many periods, if the result has any.
         band_notes: Gives what a reader should know of the bands, or why there are none.
+        bonds: The bonds on the result's curves, if it has any.
     """
 
     kind: str
@@ -64,6 +66,7 @@ class ResultView:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     forecast: Callable[[int], Series] | None = None
     band_notes: Callable[[], list[str]] = list
+    bonds: FittedBonds | None = None
 
 
 def bands_between(lower: pd.DataFrame, upper: pd.DataFrame) -> pd.DataFrame:

@@ -14,20 +14,28 @@ from atsmjax.data.tables.table import Column, NoTableError, Table
 from atsmjax.data.tables.text import read_text
 from atsmjax.errors import InputError, naming
 
-__all__ = ["Column", "Hints", "NoTableError", "Table", "read_tables"]
+__all__ = ["Column", "Hints", "NoTableError", "Table", "read_grids", "read_tables"]
 
 
-def read_tables(content: bytes | pd.DataFrame, source: str, hints: Hints) -> list[Table]:
-    """Every table in a file, whose format is told from its content and not from its name."""
+def read_grids(content: bytes | pd.DataFrame, source: str, hints: Hints) -> list[Grid]:
+    """Give the cells of every sheet in a file, whose format is told from its content and not from its name."""
     with naming(source):
         grids = [grid_of_frame(content)] if isinstance(content, pd.DataFrame) else _grids(content, hints)
         if not grids:
             raise InputError("There is no table in this file.")
+    return grids
+
+
+def read_tables(content: bytes | pd.DataFrame, source: str, hints: Hints) -> list[Table]:
+    """Give every table by date in a file."""
+    grids = read_grids(content, source, hints)
     tables = []
     absences = []
     for grid in grids:
         try:
             with naming(source if len(grids) == 1 else f"{source}, sheet {grid.sheet!r} (--sheet chooses another)"):
+                if hints.vet:
+                    hints.vet(grid)
                 found = read_grid(grid, hints)
         except NoTableError as error:
             absences.append((len(grid), error))

@@ -34,6 +34,7 @@ class Hints:
     """What the user said of a file's form, and whether it should hold `rates` or other series.
 
     `usual_date_order` tells from a table's names whether it is the layout of a publisher with an order of its own.
+    `vet` raises an error for a grid that is of another kind altogether.
     """
 
     rates: bool
@@ -42,6 +43,7 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     usual_date_order: Callable[[Sequence[str]], str | None] | None = None
+    vet: Callable[[Grid], None] | None = None
 
 
 class TableBody:

@@ -46,6 +46,10 @@ class Grid(ABC):
     def place(self, number: int) -> str:
         """Where the user finds a row."""
 
+    @abstractmethod
+    def without_cells(self) -> "Grid":
+        """Give a grid that can only name places, and takes no memory."""
+
     def top(self) -> Iterator[tuple[int, Row]]:
         """The numbered rows among which a table may begin."""
         cells = 0
@@ -83,6 +87,9 @@ class CellGrid(Grid):
 
     def place(self, number: int) -> str:
         return f"{self.row_word} {number - len(self.names) + 1}"
+
+    def without_cells(self) -> "CellGrid":
+        return CellGrid(self.names, [], self.row_word)
 
 
 def grid_of_rows(rows: Sequence[Row], row_word: str = "Row") -> CellGrid:

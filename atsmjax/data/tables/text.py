@@ -90,6 +90,9 @@ class TextGrid(Grid):
     def place(self, number: int) -> str:
         return f"Line {number + 1}"
 
+    def without_cells(self) -> "TextGrid":
+        return TextGrid([])
+
 
 def read_text(content: bytes, encoding: str | None) -> TextGrid:
     notes: list[str] = []

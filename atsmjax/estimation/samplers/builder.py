@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from atsmjax.errors import InputError
 from atsmjax.estimation.batching.lockstep import run_alone
+from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.samplers.density import Density
 from atsmjax.estimation.samplers.gibbs import GibbsChain, require_whole_blocks
 from atsmjax.estimation.samplers.metropolis import MetropolisChain
@@ -55,10 +56,21 @@ class Builder:
     def _at_mode(self) -> tuple[Density, Whitening]:
         search = self.search
         self.report("Compiling and finding the mode")
-        run_alone(search.objective, self.hardware, search.run_in_full(self.starts))
+        run_alone(search.objective, self.hardware, search.run_in_full(self.starts._replace(rescue=0)))
+        if search.best is not None and not search.best.converged:
+            self._try_likelihoods_optimum()
         if search.best is None or search.best.quadratic is None:
             raise InputError(f"{search.failure()} Priors must allow values near the data's.")
         root = search.best.quadratic.whitening
         density, mode, cov = search.objective.for_sampling(search.best.point, root @ root.T)
         self.report("Compiling the sampler")
         return density, Whitening.of(mode, cov)
+
+    def _try_likelihoods_optimum(self) -> None:
+        """A climb can stick where the density's coordinates are flat, near a bound. A fit's coordinates are not."""
+        density = self.search.objective
+        likelihood = Likelihood(density.model, density.data, density.space.space)
+        fitting = Search(likelihood, self.search.budget, self.hardware.precision)
+        run_alone(likelihood, self.hardware, fitting.run_in_full(self.starts))
+        if fitting.best is not None:
+            run_alone(density, self.hardware, self.search.run([likelihood.space.assemble(fitting.best.entries)], True))

@@ -74,11 +74,15 @@ class WarmStart(NamedTuple):
 
 
 class StartsPlan(NamedTuple):
-    """A search tries the number that was `asked` for, and up to the `budget` more for its evidence."""
+    """A search tries the number that was `asked` for, and up to the `budget` more for its evidence.
+
+    If it has no verified optimum even then, it tries up to so many more for its `rescue`, one at a time.
+    """
 
     seed: int = 0
     asked: int = 0
     budget: int = 0
+    rescue: int = 0
 
 
 class Search:
@@ -123,6 +127,9 @@ class Search:
                 with contextlib.suppress(np.linalg.LinAlgError):
                     starts.append(known | model.random_start(data, rng))
             yield from self._try_together(starts)
+        for _ in range(plan.rescue):
+            if self.best is not None and not self.best.converged:
+                yield from self.run([model.random_start(data, rng)])
 
     def verify(self) -> Steps[None]:
         """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""

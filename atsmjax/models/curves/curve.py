@@ -147,7 +147,7 @@ def fit_curve(
 
     scales = np.sqrt(seen * weights / weights[seen].mean())
     date = DateQuotes(np.where(seen, values, 0.0)[None], scales[None], np.full(1, float(model.ridge)))
-    region = model.region(months, (seen & (months > INSTANT))[None])
+    region = model.region(np.where(seen & (months > INSTANT), months, np.nan)[None])
     decays, betas, converged = search.separately(Instruments.of(months, coupons), date, region)
     if not converged[0]:
         warnings.warn(f"{model.name} did not converge. Check that the rates are in percent.", ConvergenceWarning, 3)

@@ -1,7 +1,9 @@
 """Nelson-Siegel and Svensson curves by least squares, without dynamics: Kim (2024), section 3.3."""
 
+import dataclasses
 import math
-from typing import Any, ClassVar
+from operator import itemgetter
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -14,14 +16,14 @@ from atsmjax.core.constraints import AtLeast
 from atsmjax.core.description import Constants, States
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate
 from atsmjax.core.model import Model
-from atsmjax.core.module import Module
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
-from atsmjax.data.compounding import PAYMENTS_PER_YEAR
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_flag
 from atsmjax.models.curves import search
+from atsmjax.models.curves.inputs import Quotes
 from atsmjax.models.curves.quotes import Instruments, quoted_curve
-from atsmjax.models.curves.squares import DateQuotes, best_betas, betas_covariance
+from atsmjax.models.curves.squares import best_betas, betas_covariance, sum_of_squares
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
 
@@ -34,37 +36,12 @@ _SLOWER = 2.5
 _LARGE_BETA = 100
 
 
-class Quotes(Module):
-    """A panel as arrays. `found` has each date's own curve, unless the decays are pooled."""
-
-    dates: DateQuotes
-    found: search.CurveFit | None
-    months: tuple[float, ...] = eqx.field(static=True)
-    coupons_per_year: int = eqx.field(static=True)
-
-    @property
-    def instruments(self) -> Instruments:
-        return Instruments.of(self.months, self.coupons_per_year)
-
-    @property
-    def counts(self) -> Any:
-        return (self.dates.scales > 0).sum(axis=1)
-
-    def covers(self, months: tuple[float, ...]) -> Array:
-        """Dates by `months`: false beyond a date's quotes on a side where the panel has more maturities."""
-        seen = self.dates.scales > 0
-        own = jnp.array(self.months)
-        wanted = jnp.array(months)
-        first = jnp.where(seen, own, jnp.inf).min(axis=1, keepdims=True)
-        last = jnp.where(seen, own, 0.0).max(axis=1, keepdims=True)
-        return (seen[:, :1] | (first <= wanted)) & (seen[:, -1:] | (wanted <= last))
-
-
 class StaticCurve(Model):
     """A curve for each date, whose coefficients have the `beta_names` and the `decay_names`."""
 
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero", "par")
     any_frequency: ClassVar[bool] = True
+    _takes_bonds: ClassVar[bool] = True
     state_unit: ClassVar[str] = "Percent per year; decays per month"
     beta_names: ClassVar[tuple[str, ...]]
     decay_names: ClassVar[tuple[str, ...]]
@@ -74,6 +51,7 @@ class StaticCurve(Model):
     max_decay: float | None = eqx.field(static=True, default=None)
     ridge: float = eqx.field(static=True, default=0.0)
     extrapolate: bool = eqx.field(static=True, default=False)
+    tie: float = eqx.field(static=True, kw_only=True, default=0.0)
 
     def __check_init__(self) -> None:
         require_flag("pooled", self.pooled)
@@ -81,8 +59,11 @@ class StaticCurve(Model):
         for name in ("min_decay", "max_decay"):
             if getattr(self, name) is not None:
                 _require_number(name, getattr(self, name), 0)
-        if self.ridge != 0:
-            _require_number("ridge", self.ridge, 0)
+        for name in ("ridge", "tie"):
+            if getattr(self, name) != 0:
+                _require_number(name, getattr(self, name), 0)
+        if self.tie and self.pooled:
+            raise InputError("Choose tie or pooled: pooled decays do not change from date to date.")
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -91,50 +72,47 @@ class StaticCurve(Model):
     def estimators(self) -> dict[str, Estimator]:
         return {"least-squares": Direct(self._estimate)}
 
-    def check(self, panel: YieldPanel) -> None:
-        most = np.isfinite(panel.values).sum(axis=1).max()
-        needed = len(self.beta_names)
-        if most < needed + self.pooled:
-            raise InputError(f"{self.name} needs {needed + self.pooled} yields on a date, but no date has over {most}.")
+    def check(self, panel: YieldPanel | BondPanel) -> None:
+        data = Quotes.of(panel, len(panel.dates), 0, 0.0)
+        needed = len(self.beta_names) + self.pooled
+        if (most := int(data.counts.max())) < needed:
+            raise InputError(f"{self.name} needs {needed} {data.what} on a date, but no date has over {most}.")
 
-    def constants(self, panel: YieldPanel) -> Constants:
+    def constants(self, panel: YieldPanel | BondPanel) -> Constants:
         """Each date's curve, so that a saved or updated fit searches only where the quotes are new."""
-        if self.pooled:
-            return {}
-        found = self.prepare(panel, {}, len(panel.dates)).found
-        return {"quotes": panel.values, **(found._asdict() if found else {})}
+        data = self.prepare(panel, {}, len(panel.dates))
+        return {} if data.found is None else {"quotes": data.keys, **data.found._asdict()}
 
-    def prepare(self, panel: YieldPanel, constants: Constants, length: int) -> Quotes:
-        values = np.pad(panel.values, ((0, length - len(panel.dates)), (0, 0)), constant_values=np.nan)
-        usable = np.isfinite(values).sum(axis=1) >= len(self.beta_names)
-        seen = np.isfinite(values) & usable[:, None]
-        dates = DateQuotes(np.where(seen, values, 0.0), seen.astype(float), np.full(length, float(self.ridge)))
-        coupons = PAYMENTS_PER_YEAR[panel.compounding] if panel.kind == "par" else 0
+    def prepare(self, panel: YieldPanel | BondPanel, constants: Constants, length: int) -> Quotes:
+        data = Quotes.of(panel, length, len(self.beta_names), float(self.ridge))
         if self.pooled:
-            return Quotes(dates, None, panel.months, coupons)
-
+            return data
         decays, betas = (np.full((length, len(names)), np.nan) for names in (self.decay_names, self.beta_names))
         found = search.CurveFit(decays, betas, np.ones(length, bool))
         earlier = {row.tobytes(): i for i, row in enumerate(np.nan_to_num(constants.get("quotes", []), nan=np.inf))}
-        rows = np.array([earlier.get(row.tobytes(), -1) for row in np.nan_to_num(values, nan=np.inf)])
-        if (known := rows >= 0).any():
+        rows = np.array([earlier.get(row.tobytes(), -1) for row in np.nan_to_num(data.keys, nan=np.inf)])
+        usable = data.counts > 0
+        new = usable & (rows < 0)
+        # A new curve moves all those that are tied to it.
+        new = usable & np.logical_or.accumulate(new) if self.tie else new
+        if (known := usable & ~new).any():
             for name, part in found._asdict().items():
                 part[known] = constants[name][rows[known]]
-        if (new := usable & ~known).any():
-            wanted = DateQuotes(*(part[new] for part in dates))
-            region = self.region(np.array(panel.months), seen[new])
-            fresh = search.separately(Instruments.of(panel.months, coupons), wanted, region)
+        if new.any():
+            problem = data.instruments, jax.tree.map(itemgetter(new), data.dates), self.region(data.maturities[new])
+            last = jax.tree.map(itemgetter(np.flatnonzero(known)[-1:]), found) if known.any() else None
+            fresh = search.in_turn(*problem, float(self.tie), last) if self.tie else search.separately(*problem)
             for part, own in zip(found, fresh, strict=True):
                 part[new] = own
-        return Quotes(dates, found, panel.months, coupons)
+        return dataclasses.replace(data, found=found)
 
-    def region(self, months: np.ndarray, seen: np.ndarray) -> search.Region:
-        """The decays allowed for each row of `seen`, which says which maturities are quoted."""
-        ones = np.ones(len(seen))
+    def region(self, months: np.ndarray) -> search.Region:
+        """Give the decays allowed for each row of maturities, which has NaN for any that is not quoted."""
+        ones = np.ones(len(months))
         size = len(self.decay_names)
-        lower = ones * (self.min_decay or _SLOWEST / np.where(seen, months, 0).max(axis=1))
-        shortest = np.where(seen, months, np.inf).min(axis=1, keepdims=True)
-        next_shortest = np.where(seen & (months > shortest), months, np.inf).min(axis=1)
+        lower = ones * (self.min_decay or _SLOWEST / np.nanmax(months, axis=1))
+        shortest = np.nanmin(months, axis=1, keepdims=True)
+        next_shortest = np.where(months > shortest, months, np.inf).min(axis=1)
         upper = ones * (self.max_decay or _FASTEST / shortest[:, 0])
         slower = upper if self.max_decay or size == 1 else _SLOWER / next_shortest
         for row in np.flatnonzero((upper < lower * self._least_ratio) | (slower < lower)):
@@ -170,44 +148,47 @@ class StaticCurve(Model):
 
     def curves(self, params: Params, data: Quotes, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         """`fitted` is of the data's kind, so a fit to par yields has `zero_yields` as well."""
-        betas, decays = jnp.split(states, [len(self.beta_names)], axis=1)
-        if self.pooled:
-            decays = jnp.tile(jnp.stack([params[name] for name in self.decay_names]), (len(states), 1))
+        betas, decays = self._coefficients(params, states)
+
+        def anywhere(months: tuple[float, ...], coupons_per_year: int = 0) -> Array:
+            return jax.vmap(quoted_curve, (None, 0, 0))(Instruments.of(months, coupons_per_year), betas, decays)
 
         def at(months: tuple[float, ...], coupons_per_year: int = 0) -> Array:
-            rates = jax.vmap(quoted_curve, (None, 0, 0))(Instruments.of(months, coupons_per_year), betas, decays)
+            rates = anywhere(months, coupons_per_year)
             return rates if self.pooled or self.extrapolate else jnp.where(data.covers(months), rates, jnp.nan)
 
         zeros = at(grid.months)
         later = grid.shifted(1)
-        forwards = at(later.months) * later.periods - zeros * grid.periods
+        found = {
+            "forwards": at(later.months) * later.periods - zeros * grid.periods,
+            "extrapolated": anywhere(grid.months),
+        }
         if not data.coupons_per_year:
-            return {"fitted": zeros, "forwards": forwards}
-        return {"fitted": at(grid.months, data.coupons_per_year), "zero_yields": zeros, "forwards": forwards}
+            return found | {"fitted": zeros}
+        return found | {"fitted": at(grid.months, data.coupons_per_year), "zero_yields": zeros}
 
     def notes(self, params: Params, data: Quotes, states: np.ndarray) -> list[str]:
         counts = data.counts[: len(states)]
         size = len(self.beta_names)
         largest = np.abs(states[:, :size]).max(axis=1) / np.abs(data.dates.values).max(initial=np.finfo(float).tiny)
         cases = {
-            f"There is no curve, for want of {size} yields": counts == 0,
-            "There are no more yields than parameters, so other curves may fit as well": (counts > 0)
+            f"There is no curve, for want of {size} {data.what}": counts == 0,
+            f"There are no more {data.what} than parameters, so other curves may fit as well": (counts > 0)
             & (counts <= len(self.state_names)),
             f"Betas that offset each other exceed {_LARGE_BETA} times the largest yield. They mean little, as does "
             "the curve outside the maturities quoted; ridge=1e-6 keeps them small": largest > _LARGE_BETA,
         }
         if data.found is not None:
-            seen = data.dates.scales[: len(states)] > 0
-            region = self.region(np.array(data.months), seen[counts > 0])
+            region = self.region(data.maturities[data.counts > 0])
             cases["A decay is on a limit"] = search.on_limit(states[counts > 0, size:], region)
             cases["The search did not settle"] = ~data.found.converged
         return [f"On {dates.sum()} of {len(states)} dates: {text}." for text, dates in cases.items() if dates.any()]
 
     def tables(self, params: Params, data: Quotes, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        states, errors = jax.device_get(self._states_and_errors(params, data))
+        states, squares = jax.device_get(self._states_and_squares(params, data))
         used = data.counts > 0
         table = pd.DataFrame(states[used], columns=list(self.state_names))
-        table["RMSE, bp"] = 100 * np.sqrt((errors[used] ** 2).sum(axis=1) / data.counts[used])
+        table["RMSE, bp"] = 100 * np.sqrt(squares[used] / data.counts[used])
         shares = {"least": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "most": 1.0}
         return {"Over the dates": table.quantile(list(shares.values())).set_axis(list(shares)).T}
 
@@ -215,11 +196,19 @@ class StaticCurve(Model):
     def _least_ratio(self) -> float:
         return 1.0
 
+    def _coefficients(self, params: Params, states: Array) -> tuple[Array, Array]:
+        """Give each date's betas and decays."""
+        betas, decays = jnp.split(states, [len(self.beta_names)], axis=1)
+        if self.pooled:
+            decays = jnp.tile(jnp.stack([params[name] for name in self.decay_names]), (len(states), 1))
+        return betas, decays
+
     @jax.jit
-    def _states_and_errors(self, params: Params, data: Quotes) -> tuple[Array, Array]:
+    def _states_and_squares(self, params: Params, data: Quotes) -> tuple[Array, Array]:
         states = self.states(params, data).smoothed.mean
-        fitted = self.curves(params, data, states, MaturityGrid(data.months, 12))["fitted"]
-        return states, jnp.where(data.dates.scales > 0, data.dates.values - fitted, 0.0)
+        betas, decays = self._coefficients(params, states)
+        squares = jax.vmap(sum_of_squares, (None, 0, 0, 0))(data.instruments, data.dates, decays, betas)
+        return states, squares + data.other_squares
 
     def _estimate(self, data: Quotes, space: ParameterSpace) -> PointEstimate:
         used = data.counts > 0
@@ -231,9 +220,9 @@ class StaticCurve(Model):
             converged = bool(data.found.converged.all())
             notes = ()
             message = f"the search settled on {data.found.converged[used].sum()} of {used.sum()} dates"
-        errors = np.asarray(self._states_and_errors(params | {"error_sd": np.zeros(())}, data)[1])
+        squares = np.asarray(self._states_and_squares(params | {"error_sd": np.zeros(())}, data)[1])
         spare = np.maximum(data.counts - len(self.state_names), 0).sum()
-        params["error_sd"] = np.sqrt((errors**2).sum() / max(spare, 1))
+        params["error_sd"] = np.sqrt(squares.sum() / max(spare, 1))
         return PointEstimate(params, converged=converged, message=message, notes=notes)
 
     def _pooled_decays(self, data: Quotes, space: ParameterSpace) -> tuple[Params, bool, tuple[str, ...]]:
@@ -242,7 +231,7 @@ class StaticCurve(Model):
         given = space.fixed_values[:size]
         if (given[~free] <= 0).any():
             raise InputError(f"A decay must be positive, not {given[~free].min():g}.")
-        limits = self.region(np.array(data.months), data.dates.scales.any(axis=0)[None])
+        limits = self.region(np.unique(data.maturities[data.counts > 0])[None])
         allowed = search.Region(*(limit[0] for limit in limits))
         held = np.log(np.where(free, 1.0, given))
         if not free.all():
@@ -268,6 +257,7 @@ class NS(StaticCurve):
         max_decay: By default 5 over the shortest, and for the slower of two decays 2.5 over the next.
         ridge: Add this times the squares of the betas but the level to each date's sum of squared errors.
         extrapolate: Give rates beyond a date's own quotes where it lacks the panel's first or last maturities.
+        tie: Add this times the squared changes from the previous date in the betas and in the logs of the decays.
     """
 
     name: ClassVar[str] = "ns"
@@ -281,7 +271,7 @@ class NSS(StaticCurve):
     """Svensson's (1994) curve, which adds a curvature with a decay of its own.
 
     Args:
-        pooled, min_decay, max_decay, ridge, extrapolate: As for `NS`.
+        pooled, min_decay, max_decay, ridge, extrapolate, tie: As for `NS`.
         separation: The least ratio of the larger decay to the smaller. Either may be the larger.
     """
 

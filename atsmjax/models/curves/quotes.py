@@ -15,11 +15,15 @@ from atsmjax.nelson_siegel import slope_and_curvature
 
 
 class Instruments(Module):
-    """The months at which quotes depend on the curve and, for par yields, what each bond pays then."""
+    """The months at which quotes depend on the curve and, for par yields, what each bond pays then.
+
+    Bond prices have a `design` instead, which takes the discount factors at those months, less 1.
+    """
 
     times: Float[np.ndarray, " time"]
     accruals: Float[np.ndarray, "quote time"] | None = None
     principal: Float[np.ndarray, "quote time"] | None = None
+    design: Float[np.ndarray, "quote time"] | None = None
 
     @staticmethod
     def of(months: Sequence[float] | np.ndarray, coupons_per_year: int) -> "Instruments":
@@ -37,9 +41,11 @@ class Instruments(Module):
 
     @property
     def is_linear(self) -> bool:
-        return self.accruals is None
+        return self.accruals is None and self.design is None
 
     def quotes(self, zeros: Float[Array, " time"]) -> Float[Array, " quote"]:
+        if self.design is not None:
+            return jnp.dot(self.design, jnp.expm1(-zeros * self.times / 1200))
         if self.accruals is None or self.principal is None:
             return zeros
         log_prices = -zeros * self.times / 1200
@@ -47,6 +53,8 @@ class Instruments(Module):
 
     def response(self, zeros: Float[Array, " time"], moves: Float[Array, "move time"]) -> Float[Array, "move quote"]:
         """The derivative of the quotes along each move of the curve."""
+        if self.design is not None:
+            return (moves * (jnp.exp(-zeros * self.times / 1200) * self.times / -1200)) @ self.design.T
         if self.accruals is None or self.principal is None:
             return moves
         prices = jnp.exp(-zeros * self.times / 1200)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from atsmjax.models.curves.quotes import Instruments
-from atsmjax.models.curves.squares import DateQuotes, Squares, on_grid, rough_curve, squares
+from atsmjax.models.curves.squares import DateQuotes, Squares, Tie, on_grid, rough_curve, squares
 from atsmjax.runtime.hardware import host, map_members, on_all_cores, on_host
 
 _BATCH = 32
@@ -60,6 +60,23 @@ def separately(instruments: Instruments, dates: DateQuotes, regions: Region) -> 
 
 
 @on_host()
+def in_turn(
+    instruments: Instruments, dates: DateQuotes, regions: Region, weight: float, last: CurveFit | None
+) -> CurveFit:
+    """Decays for each date with its parameters tied to those of the date before. The first is tied to any `last`."""
+    kernel = host().compiled(_search_each)
+    size = regions.lower.shape[1]
+    found = []
+    for row in range(len(dates.values)):
+        date, region = jax.tree.map(itemgetter([row]), (dates, regions))
+        tie = Tie(np.zeros((1, size + 2)), np.zeros((1, size)), np.zeros(1))
+        if last is not None:
+            tie = Tie(last.betas, np.log(last.decays), np.full(1, weight))
+        found.append(last := jax.device_get(kernel(instruments, date._replace(tie=tie), region)))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *found)
+
+
+@on_host()
 def together(instruments: Instruments, dates: DateQuotes, region: Region) -> CurveFit:
     """Decays that all dates share."""
     return jax.device_get(host().compiled(_search)(instruments, dates, region))
@@ -89,6 +106,8 @@ def _search(instruments: Instruments, dates: DateQuotes, region: Region) -> Curv
         (dates, near),
     )[0]
     points = jnp.stack(jnp.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    if dates.tie is not None:
+        surface += dates.tie.penalty(points).reshape(surface.shape)
     if len(axes) == 2:
         surface = jnp.where(_allowed(points, region).reshape(surface.shape), surface, jnp.inf)
     minima = jnp.where(_is_local_minimum(surface), surface, jnp.inf).ravel()
@@ -103,7 +122,12 @@ def _search(instruments: Instruments, dates: DateQuotes, region: Region) -> Curv
     def starts_left(carry: tuple[Array, Array, _Descent]) -> Array:
         return (carry[0] < _MOST_STARTS) & (carry[1].min() < jnp.inf)
 
-    best = lax.while_loop(starts_left, next_start, (jnp.array(0), minima, _before(points[0], near)))[2]
+    best = _before(points[0], near)
+    if dates.tie is not None:
+        # The grid knows nothing of the tie of the betas, and may have no minimum near the previous decays.
+        nearest = jnp.where(jnp.isfinite(surface.ravel()), ((points - dates.tie.log_decays) ** 2).sum(axis=1), jnp.inf)
+        minima = minima.at[nearest.argmin()].set(0.0)
+    best = lax.while_loop(starts_left, next_start, (jnp.array(0), minima, best))[2]
     return CurveFit(jnp.exp(best.point), best.at.betas, best.settled)
 
 

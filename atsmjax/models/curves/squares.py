@@ -18,12 +18,29 @@ Decays = Float[Array, " decay"]
 Curve = Float[Array, " time"]
 
 
+class Tie(NamedTuple):
+    """The previous date's parameters, and the weight on the squares of their changes."""
+
+    betas: Any
+    log_decays: Any
+    weight: Any
+
+    def penalty(self, log_decays: Array) -> Array:
+        """Give half the decays' part, over the last axis."""
+        return self.weight * ((log_decays - self.log_decays) ** 2).sum(axis=-1) / 2
+
+
 class DateQuotes(NamedTuple):
-    """Quotes, the square roots of their weights (zero where missing), and the penalty on betas but the level."""
+    """Quotes, the square roots of their weights (zero where missing), and the penalty on betas but the level.
+
+    A date of bonds has its `own` instruments, in place of those that all dates share.
+    """
 
     values: Any
     scales: Any
     ridge: Any
+    own: Instruments | None = None
+    tie: Tie | None = None
 
 
 class Squares(NamedTuple):
@@ -37,7 +54,8 @@ class Squares(NamedTuple):
 
 
 def squares(instruments: Instruments, date: DateQuotes, log_decays: Decays, near: Curve) -> Squares:
-    """Par yields are made linear around the curve `near`, and then again around the result."""
+    """Par yields and prices are made linear around the curve `near`, and then again around the result."""
+    instruments = date.own or instruments
     decays = jnp.exp(log_decays)
     basis = loadings(decays, instruments.times)
     near = _closer(instruments, date, basis, near, 1)
@@ -45,10 +63,16 @@ def squares(instruments: Instruments, date: DateQuotes, log_decays: Decays, near
     x = decays[:, None] * instruments.times
     size = len(decays)
     moved, target = _linear(instruments, date, near, jnp.concatenate([basis, x * jnp.exp(-x), x**2 * jnp.exp(-x)]))
+    count = len(target)
+    if date.tie is not None:
+        root = jnp.sqrt(date.tie.weight)
+        moved = jnp.hstack([moved, root * jnp.eye(len(moved), size + 2)])
+        target = jnp.append(target, root * date.tie.betas)
     design = moved[: size + 2]
     hump, bend = jnp.split(moved[size + 2 :], 2)
     fit = _solve(design, target, date.ridge)
-    curvature = design[2:]
+    # The rows of a tie do not depend on the decays.
+    curvature = design[2:].at[:, count:].set(0.0) if len(target) > count else design[2:]
     errors = fit.residual[: len(target)]
     slopes = fit.betas[1] * (jnp.arange(size) == 0)[:, None]
     humps = fit.betas[2:, None]
@@ -68,17 +92,25 @@ def squares(instruments: Instruments, date: DateQuotes, log_decays: Decays, near
     curve = fit.betas @ basis
     missed = fit.residual
     if not instruments.is_linear:
-        missed = missed.at[: len(target)].set(date.scales * (date.values - instruments.quotes(curve)))
-    return Squares(missed @ missed / 2, -outside @ fit.residual, hessian, fit.betas, curve)
+        missed = missed.at[:count].set(date.scales * (date.values - instruments.quotes(curve)))
+    value = missed @ missed / 2
+    gradient = -outside @ fit.residual
+    if date.tie is not None:
+        value += date.tie.penalty(log_decays)
+        gradient += date.tie.weight * (log_decays - date.tie.log_decays)
+        hessian += date.tie.weight * jnp.eye(size)
+    return Squares(value, gradient, hessian, fit.betas, curve)
 
 
 def rough_curve(instruments: Instruments, date: DateQuotes, log_decay: Array) -> Curve:
     """A Nelson-Siegel curve near the quotes, around which to make par yields linear."""
+    instruments = date.own or instruments
     basis = loadings(jnp.exp(log_decay)[None], instruments.times)
     return _closer(instruments, date, basis, jnp.zeros_like(instruments.times), _PAR_PASSES // 2)
 
 
 def best_betas(instruments: Instruments, date: DateQuotes, decays: Decays) -> Float[Array, " beta"]:
+    instruments = date.own or instruments
     basis = loadings(decays, instruments.times)
     near = _closer(instruments, date, basis, jnp.zeros_like(instruments.times), _PAR_PASSES)
     return _solve(*_linear(instruments, date, near, basis), date.ridge).betas
@@ -88,14 +120,22 @@ def betas_covariance(
     instruments: Instruments, date: DateQuotes, decays: Decays, betas: Array
 ) -> Float[Array, "beta beta"]:
     """Give the betas' covariance for independent errors of variance one, with the decays taken as known."""
+    instruments = date.own or instruments
     basis = loadings(decays, instruments.times)
     fit = _solve(*_linear(instruments, date, betas @ basis, basis), date.ridge)
     response = _substitute(fit.triangle, fit.directions[:, : len(date.values)], range(len(betas))[::-1])
     return response @ response.T
 
 
+def sum_of_squares(instruments: Instruments, date: DateQuotes, decays: Decays, betas: Array) -> Array:
+    instruments = date.own or instruments
+    errors = date.values - instruments.quotes(betas @ loadings(decays, instruments.times))
+    return (jnp.where(date.scales > 0, date.scales * errors, 0.0) ** 2).sum()
+
+
 def on_grid(instruments: Instruments, date: DateQuotes, log_decays: Float[Array, "decay grid"], near: Curve) -> Array:
     """Half the sum of squares at every combination. A second curvature is added to each fit with the first."""
+    instruments = date.own or instruments
     bases = jax.vmap(jax.vmap(lambda decay: loadings(decay[None], instruments.times)))(jnp.exp(log_decays))
     designs, target = _linear(instruments, date, near, bases[0].reshape(-1, len(near)))
     fits = jax.vmap(_solve, (0, None, None))(designs.reshape(-1, 3, len(target)), target, date.ridge)
@@ -127,7 +167,7 @@ def _linear(instruments: Instruments, date: DateQuotes, near: Curve, moves: Arra
 
 
 def _closer(instruments: Instruments, date: DateQuotes, basis: Array, near: Curve, passes: int) -> Curve:
-    """Gauss-Newton steps in the betas, which only par yields need."""
+    """Gauss-Newton steps in the betas, which zero-coupon yields do not need."""
 
     def step(_: int, curve: Curve) -> Curve:
         return _solve(*_linear(instruments, date, curve, basis), date.ridge).betas @ basis

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Self
 
+import equinox as eqx
 import numpy as np
 from jaxtyping import Float
 
@@ -10,6 +11,7 @@ from atsmjax.core.description import Constants
 from atsmjax.core.module import Module
 from atsmjax.data.maturities import to_label
 from atsmjax.filters import Observations
+from atsmjax.models.gaussian.bonds import BondMeasurements
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.grid import PaddedGrid
 
@@ -22,12 +24,14 @@ class CurveData(Module):
         filled: The yields with their gaps filled in, for starting values.
         constants: What `Model.constants` took from the estimation sample.
         grid: The yields' maturities.
+        bonds: For a panel of bond prices, what the filter measures. The yields are then those of a rough curve.
     """
 
     observations: Observations
     filled: Float[np.ndarray, "time maturity"]
     constants: Constants
     grid: MaturityGrid
+    bonds: BondMeasurements | None = eqx.field(kw_only=True, default=None)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -18,12 +18,15 @@ from atsmjax.core.description import Constants, Stage, States
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
 from atsmjax.filters.autocorrelated import with_autocorrelation, without_autocorrelation
+from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models import autocorrelation
+from atsmjax.models.gaussian.bonds import BondMeasurements, require_plain
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import ERROR_FLOORS, about_the_mean
 from atsmjax.models.gaussian.remedies import Remedies
@@ -55,10 +58,12 @@ class CurveModel(Model):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        stage = Stage("yields", lambda params, data: (self.system(params, data), data.observations))
+        stage = Stage("yields", self._for_particles)
         return (stage,) * (self.has_likelihood and not self.options.get("autocorrelated_errors"))
 
     def check(self, panel: YieldPanel) -> None:
+        if isinstance(panel, BondPanel):
+            require_plain(self.options)
         factors = self.n_yield_factors
         if len(panel.months) <= factors:
             raise InputError(
@@ -84,16 +89,24 @@ class CurveModel(Model):
         filled = np.asarray(observations.values)[:, : len(panel.months)]
         if np.isnan(panel.values).any():
             filled = np.pad(fill_gaps(panel.values, self.n_yield_factors), ((0, length - len(panel.dates)), (0, 0)))
-        return CurveData(observations, filled, constants, MaturityGrid(panel.months, panel.periods_per_year))
+        bonds = BondMeasurements.of(panel, length) if isinstance(panel, BondPanel) else None
+        return CurveData(
+            observations, filled, constants, MaturityGrid(panel.months, panel.periods_per_year), bonds=bonds
+        )
 
     def yields(self, params: Params, data: CurveData) -> Affine:
         """Give the yields of the data's maturities, as functions of the state."""
         return to_yields(self.log_prices(params, data, data.grid), data.grid)
 
     def loglik_terms(self, params: Params, data: CurveData) -> Float[Array, " time"]:
+        if data.bonds is not None:
+            return self._on_bonds(params, data, data.bonds)[1]
         return kalman_filter(self.system(params, data), data.observations).loglik_terms
 
     def states(self, params: Params, data: CurveData) -> States:
+        if data.bonds is not None:
+            forward = self._on_bonds(params, data, data.bonds)[0]
+            return States(forward.filtered(), forward.smoothed())
         system = self.system(params, data)
         return States(kalman_filter(system, data.observations).filtered, kalman_smoother(system, data.observations))
 
@@ -107,6 +120,15 @@ class CurveModel(Model):
     def forecast(self, params: Params, data: CurveData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
         mean, var = forecast_moments(self.physical(params, data), self.yields(params, data), current, horizon)
         return mean, var + params["error_sd"] ** 2 * jnp.diag(self.error_projection(data))
+
+    def _on_bonds(self, params: Params, data: CurveData, bonds: BondMeasurements) -> tuple[Forward, Array]:
+        log_prices = self.log_prices(params, data, bonds.grid)
+        return bonds.filtered(self.system(params, data), log_prices, data.observations, len(data.labels))
+
+    def _for_particles(self, params: Params, data: CurveData) -> tuple[StateSpace, Observations]:
+        if data.bonds is not None:
+            raise InputError("The particle filters do not take bond prices.")
+        return self.system(params, data), data.observations
 
 
 class GaussianCurveModel(CurveModel):

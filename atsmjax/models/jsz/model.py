@@ -1,7 +1,8 @@
 """The Gaussian affine model in the normalisation of Joslin, Singleton and Zhu."""
 
+import dataclasses
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from atsmjax.core.estimators import Direct, Estimator, Extremum, with_alternatives
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.errors import InputError, require_choice
 from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
@@ -23,7 +25,7 @@ class JSZ(PortfolioModel):
     Args:
         n_factors: The number of factors.
         exact: What is priced without error: the first principal components (`pcs`), one yield for each factor (such as
-            `["6m", "2y", "10y"]`), or `none`, which uses the Kalman filter.
+            `["6m", "2y", "10y"]`), or `none`, which uses the Kalman filter and is the case for bond prices.
         repeated_root: Make the last two Q roots equal, and all of them real.
         explosive_q: Allow Q roots slightly above 1.
         initial: With `exact="none"`, a `stationary` or a `diffuse` first state.
@@ -38,6 +40,7 @@ class JSZ(PortfolioModel):
     name: ClassVar[str] = "jsz"
     title: ClassVar[str] = "Joslin-Singleton-Zhu Gaussian affine model"
     _pads_maturities: ClassVar[bool] = True
+    _takes_bonds: ClassVar[bool] = True
 
     initial: str = eqx.field(static=True, default="stationary")
 
@@ -50,6 +53,13 @@ class JSZ(PortfolioModel):
     @property
     def is_stationary(self) -> bool:
         return self.exact == "none" and self.initial == "stationary"
+
+    def for_data(self, panel: Any) -> Self:
+        if not isinstance(panel, BondPanel):
+            return self
+        if isinstance(self.exact, tuple):
+            raise InputError("No zero-coupon yield is observed among bond prices, so none can be exact.")
+        return dataclasses.replace(self, exact="none")
 
     def estimators(self) -> dict[str, Estimator]:
         hw = Extremum(partial(hamilton_wu.criterion, self))

@@ -152,7 +152,7 @@ class PortfolioModel(GaussianCurveModel):
         latent = len(self.state_names) > self.n_factors + len(self.macro_names)
         filtered = self.exact != "none" and (latent or np.isnan(columns(panel, self.macro_names)).any())
         gaps = exact.Gaps.of(data.observations, constants["weights"]) if filtered else None
-        return PortfolioData(data.observations, data.filled, constants, data.grid, gaps)
+        return PortfolioData(data.observations, data.filled, constants, data.grid, gaps, bonds=data.bonds)
 
     def require_observed_factors(self, method: str, data: CurveData) -> None:
         if self.exact == "none" or self.surveys or getattr(data, "gaps", None) is not None:

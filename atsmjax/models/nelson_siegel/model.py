@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Direct, Estimator, with_alternatives
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
 from atsmjax.models import autocorrelation
@@ -38,6 +39,7 @@ class NelsonSiegelModel(GaussianCurveModel):
     """Level, slope and curvature, with loadings that depend on one `decay` per month."""
 
     _pads_maturities: ClassVar[bool] = True
+    _takes_bonds: ClassVar[bool] = True
 
     correlated: bool = eqx.field(static=True, default=True)
     errors: str = eqx.field(static=True, default="separate")
@@ -62,6 +64,10 @@ class NelsonSiegelModel(GaussianCurveModel):
     @property
     def state_names(self) -> tuple[str, ...]:
         return ("level", "slope", "curvature")
+
+    def for_data(self, panel: Any) -> Self:
+        """Bonds come and go, so they have one error variance."""
+        return dataclasses.replace(self, errors="common") if isinstance(panel, BondPanel) else self
 
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
@@ -118,7 +124,7 @@ class DNS(NelsonSiegelModel):
 
     Args:
         correlated: A full transition matrix and shock covariance, or else three independent factors.
-        errors: A `separate` error variance for each maturity, or a `common` one.
+        errors: A `separate` error variance for each maturity, or a `common` one, which bond prices always have.
         initial: A `stationary` first state, or a `diffuse` one, which allows unit roots.
         bias_correction: Correct the small-sample bias of the P dynamics, by indirect inference.
         surveys: Series that forecast a yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.

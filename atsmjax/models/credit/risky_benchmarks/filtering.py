@@ -50,7 +50,7 @@ def price_system(
     system = NonlinearStateSpace(
         process, spreads, error_var, process.stationary(), known, None, (0, 1), persistence, skip_empty_dates=True
     )
-    if "expectation_error_sd" not in params:
+    if "anchor_sd" not in params:
         return system, data.spreads
     return _anchored(system, data.spreads, params, macro)
 
@@ -58,19 +58,21 @@ def price_system(
 def _anchored(
     system: NonlinearStateSpace, spreads: Observations, params: Params, macro: Float[Array, "time _"]
 ) -> tuple[NonlinearStateSpace, Observations]:
-    """Also measure expected growth and inflation, by what the macro data alone forecast.
+    """Also measure expected growth and inflation by the macro data's forecasts, and the collateral cost by its mean.
 
-    Prices would otherwise take the trends as free factors, and put them tens of points from any rate ever seen.
+    Prices would otherwise take these as free factors, and put them many points from any rate ever seen.
     """
-    process = dynamics.physical(params)
     first_stage = dynamics.macro_process(params)
+    transition = dynamics.physical(params).transition
+    loadings = jnp.vstack([transition[PRICED], np.eye(len(transition))[OF_FRICTIONS.stop - 1]])
     forecasts = macro[:, : len(first_stage.intercept)] @ first_stage.transition[PRICED].T
-    values = forecasts - system.inputs @ process.transition[PRICED].T
+    values = jnp.column_stack([forecasts, jnp.full(len(macro), params["friction_mean"][-1])])
+    values -= system.inputs @ loadings.T
 
     def measurement(latent: Array, known: Array) -> Array:
-        return jnp.append(system.measurement(latent, known), process.transition[PRICED] @ _in_place(latent))
+        return jnp.append(system.measurement(latent, known), loadings @ _in_place(latent))
 
-    error_var = jnp.append(system.error_var, jnp.full(values.shape[1], params["expectation_error_sd"] ** 2))
+    error_var = jnp.append(system.error_var, params["anchor_sd"] ** 2)
     cells = jnp.pad(spreads.cells, ((0, 0), (0, values.shape[1])), constant_values=True)
     observations = Observations(jnp.hstack([spreads.values, values * spreads.dates[:, None]]), spreads.dates, cells)
     return dataclasses.replace(system, measurement=measurement, error_var=error_var), observations

@@ -54,6 +54,10 @@ _COLUMNS = (
 _MACRO_FILTER = Particles(4096, "rao-blackwell")
 _PRICE_FILTER = Particles(1024, look_ahead=True)
 _BURN_IN = 600
+# The starts' risk aversion, eis and time preference. With a higher eis, utility may not exist at the sample's growth.
+_PREFERENCES = ((2.0, 1.2, 1.0), (6.0, 1.2, 1.0))
+# A low eis lets a trend in growth move rates, and leads to the higher optima.
+_WITH_TRENDS = ((4.0, 0.35, 0.5), (2.0, 0.5, 0.5), (1.5, 0.5, 0.2), (2.0, 1.2, 1.0))
 
 
 class RiskyBenchmarks(Model):
@@ -66,7 +70,8 @@ class RiskyBenchmarks(Model):
         early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
         refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
         inflation_trend, growth_trend: Make inflation, or the growth of consumption, a slow trend plus noise. The
-            second stage estimates the trends, and holds expectations near those of the first.
+            second stage estimates the trends, and holds expectations near those of the first and the cost of
+            collateral near its mean.
         hazard_factor: Add a factor that moves only the hazard of default.
         fit_ois: Fit the OIS curve as the swaps are. The appendix holds it out.
         autocorrelated_errors: Let the errors of the prices follow an AR(1). There is then no `particle` method.
@@ -132,7 +137,7 @@ class RiskyBenchmarks(Model):
 
         macro = Stage("macro", self._macro_space, _MACRO_FILTER, self._macro_terms, first, partial(_log_prior, first))
         prices = Stage("prices", self._price_space, _PRICE_FILTER, self._price_terms, second, log_prior)
-        if self.refit_variances or set(self._added) & set(TRENDS):
+        if self.refit_variances or self._has_trends:
             prices = prices._replace(rest=with_macro, together=together)
         return macro._replace(climbing=1 / 64), prices
 
@@ -164,11 +169,12 @@ class RiskyBenchmarks(Model):
         return parameters.priors()
 
     def starts(self, data: BenchmarkData) -> Iterator[Params]:
-        return (_start(data, self._added, aversion) for aversion in (2.0, 6.0))
+        return (_start(data, self._added, *own) for own in (_WITH_TRENDS if self._has_trends else _PREFERENCES))
 
     def random_start(self, data: BenchmarkData, rng: np.random.Generator) -> Params:
-        drawn = {"macro_on_variances": 0.2 * rng.normal(size=(4, 2)), "eis": 1.5 * np.exp(0.3 * rng.normal())}
-        return _start(data, self._added, 1.5 + 3 * rng.exponential()) | drawn
+        drawn = {"macro_on_variances": 0.2 * rng.normal(size=(4, 2))}
+        eis = (0.5 if self._has_trends else 1.5) * np.exp(0.3 * rng.normal())
+        return _start(data, self._added, 1.5 + 3 * rng.exponential(), eis, 1.0) | drawn
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         return parameters.calibration(self._added), {}
@@ -246,6 +252,10 @@ class RiskyBenchmarks(Model):
         return tuple(name for name in ADDED if getattr(self, name))
 
     @property
+    def _has_trends(self) -> bool:
+        return bool(TRENDS.keys() & self._added)
+
+    @property
     def _blocks(self) -> dict[str, Parameter]:
         optional = parameters.of_added(self._added) | autocorrelation.parameters(self.autocorrelated_errors)
         return parameters.OF_PRICES | parameters.OF_VARIANCES | parameters.OF_MACRO | optional
@@ -290,14 +300,18 @@ def _log_prior(blocks: tuple[str, ...], params: Params, data: BenchmarkData) -> 
     )
 
 
-def _start(data: BenchmarkData, added: tuple[str, ...], risk_aversion: float) -> Params:
+def _start(data: BenchmarkData, added: tuple[str, ...], risk_aversion: float, eis: float, impatience: float) -> Params:
     """The calibration, with the sample's means and wide errors."""
     start = parameters.calibration(added)
     figures = data.macro.to_numpy()
     own = {"macro_mean": np.nanmean(figures, axis=0), "macro_on_variances": start["macro_on_variances"] / 2}
-    # With a higher eis, utility may not exist at the sample's growth.
-    own["eis"] = np.array(1.2)
-    return start | own | {"risk_aversion": np.array(risk_aversion), "error_sd": np.array([0.5, 0.15, 0.1, 0.01])}
+    given = {
+        "risk_aversion": risk_aversion,
+        "eis": eis,
+        "time_preference": impatience,
+        "error_sd": [0.5, 0.15, 0.1, 0.01],
+    }
+    return start | own | {name: np.array(value) for name, value in given.items()}
 
 
 def _error_root(params: Params, data: BenchmarkData) -> Float[Array, "quote row"]:

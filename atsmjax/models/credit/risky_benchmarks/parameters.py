@@ -14,6 +14,7 @@ from atsmjax.core.parameters import Parameter, Params
 from atsmjax.models import autocorrelation
 from atsmjax.models.credit.risky_benchmarks.dynamics import (
     ADDED,
+    ANCHORED,
     FRICTIONS,
     MACRO,
     MONTHLY,
@@ -27,7 +28,7 @@ from atsmjax.models.credit.risky_benchmarks.utility import Utility
 _PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
 _SPILLOVERS = tuple(map(",".join, itertools.permutations(FRICTIONS, 2)))
 _MOST_PERSISTENT = 0.9995
-_HELD = ("second_variance_share", "macro_error_sd", "loss", "pass_through", "expectation_error_sd")
+_HELD = ("second_variance_share", "macro_error_sd", "loss", "pass_through", "anchor_sd")
 # In percent per year, and in logs.
 _CONSUMPTION_TO_WEALTH = 1.0
 _ITS_SPREAD = 0.3
@@ -76,7 +77,7 @@ OF_PRICES = {
 def of_added(names: tuple[str, ...]) -> dict[str, Parameter]:
     constraints = {"persistence": Between(0.0, _MOST_PERSISTENT), "sd": Scale(0.01, 1e-4)}
     found = {f"{name}_{part}": Parameter(constraint) for name in names for part, constraint in constraints.items()}
-    return found | ({"expectation_error_sd": Parameter(Scale(0.01, 1e-3))} if _trending(names) else {})
+    return found | ({"anchor_sd": Parameter(Scale(0.01, 1e-3), (ANCHORED,))} if _trending(names) else {})
 
 
 def calibration(added: tuple[str, ...] = ()) -> Params:
@@ -107,7 +108,7 @@ def calibration(added: tuple[str, ...] = ()) -> Params:
         "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
         "friction_sd": [0.08, 0.1, 0.05],
         "error_sd": [0.15, 0.04, 0.03, 0.01],
-    } | ({"expectation_error_sd": 1.0} if _trending(added) else {})
+    } | ({"anchor_sd": [1.0, 1.0, 0.5]} if _trending(added) else {})
     zeros = {name: np.zeros(own.layout.shape) for name, own in OF_PRICES.items() if name.startswith("friction_on")}
     for name in added:
         values[f"{name}_persistence"], values[f"{name}_sd"] = _ADDED_VALUES[name]
@@ -180,7 +181,7 @@ def priors() -> dict[str, Any]:
         "friction_on_variances": Normal(0.0, 0.01),
         "friction_on_variance_shocks": Normal(0.0, 0.2),
         "error_sd": HalfNormal(1.0),
-        "expectation_error_sd": HalfNormal(2.0),
+        "anchor_sd": HalfNormal(2.0),
         **{f"{name}_persistence": Beta(40.0, 1.5) for name in ADDED},
         **{f"{name}_sd": HalfNormal(0.5) for name in ADDED},
         **autocorrelation.priors(),

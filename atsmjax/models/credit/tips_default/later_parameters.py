@@ -16,6 +16,7 @@ from atsmjax.models.gaussian.parameters import shared_priors, var_parameters
 SMALLEST_ERROR = 1e-3
 HELD = {"intensity_ratio": 2.0}
 CURVE_ERROR = 0.05
+_LONE_OIS = 5
 _ROUGH_ERRORS = {"treasury": CURVE_ERROR, "ils": CURVE_ERROR, "ois": 0.15, "inflation": 3.0}
 
 
@@ -25,6 +26,8 @@ def blocks(
     """The bounds stop ridges that data can follow for ever, such as a gamma factor's towards a Gaussian one."""
     risks = gamma.names(n_credit)
     unit = _unit(data.grid.periods_per_year)
+    # One factor can fit a lone OIS exactly, at the cost of all the Treasuries. That optimum would trap the search.
+    floors = dict.fromkeys(_ROUGH_ERRORS, floor) | {"ois": floor * _LONE_OIS ** int((data.blocks == "ois").sum() == 1)}
     found = var_parameters(names[: -len(risks)], data, stationary=True) | {
         "shape": Parameter(Between(0.1, 50.0), (risks,)),
         "reversion": Parameter(Between(0.01, 6.0), (risks,)),
@@ -38,7 +41,7 @@ def blocks(
         "inflation_jump": Parameter(Between(-0.5, 3.0)),
         "indexation": Parameter(Between(0.0, 1.0)),
         "intensity_ratio": Parameter(AtLeast(1.0, 1.0)),
-        **{f"{name}_error_sd": Parameter(Scale(0.02, floor)) for name in _ROUGH_ERRORS if name in data.blocks},
+        **{f"{name}_error_sd": Parameter(Scale(0.02, own)) for name, own in floors.items() if name in data.blocks},
         "spread_error_sd": Parameter(Between(SMALLEST_ERROR, caps[0])),
         "cds_error_sd": Parameter(Between(SMALLEST_ERROR, caps[1])),
     }
@@ -83,7 +86,7 @@ def starts(riskless: Riskless, n_credit: int, caps: tuple[float, float], data: Q
     proxy = data.complete()[:, -1] / data.row_sd[-1]
     slope = loadings[-1] * np.cov(proxy, risks[:, -1])[0, 1] / max(risks[:, -1].var(), SMALLEST_ERROR**2)
     first = _neutral(n_credit, caps) | var | riskless.reverting(*data.long_run_levels())
-    yield first | {
+    first |= {
         # Too few maturities make some anchors move together.
         "shock_cov": var["shock_cov"] + 0.01 * np.diag(np.diag(var["shock_cov"])),
         "shape": np.clip(levels / loadings * reversion / data.grid.periods_per_year, 0.5, 10.0),
@@ -94,6 +97,11 @@ def starts(riskless: Riskless, n_credit: int, caps: tuple[float, float], data: Q
         **_errors(2),
         "proxy": np.array([proxy.mean() - slope * levels[-1] / loadings[-1], slope]),
     }
+    yield first
+    if n_credit == 2:
+        # The other optima have a first factor that reaches the CDS only by feeding the second.
+        feeding = {"cds_loading": loadings[:-1] * [0.01, 2.0], "q_feedback": np.array([0.1, 0.02, 0.02])}
+        yield first | feeding | {"reversion": reversion[[1, 0, 2]], "q_reversion": np.array([-0.05, 0.1, 0.1])}
 
 
 def shaken(start: Params, rng: np.random.Generator) -> Params:

@@ -1,0 +1,51 @@
+"""One date's kernel ridge regression, for any ridge."""
+
+import numpy as np
+
+from atsmjax.data.bonds.panel import Day
+from atsmjax.data.bonds.smoothness import kernel, usual_penalty
+
+
+class Regression:
+    """The discount curve is 1 plus a sum of kernels at the payment dates. One decomposition serves every ridge."""
+
+    def __init__(self, day: Day, alpha: float, delta: float) -> None:
+        flows = day.flows
+        count = len(day.rows)
+        self._shape = alpha, delta
+        self._weights = day.weights
+        self._unit = count * usual_penalty(day.longest)
+        self._years, columns = np.unique(flows.years, return_inverse=True)
+        cash = np.bincount(flows.owners * len(self._years) + columns, flows.amounts, count * len(self._years))
+        cash = cash.reshape(count, -1)
+        # Errors in these units are errors in yields, as decimals.
+        scale = np.sqrt(day.weights) / (day.prices * day.durations)
+        self._cash = cash * scale[:, None]
+        gram = self._cash @ kernel(self._years, self._years, *self._shape) @ self._cash.T
+        eigenvalues, self._vectors = np.linalg.eigh(gram)
+        self._eigenvalues = np.maximum(eigenvalues, 0.0)
+        self._targets = (day.prices - cash.sum(axis=1)) * scale @ self._vectors
+
+    def squares(self, ridge: float) -> np.ndarray:
+        """Give the weighted mean squared yield error in percent: of the fit, and of each bond when it is left out."""
+        unexplained = self._unexplained(ridge)
+        residuals = self._vectors @ (unexplained * self._targets)
+        left_out = residuals / (self._vectors**2 @ unexplained)
+        return 100**2 * np.array([residuals @ residuals, left_out @ left_out]) / self._weights.sum()
+
+    def curve(self, ridge: float, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the discount factors, and their standard deviations when the regression is read as a Gaussian process.
+
+        The process's scale is the one at which the errors have the variance that the residuals show.
+        """
+        penalty = ridge * self._unit
+        unexplained = self._unexplained(ridge)
+        across = kernel(years, self._years, *self._shape) @ (self._cash.T @ self._vectors)
+        prior = np.diag(kernel(years, years, *self._shape))
+        variances = np.maximum(prior - across**2 @ unexplained / penalty, 0.0)
+        error_var = ((unexplained * self._targets) ** 2).sum() / unexplained.sum()
+        return 1 + across @ (unexplained * self._targets) / penalty, np.sqrt(variances * error_var / penalty)
+
+    def _unexplained(self, ridge: float) -> np.ndarray:
+        """Give the share of the data that stays in the residuals, along each eigenvector."""
+        return 1 / (1 + self._eigenvalues / (ridge * self._unit))
