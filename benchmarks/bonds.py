@@ -80,9 +80,8 @@ def conventions() -> None:
                 "are placeholders after the last ex-dividend date": int((rest.yield_pct == 0).sum()),
                 "are in a gilt's first year": int(((rest.date - rest.first_issue).dt.days < 366).sum()),
             }
-            print(
-                f"{name}, {title} its accrued interest: {agrees.mean():.2%} of {len(both)} agree. Of {len(rest)}, {causes}"
-            )
+            share = f"{agrees.mean():.2%} of {len(both)} agree"
+            print(f"{name}, {title} its accrued interest: {share}. Of {len(rest)}, {causes}")
 
 
 def left_out_error(model: aj.NS | aj.NSS | aj.KernelRidge, panel: aj.BondPanel) -> float:
@@ -166,7 +165,7 @@ def one_step() -> None:
             fit = aj.fit(model if data is panel else model.for_data(panel), data)
             premium = fit.term_premium("10y")["120m"]
             lower, upper = fit.term_premium_bands("10y").iloc[-1] if fit.converged else (np.nan, np.nan)
-            first = premium if data is panel else first  # noqa: F821
+            first = premium if data is panel else first
             cells = {"Model": f"`{model.name}`", "On": route, "Converged": "yes" if fit.converged else "no"}
             cells |= {"Seconds": f"{fit.seconds:.0f}", "Distance": distance(fit, "uk-gilts")}
             cells |= {

@@ -26,6 +26,7 @@ FILES = {
     "fs_zlb": (_US, _MACRO),
     "tips_default": ("credit/tips_default_monthly.csv",),
     "tips_default_2019": ("credit/tips_default_monthly.csv",),
+    "tips_default_2019_paper": ("credit/tips_default_monthly.csv",),
     "fiscal_limit_us": ("credit/fiscal_limit_us_quarterly.csv",),
     "risky_benchmarks": ("credit/risky_benchmarks_monthly.csv",),
     "risky_benchmarks_appendix": ("credit/risky_benchmarks_monthly.csv",),

@@ -1,8 +1,11 @@
 """Published figures beside ours, from the shipped configs and default starts.
 
 python -m benchmarks.replications [dns] [jsz] [macro] [bias] [countries] [tent] [acm] [kim_wright] [wu_xia] [tips]
-    [fiscal_limit]
+    [tips_slopes] [fiscal_limit]
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +24,7 @@ JSZ_TABLE_2 = {
     "repeated_root=true": ("-0.00225, -0.0582, -0.0582", "8.87"),
 }
 SURVEYS = "TBILL4:4m:7m,TBILL6:10m:13m,BILL10:0:10y"
-TIPS_TABLE_8 = {"recovery[treasury]": "0.766", "recovery[tips]": "0.685", "recovery[liquidity]": "0.480"}
+
 
 LEAST_SQUARES_ROOTS = "0.9310 0.9386 0.9704 0.9585 0.9744 0.7785 0.9328 0.8784 0.9304 0.8972"
 CORRECTED_ROOTS = "0.9995 0.9816 0.9979 0.9986 0.9993 0.8598 0.9964 0.9773 0.9879 0.9753"
@@ -163,34 +166,61 @@ def wu_xia() -> None:
 
 
 def tips() -> None:
-    fit = run("tips_default_2019")
-    explained, slopes = fit.tables["Fit by series"].r_squared, tips_regressions.on_us_data()
-    rows = [
-        beside("Table 9: R-squared of the 5-year CDS", "1", explained.cds_5y_bp),
-        beside("Of inflation", "0.893", explained.inflation),
-        beside("Of swaps at 2, 5 and 10 years", "0.949, 0.989, 0.912", explained.filter(like="ils_")),
-        beside("Of their spreads over breakevens", "0.957, 0.877, 0.342", explained.filter(like="spread_")),
-        *(beside(f"Table 8: `{name}`", value, fit.params[name]) for name, value in TIPS_TABLE_8.items()),
-    ]
+    fits = [run("tips_default_2019_paper", *more) for more in ((), ("--set", "preset=table-8"))]
+
+    def both(figure: str, published: str, of: Callable[[aj.Fit], Any], digits: int = 3) -> dict[str, str]:
+        ours = (", ".join(f"{value:z.{digits}f}" for value in np.atleast_1d(of(fit))) for fit in fits)
+        return {"Figure": figure, "Published": published, **dict(zip(("Estimated", "At Table 8"), ours, strict=True))}
+
+    def explained(pattern: str) -> Callable[[aj.Fit], Any]:
+        return lambda fit: fit.tables["Fit by series"].r_squared.filter(regex=pattern)
+
+    print_table(
+        [
+            both("Table 9: R-squared of the 5-year CDS", "1", explained("^cds")),
+            both("Of inflation", "0.893", explained("^inflation")),
+            both("Of swaps at 2, 5 and 10 years", "0.949, 0.989, 0.912", explained("^ils_")),
+            both("Of their spreads over breakevens", "0.957, 0.877, 0.342", explained("^spread_")),
+            both("Table 8: the three recoveries", "0.766, 0.685, 0.480", lambda fit: fit.arrays["recovery"]),
+            both(
+                "The 5-year spread's credit part from 2010, bp",
+                "",
+                lambda fit: fit.output("spread").credit["2010":].mean(),
+                1,
+            ),
+            both("Its liquidity part", "", lambda fit: fit.output("spread").liquidity["2010":].mean(), 1),
+        ]
+    )
+
+
+def tips_slopes() -> None:
     published = {"Table 4": "0.20, 0.05", "Table A1": "0.04, 0.11", "Table A7": "0.54, 0.16"}
-    for (table, value), found in zip(published.items(), slopes.values(), strict=True):
-        rows.append(beside(f"{table}: the spread's slope on CDS, and its standard error", value, found.loc["cds"]))
-    print_table(rows)
+    pairs = zip(published.items(), tips_regressions.on_us_data().values(), strict=True)
+    title = "the spread's slope on CDS, and its standard error"
+    print_table([beside(f"{table}: {title}", value, found.loc["cds"]) for (table, value), found in pairs])
 
 
 def fiscal_limit() -> None:
     fit = run("fiscal_limit_us")
-    limit, share = fit.states().fiscal_limit, fit.term_premium().cds_5y_bp.mean() / fit.fitted().cds_5y_bp.mean()
-    rise = limit["2014":].mean() - limit["2008"].mean()
+    # The table's interest and debt have no shocks, and real accounts need some.
+    table_1 = fit.model.published | {"account_sd": fit.arrays["account_sd"]}
+    fits = {"Estimated": fit, "At Table 1": aj.fit(fit.model, fit.data, fixed=table_1)}
+    figures: dict[tuple[str, str], Callable[[aj.Fit], float]] = {
+        ("The limit from 2014, percent of GDP", "About 120"): lambda own: own.states().fiscal_limit["2014":].mean(),
+        ("In 2008", "50 or more lower"): lambda own: own.states().fiscal_limit["2008"].mean(),
+        ("Risk premia, percent of the 5-year spread", "About 50"): lambda own: (
+            100 * own.term_premium().cds_5y_bp.mean() / own.fitted().cds_5y_bp.mean()
+        ),
+        ("`default_sensitivity`", "0.12"): lambda own: own.params["default_sensitivity"],
+        ("RMSE of the 10-year CDS, bp", ""): lambda own: (own.residuals().cds_10y_bp ** 2).mean() ** 0.5,
+    }
     print_table(
         [
-            unpublished("The limit from 2014, percent of GDP", f"{limit['2014':].mean():.0f}", "About 120"),
-            unpublished("Its rise from 2008", f"{rise:.0f}", "50 or more"),
-            unpublished("Risk premia, percent of the 5-year spread", f"{100 * share:.0f}", "About 50"),
-            unpublished("`default_sensitivity`", f"{fit.params['default_sensitivity']:.4f}", "0.12"),
+            {"Figure": figure, "Published": published, **{name: f"{of(own):.3g}" for name, own in fits.items()}}
+            for (figure, published), of in figures.items()
         ]
     )
 
 
 if __name__ == "__main__":
-    run_parts(dns, jsz, macro, bias, countries, tent, acm, kim_wright, wu_xia, tips, fiscal_limit)
+    run_parts(dns, jsz, macro, bias, countries, tent, acm, kim_wright, wu_xia, tips, tips_slopes, fiscal_limit)

@@ -67,9 +67,10 @@ def later() -> None:
 def table_8() -> None:
     """At the factors that Table 8 gives the US data."""
     for kind in ("affine", "exact"):
-        fit = run(ORIGINAL.stem, "--set", "preset=table-8", "--set", f"prices={kind}")
+        fit = run("tips_default_2019_paper", "--set", "preset=table-8", "--set", f"prices={kind}")
         print(f"With {kind} prices, R-squared {fit.tables['Fit by series'].r_squared.round(3).to_dict()}")
-        print(f"Credit from 2010 {fit.output('spread_credit')['2010':].mean().round(1).to_dict()}\n{_split(fit)}")
+        for part in ("credit", "liquidity"):
+            print(f"The {part} part from 2010 {fit.output(f'spread_{part}')['2010':].mean().round(1).to_dict()}")
     fitted = fit.fitted() * fit.data._percent_per_unit
     errors = [
         100 * (fitted[column] - tips_recursion.quotes(fit.states().to_numpy(), int(months))[instrument]).abs().max()
@@ -118,7 +119,7 @@ def coverage(panels: int = 20) -> None:
             with warnings.catch_warnings(action="ignore", category=aj.ConvergenceWarning):
                 fit = aj.fit(model, simulate(params={"inflation_jump": jump_for(share, seed)}, seed=seed).yields)
             found.append([*fit.table.loc["credit_share", ["estimate", "std_error"]], fit.converged])
-            print(share, seed, found[-1], flush=True)
+            print(share, seed, found[-1], list(fit.table.query("status == 'on bound'").index), flush=True)
         estimates, errors, converged = np.array(found, float).T
         covered = np.mean((np.abs(estimates - share) <= 1.645 * errors) * converged)
         rows.append(

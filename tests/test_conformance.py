@@ -34,6 +34,8 @@ DATES, MATURITIES = 84, "3m,6m,1y,2y,3y,5y,10y"
 GAPS = [30, 31, 60], [3, 3, 4]
 OPTIONS = {"acm": {"n_factors": 3}, "tips-default": {"n_nominal": 1, "n_inflation": 1, "n_credit": 1}}
 ERRORS = re.compile(r"(yield_|treasury_)?error_(sd|var)")
+# The one that takes only bond prices is held to the same in `test_bond_curves.py`.
+ON_YIELDS = [name for name in REGISTRY if name != "kernel-ridge"]
 WITHOUT_DYNAMICS = ("pca", "ns", "nss")
 WITHOUT_LIKELIHOOD = (*WITHOUT_DYNAMICS, "acm")
 
@@ -62,7 +64,7 @@ def all_but_errors(model, panel):
     return {name: value for name, value in zip(likelihood.space.names, start, strict=True) if not ERRORS.match(name)}
 
 
-@pytest.fixture(scope="module", params=REGISTRY)
+@pytest.fixture(scope="module", params=ON_YIELDS)
 def case(request):
     return make_case(request.param)
 
@@ -206,7 +208,7 @@ def test_the_posterior_lies_around_the_fit(case):
     assert (posterior.std_errors[free.index] / free.std_error).between(0.4, 2.5).all()
 
 
-@pytest.mark.parametrize("name", [name for name in REGISTRY if name not in WITHOUT_LIKELIHOOD])
+@pytest.mark.parametrize("name", [name for name in ON_YIELDS if name not in WITHOUT_LIKELIHOOD])
 def test_kernels_lower_for_cuda_and_tpu(name):
     """With every parameter free, and the default options. Each kernel holds the likelihood and its gradient."""
     model = make_model(name, {})

@@ -22,6 +22,7 @@ from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
+from atsmjax.estimation.bounded_headline import with_bounds_released
 from atsmjax.estimation.calibration import with_calibration_errors
 from atsmjax.estimation.compiling import compiling_for
 from atsmjax.estimation.held_profile import with_profile
@@ -263,7 +264,7 @@ def _fit(
 
 
 def _evaluate(problem: Problem, estimates: Estimates, search: Search, began: float) -> Fit:
-    for amended in (with_rivals, with_calibration_errors, with_profile):
+    for amended in (with_rivals, with_calibration_errors, with_bounds_released, with_profile):
         estimates = amended(estimates, search, problem)
     model = problem.likelihood.model
     data = problem.likelihood.data

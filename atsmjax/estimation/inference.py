@@ -29,7 +29,7 @@ def at_optimum(search: Search, method: str, kind: str, message: str, *, derived:
     quadratic = search.best.quadratic
     space = search.objective.space
     if derived:
-        entries, names, values, jacobian = _with_derived(search.objective, best.point, True, search.derivatives.padded)
+        entries, names, values, jacobian = with_derived(search.objective, best.point, True, search.derivatives.padded)
     else:
         names = space.names
         jacobian, entries = jax.device_get(_constrained(space, best.point))
@@ -58,7 +58,7 @@ def as_given(likelihood: Likelihood, method: str, found: PointEstimate) -> Estim
     jacobian = np.eye(len(entries))
     covariance = found.covariance
     if type(likelihood.model).derived is not Model.derived and any(space.is_free):
-        _, names, values, jacobian = _with_derived(likelihood, entries, False)
+        _, names, values, jacobian = with_derived(likelihood, entries, False)
     status = _status(space, names)
     errors = np.full(len(names), np.nan)
     if covariance is not None:
@@ -94,15 +94,15 @@ def compile_reporting(likelihood: Likelihood, padded: PaddedLikelihood | None, *
     """Compile what `at_optimum` will run, or `as_given` at the end of the stages."""
     space = likelihood.space
     if in_stages:
-        _with_derived(likelihood, np.ones(len(space.is_free)), False)
+        with_derived(likelihood, np.ones(len(space.is_free)), False)
     else:
-        _with_derived(likelihood, np.ones(len(space.free)), True, padded)
+        with_derived(likelihood, np.ones(len(space.free)), True, padded)
 
 
-def _with_derived(
+def with_derived(
     likelihood: Likelihood, at: np.ndarray, in_coordinates: bool, padded: PaddedLikelihood | None = None
 ) -> tuple[np.ndarray, list[str], np.ndarray, np.ndarray]:
-    """The entries; then the names, values and Jacobian of the entries and the derived quantities that apply."""
+    """Give the entries; then the names, values and Jacobian of the entries and the derived quantities that apply."""
     if padded is None:
         (entries, derived), (jacobian, rows) = jax.device_get(_reported(likelihood, at, in_coordinates))
     else:

@@ -22,6 +22,9 @@ from atsmjax.processes import Affine, Process
 Quotes = Callable[[Array], Array]
 # Log prices at horizons 1, 2, 3, ...: the intercept, then the loadings. One array compiles faster than many.
 Table = Float[Array, "claim horizon coefficient"]
+# Payments are valued at so many horizons for each unit of their logarithm, or in each piece.
+_NODE_DENSITY = 4
+_NODES_IN_PIECE = 6
 
 
 class Claim(NamedTuple):
@@ -118,7 +121,7 @@ class Leg(eqx.Module):
 
     @staticmethod
     def of(log_prices: Table, amounts: Array, grid: MaturityGrid, every_period: bool) -> "Leg":
-        nodes, weights = _quadrature(grid.months, grid.periods_per_year, 0 if every_period else grid._node_density)
+        nodes, weights = _quadrature(grid.months, grid.periods_per_year, every_period, grid._piece_years)
         at_nodes = log_prices[:, nodes - 1].reshape(-1, log_prices.shape[-1])
         combined = (amounts[..., None, :, None] * weights[:, None]).reshape(*amounts.shape[:-1], len(weights), -1)
         return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T), combined)
@@ -167,20 +170,39 @@ def _affine(coefficients: Array) -> Affine:
 
 
 @functools.cache
-def _quadrature(months: tuple[float, ...], periods_per_year: int, density: int) -> tuple[np.ndarray, np.ndarray]:
-    """Horizons, and the weights that add up a smooth function of the horizon from its values at them.
+def _quadrature(
+    months: tuple[float, ...], periods_per_year: int, every_period: bool, piece_years: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give horizons, and the weights that add up a smooth function of the horizon from its values at them.
 
-    Sums of exponentials are close to polynomials in the log of the horizon, whatever their rates of decay. With a
-    `density` of zero, every horizon counts.
+    Sums of exponentials are close to polynomials in the log of the horizon, whatever their rates of decay. Other
+    payments need a polynomial of their own for the first year, and for each piece of so many years after it.
     """
     within = periods_within(MaturityGrid(months, periods_per_year))
     horizons = np.arange(1, np.flatnonzero(within.any(axis=0))[-1] + 2)
     within = within[:, : len(horizons)]
     logs = np.log(horizons + periods_per_year / 2)
-    count = math.ceil(density * (logs[-1] - logs[0]))
-    if len(horizons) <= 2 * count or count < 4:
+    count = math.ceil(_NODE_DENSITY * (logs[-1] - logs[0]))
+    if every_period or len(horizons) <= 2 * count or count < 4:
         return horizons, within
-    scaled = 2 * (logs - logs[0]) / (logs[-1] - logs[0]) - 1
+    if not piece_years:
+        chosen, basis = _interpolation(logs, count)
+        return horizons[chosen], within @ basis
+    ends = np.arange(periods_per_year, len(horizons), piece_years * periods_per_year)
+    nodes = []
+    weights = []
+    for piece in np.split(np.arange(len(horizons)), ends):
+        chosen, basis = _interpolation(logs[piece], _NODES_IN_PIECE)
+        nodes.append(horizons[piece][chosen])
+        weights.append(within[:, piece] @ basis)
+    return np.concatenate(nodes), np.hstack(weights)
+
+
+def _interpolation(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Choose at most so many of the points, and give the matrix that interpolates at all of them from those."""
+    if len(points) <= count:
+        return np.arange(len(points)), np.eye(len(points))
+    scaled = 2 * (points - points[0]) / (points[-1] - points[0]) - 1
     chosen = np.unique(np.abs(scaled - np.polynomial.chebyshev.chebpts2(count)[:, None]).argmin(axis=1))
     basis = np.polynomial.chebyshev.chebvander(scaled, len(chosen) - 1)
-    return horizons[chosen], within @ basis @ np.linalg.inv(basis[chosen])
+    return chosen, basis @ np.linalg.inv(basis[chosen])

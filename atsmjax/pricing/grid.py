@@ -25,8 +25,8 @@ class MaturityGrid(eqx.Module):
 
     months: tuple[float, ...] = eqx.field(static=True)
     periods_per_year: int = eqx.field(static=True)
-    # A contract's payments are valued at so many horizons for each unit of their logarithm.
-    _node_density: ClassVar[int] = 4
+    # A contract's payments are interpolated in pieces of so many years, or with zero in one.
+    _piece_years: ClassVar[int] = 0
 
     def __init__(self, months: Sequence[float | int], periods_per_year: int) -> None:
         self.months = tuple(float(m) for m in months)
@@ -72,7 +72,7 @@ class MaturityGrid(eqx.Module):
 class FineGrid(MaturityGrid):
     """A grid for contracts whose payments die out faster than exponentially, as under an explosive hazard."""
 
-    _node_density: ClassVar[int] = 7
+    _piece_years: ClassVar[int] = 2
 
 
 class PaddedGrid(MaturityGrid):

@@ -14,6 +14,7 @@ _BP = "Basis points"
 # A page holds about this many bonds in all, on evenly spaced dates.
 _MOST_DRAWN = 40_000
 _MOST_FOLLOWED = 40
+_ENOUGH_HISTORY = 12
 _EXTREMES = 5
 _YEARS = (0, 1, 3, 5, 10, 20, 30)
 
@@ -51,10 +52,12 @@ def errors_through_time(bonds: FittedBonds) -> list[Chart]:
         name: [Trace("Yield above the curve", histories.get_group(bond).set_index("date").error_bp)]
         for name, bond in zip(_names(followed), followed.bond, strict=True)
     }
+    # A bond that is new has no history to show.
+    first = max(views, key=lambda name: min(len(views[name][0].values), _ENOUGH_HISTORY))
     used = table[table.used]
     rmse = np.sqrt((used.error_bp**2).groupby(used.date).mean())
     return [
-        Chart("Cheap (above zero) or rich (below)", _BP, views, next(iter(views)), reference=0.0),
+        Chart("Cheap (above zero) or rich (below)", _BP, views, first, reference=0.0),
         Chart("Root mean squared error by date", _BP, {"": [Trace("Bonds in use", rmse)]}),
     ]
 

@@ -25,7 +25,7 @@ def on_the_headline(view: ResultView) -> list[str]:
     rows = _rows(_estimates(view), headline.rests_on)
     doubts = {
         "fixed": "rests on values that are assumed and not estimated: {}. The sensitivity command tries others.",
-        "on bound": "rests on estimates that ended on a bound: {}. Its interval takes them as known.",
+        "on bound": "rests on estimates that ended on a bound: {}. Its interval is less reliable for that.",
         "not identified": "rests on values that the data do not identify: {}. Its interval leaves that out.",
     }
     return [

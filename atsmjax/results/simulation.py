@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -133,7 +132,10 @@ def _simulation(
         grid = MaturityGrid(months, like.periods_per_year)
         return np.asarray(kernels.curves(model, blocks, data, states, grid)["fitted"])
 
-    errors = partial(np.random.default_rng([seed, 4]).normal, 0.0, float(blocks["error_sd"]))
+    def errors(count: int) -> np.ndarray:
+        return float(blocks["error_sd"]) * rng.normal(size=count)
+
+    rng = np.random.default_rng([seed, 4])
     bonds = repriced(issued(dates, like.market or "us-treasury", like.frequency), zero_yields, errors)
     return Simulation(dataclasses.replace(bonds, source=source, series=panel.series), shown, params)
 

@@ -15,6 +15,9 @@ def true_curve(months):
     return np.tile(4 - 2 * np.exp(-np.array(months) / 40), (len(DATES), 1))
 
 
+LONG_NAMES = ["Close of Business Date", "ISIN Code", "Coupon (%)", "First issue", "Redemption Date", "Price"]
+
+
 @pytest.fixture(scope="module")
 def panel():
     return repriced(issued(DATES, "uk-gilts", "monthly"), true_curve, np.zeros)
@@ -23,6 +26,10 @@ def panel():
 @pytest.fixture
 def table(panel):
     return panel._exported().reset_index().drop(columns="accrued").astype({"bond": str})
+
+
+def names_of(coupons):
+    return coupons.map("{:g}% Treasury".format).str.replace(".25", "\u00bc")
 
 
 def notes_of(source, **options):
@@ -39,13 +46,13 @@ def test_the_rough_curve_is_near_the_true_one(panel):
     [
         lambda t: t.drop(columns="clean_price").assign(Bid=t.clean_price - 0.1, Ask=t.clean_price + 0.1).to_csv(),
         lambda t: t.to_csv(index=False, sep=";", decimal=",", date_format="%d.%m.%Y"),
-        lambda t: "Gilts\nSource: made up\n\n" + t.iloc[:, ::-1].to_csv(index=False, date_format="%d-%b-%Y") + "\nEnd\n",
-        lambda t: t.set_axis(["Close of Business Date", "ISIN Code", "Coupon (%)", "First issue", "Redemption Date", "Price"], axis=1).to_csv(index=False, date_format="%m/%d/%Y"),
+        lambda t: "Gilts\nMade up\n\n" + t.iloc[:, ::-1].to_csv(index=False, date_format="%d-%b-%Y") + "\nEnd\n",
+        lambda t: t.set_axis(LONG_NAMES, axis=1).to_csv(index=False, date_format="%m/%d/%Y"),
         lambda t: t.assign(coupon=t.coupon / 100).to_csv(index=False, sep="\t", date_format="%Y%m%d"),
-        lambda t: t.drop(columns="coupon").assign(name=t.coupon.map("{:g}% Treasury".format).str.replace(".25", "\u00bc")).to_csv(index=False),
+        lambda t: t.drop(columns="coupon").assign(name=names_of(t.coupon)).to_csv(index=False),
         lambda t: pd.concat([t, t.head(3)]).sample(frac=1, random_state=0).to_csv(index=False),
     ],
-)  # fmt: skip
+)
 def test_layouts(panel, table, written, tmp_path):
     (tmp_path / "bonds.csv").write_text(written(table), encoding="utf-8")
     np.testing.assert_allclose(aj.read_bonds(tmp_path / "bonds.csv", "uk-gilts").values, panel.values, atol=1e-8)
@@ -127,7 +134,8 @@ def test_a_bad_row_is_left_out_by_name(table, column, value, note):
 
 
 def test_duplicates_and_a_thin_date(panel, table):
-    assert f"(duplicate): row 13, row {len(table) + 1}." in notes_of(pd.concat([table, table.loc[[12]].assign(clean_price=99.0)], ignore_index=True))  # fmt: skip
+    twice = pd.concat([table, table.loc[[12]].assign(clean_price=99.0)], ignore_index=True)
+    assert f"(duplicate): row 13, row {len(table) + 1}." in notes_of(twice)
     thin = aj.read_bonds(table[(table.date != DATES[1]) | (table.index % 20 == 0)], "uk-gilts")
     assert "fewer than 4 can be used on 2019-02-28" in " ".join(thin.notes)
     assert np.isnan(thin.values[1]).all()

@@ -101,6 +101,17 @@ def test_forecasts_are_the_means_of_their_outcomes(fit):
     np.testing.assert_allclose(mean, outcomes.mean(axis=0), rtol=0.02, atol=0.005)
 
 
+@pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
+def test_a_posterior_keeps_the_calibration_of_the_years_before_the_quotes(fit, truth):
+    values = truth.yields.values.copy()
+    values[:19] = np.nan
+    held = fit.table.query("status == 'estimated' or status == 'on bound'").estimate.drop("cds_error_sd").to_dict()
+    panel = dataclasses.replace(truth.yields, values=values)
+    posterior = aj.sample(aj.FiscalLimit(), panel, fixed=held, chains=1, draws=10, warmup=10)
+    assert len(posterior.states()) == 24
+    assert posterior.params.mean_debt == pytest.approx(fit.params.mean_debt)
+
+
 def test_us_data(reference, tmp_path):
     panel = aj.read_instruments(reference / "credit/fiscal_limit_us_quarterly.csv", end="2018-12")
     aj.fit(aj.FiscalLimit(), panel).save(tmp_path / "fit.atsm")

@@ -46,11 +46,12 @@ def test_the_stages_recover_parameters(truth):
     assert (fit.params / truth.params)[z.filter(like="error").index].between(0.85, 1.3).all()
 
 
-def test_the_default_method_recovers_the_default_risk():
+def test_particles_recover_the_default_risk():
     truth = aj.simulate(MODEL, 84, maturities="1m,1y,5y", seed=0)
     free = ["hazard_mean", "error_sd[cds]"]
-    fit = aj.fit(MODEL, truth.yields, fixed=truth.params.drop(free).to_dict(), particles=128)
-    assert (fit.method, fit.converged) == ("particle", True)
+    fit = aj.fit(MODEL, truth.yields, fixed=truth.params.drop(free).to_dict(), method="particle", particles=128)
+    assert fit.converged
+    assert (aj.RiskyBenchmarks().methods[0], MODEL.methods[0]) == ("particle", "stages")
     assert ((fit.params - truth.params) / fit.std_errors)[free].abs().max() < 3.5
     assert fit.std_errors["hazard_mean"] < 0.1 * truth.params["hazard_mean"]
 

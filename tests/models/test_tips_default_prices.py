@@ -72,10 +72,10 @@ def test_prices_at_table_8_match_a_recursion_in_its_own_units():
     params = likelihood.space.assemble(likelihood.space.fixed_values)
     contracts = likelihood.data.contracts
     rng = np.random.default_rng(0)
-    states = np.hstack([rng.uniform(0, 5, (40, 2)), rng.uniform(0, [8, 1500, 3e6], (40, 3)) * tips_recursion.UNITS])
+    states = np.hstack([rng.uniform(0, 5, (40, 2)), rng.uniform(0, [8, 11000, 5e6], (40, 3)) * tips_recursion.UNITS])
     found = jax.jit(lambda params: jax.vmap(model.core.economy(params, 12).quotes(contracts))(states))(params)
     by_maturity = {row.months: tips_recursion.quotes(states, int(row.months)) for row in set(contracts.rows)}
     for row, rates in zip(contracts.rows, np.array(found).T, strict=True):
         if row.instrument != "ois":
-            np.testing.assert_allclose(rates, by_maturity[row.months][row.instrument], atol=0.001)
+            np.testing.assert_allclose(rates, by_maturity[row.months][row.instrument], atol=0.0002)
     assert by_maturity[60]["cds"].max() > 1

@@ -51,8 +51,9 @@ def test_saving_again_gives_the_stored_keys_and_values(name, kind, tmp_path):
     np.testing.assert_equal(again, before)
 
 
+@pytest.mark.parametrize("earlier", range(2, FORMAT_VERSION))
 @pytest.mark.parametrize("name", ["dns", "fiscal-limit", "posterior", "realtime", "bootstrap"])
-def test_a_result_of_format_2_opens_as_it_does_in_the_current_format(name):
-    old, new = (aj.load(FOLDER.with_name(f"format_{version}") / f"{name}.atsm") for version in (2, FORMAT_VERSION))
+def test_an_earlier_result_opens_as_it_does_in_the_current_format(name, earlier):
+    old, new = (aj.load(FOLDER.with_name(f"format_{each}") / f"{name}.atsm") for each in (earlier, FORMAT_VERSION))
     assert old.message == new.message
     np.testing.assert_array_equal(old.params, new.params)

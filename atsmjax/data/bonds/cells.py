@@ -45,7 +45,8 @@ def read_cells(grid: Grid, hints: Hints, labels: Mapping[str, str], select: Mapp
     kept = _are_rows(cells, grid, header)
     if body.widths is not None:
         for row in np.flatnonzero(kept & (body.widths > max(len(header.names), np.median(body.widths)))):
-            raise InputError(f"{grid.place(first + row)} has more cells than the header. Is there a stray separator?")
+            place = grid.place(first + int(row))
+            raise InputError(f"{place} has more cells than the header. Is there a stray separator?")
     for name, wanted in select.items():
         require_choice("column", folded(name), map(folded, header.names))
         texts = _texts(columns[list(map(folded, header.names)).index(folded(name))])

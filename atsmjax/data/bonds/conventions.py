@@ -69,9 +69,11 @@ class Market(NamedTuple):
     filters: Filters
 
     def overridden(self, options: dict[str, Any]) -> "Market":
-        return Market(
-            *(dataclasses.replace(part, **{k: v for k, v in options.items() if k in vars(part)}) for part in self)
-        )
+        def own(part: Any) -> dict[str, Any]:
+            return {name: value for name, value in options.items() if name in vars(part)}
+
+        conventions = dataclasses.replace(self.conventions, **own(self.conventions))
+        return Market(conventions, dataclasses.replace(self.filters, **own(self.filters)))
 
 
 _US = Conventions(holidays="XFED", first_coupon="regular", end_of_month=True)

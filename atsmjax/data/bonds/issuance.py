@@ -18,7 +18,7 @@ _COUPONS = (4.0, 3.25, 5.5, 2.0, 4.75, 6.0, 3.625)
 
 def issued(dates: pd.DatetimeIndex, market: str, frequency: str) -> BondPanel:
     """Give the bonds that are outstanding on each date, all at par."""
-    bonds = []
+    bonds: list[tuple[str, float, pd.Timestamp, pd.Timestamp]] = []
     for term, step in _AUCTIONS.items():
         auctions = pd.date_range(f"{dates[0].year - term}-{1 + term % 6}", dates[-1], freq=f"{step}MS", unit="s")
         for issue in auctions + pd.Timedelta(days=14):

@@ -21,8 +21,9 @@ def bonds_like(source: Any, like: BondPanel, given: Mapping[str, Any], *, any_fr
     if isinstance(source, Panel) and not isinstance(source, BondPanel):
         raise InputError("The fit is to bond prices, so the new data must be bond prices too.")
     if not isinstance(source, BondPanel):
-        own = {"market": like.market or None, "frequency": None if any_frequency else like.frequency}
-        source = read_bonds(source, **like._bonds.options | own | {"maturities": like.months} | dict(given))
+        own: dict[str, Any] = {"market": like.market or None, "maturities": like.months}
+        own["frequency"] = None if any_frequency else like.frequency
+        source = read_bonds(source, **like._bonds.options | own | dict(given))
     if (source.market, source._bonds.compounding) != (like.market, like._bonds.compounding):
         raise InputError(f"The new bonds must be of the market {like.market or 'and layout'} of the old ones.")
     if not any_frequency and source.frequency != like.frequency and len(source.dates) > 1:
@@ -38,7 +39,7 @@ def extended_bonds(panel: BondPanel, source: Any, given: Mapping[str, Any]) -> B
     if new.empty:
         raise InputError(f"The new prices end on {newer.dates[-1]:%Y-%m-%d}, before the sample begins.")
     periods = [calendar.period_numbers(dates, panel.frequency) for dates in (panel.dates, pd.DatetimeIndex(new.index))]
-    old = panel.to_frame()[~np.isin(*periods)]
+    old = panel.to_frame()[~np.isin(periods[0], periods[1])]
     table = calendar.with_skipped_periods(pd.concat([old, new]).sort_index(), panel.frequency)
     earlier, later = (part._bonds.on(own.index) for part, own in ((panel, old), (newer, new)))
     moved = later.quotes.assign(

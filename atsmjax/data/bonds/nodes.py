@@ -71,7 +71,7 @@ class Reduced(NamedTuple):
     def put(self, date: int, nodes: Nodes, design: np.ndarray, values: np.ndarray, weights: np.ndarray) -> None:
         table = np.column_stack([design, values]) * np.sqrt(weights)[:, None]
         if len(table) > COUNT:
-            table = np.linalg.qr(table, mode="r")
+            table = np.asarray(np.linalg.qr(table, mode="r"))
             self.rest[date] = table[COUNT, COUNT] ** 2
         self.design[date, : len(table)] = table[:COUNT, :COUNT]
         self.values[date, : len(table)] = table[:COUNT, COUNT]

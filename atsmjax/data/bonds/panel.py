@@ -22,8 +22,8 @@ COLUMNS = (
 )
 # A curve reaches this much beyond the longest bond, as a multiple.
 REACH = 1.05
-# It begins at half the shortest bond's maturity, less this many months.
-_SHORT_REACH = 1.5
+# It begins at this share of the shortest bond's maturity. Before that, a Svensson curve can be off by a point.
+_SHORT_REACH = 2 / 3
 
 
 class Day(NamedTuple):
@@ -186,4 +186,4 @@ class BondPanel(Panel):
 
 def covers(shortest: Any, longest: Any, months: Any) -> Any:
     """Tell, by dates and `months`, where bonds of these maturities in months say enough of the curve."""
-    return (shortest[:, None] / 2 - _SHORT_REACH <= months) & (months <= REACH * longest[:, None])
+    return (_SHORT_REACH * shortest[:, None] <= months) & (months <= REACH * longest[:, None])

@@ -20,7 +20,7 @@ __all__ = ["Column", "Hints", "NoTableError", "Table", "read_grids", "read_table
 def read_grids(content: bytes | pd.DataFrame, source: str, hints: Hints) -> list[Grid]:
     """Give the cells of every sheet in a file, whose format is told from its content and not from its name."""
     with naming(source):
-        grids = [grid_of_frame(content)] if isinstance(content, pd.DataFrame) else _grids(content, hints)
+        grids: list[Grid] = [grid_of_frame(content)] if isinstance(content, pd.DataFrame) else _grids(content, hints)
         if not grids:
             raise InputError("There is no table in this file.")
     return grids

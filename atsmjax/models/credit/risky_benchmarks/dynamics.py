@@ -22,8 +22,8 @@ STATES = (*VARIANCES, *MACRO, *(f"{name}_ma" for name in MACRO), *FRICTIONS)
 # By trend, the macro states whose long-run mean it moves.
 TRENDS = {"inflation_trend": ("inflation",), "growth_trend": ("consumption", "output")}
 ADDED = (*TRENDS, "hazard_factor")
-# With a trend, the second stage holds these near the first stage's forecasts, and the last near its mean.
-ANCHORED = (*MACRO[:2], FRICTIONS[-1])
+# With a trend, the second stage holds these near what is known of them apart from long prices.
+ANCHORED = (*MACRO[:2], *FRICTIONS)
 OF_MACRO = slice(2, 6)
 # Growth and inflation, whose expectations are in the short rate.
 PRICED = slice(2, 4)

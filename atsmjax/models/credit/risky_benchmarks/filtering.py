@@ -14,7 +14,7 @@ from atsmjax.models import autocorrelation
 from atsmjax.models.credit.risky_benchmarks import dynamics
 from atsmjax.models.credit.risky_benchmarks.curves import Economy
 from atsmjax.models.credit.risky_benchmarks.dynamics import OBSERVED, OF_FRICTIONS, OF_MACRO, PRICED
-from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData, differences
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, MEASURED_BY, BenchmarkData, differences
 from atsmjax.processes import Gaussian, StochasticVolatilityVAR, aggregate, aggregation_weights
 
 
@@ -52,29 +52,32 @@ def price_system(
     )
     if "anchor_sd" not in params:
         return system, data.spreads
-    return _anchored(system, data.spreads, params, macro)
+    return _anchored(system, data, params, macro)
 
 
 def _anchored(
-    system: NonlinearStateSpace, spreads: Observations, params: Params, macro: Float[Array, "time _"]
+    system: NonlinearStateSpace, data: BenchmarkData, params: Params, macro: Float[Array, "time _"]
 ) -> tuple[NonlinearStateSpace, Observations]:
-    """Also measure expected growth and inflation by the macro data's forecasts, and the collateral cost by its mean.
+    """Also measure expected growth and inflation by the macro data's forecasts, two frictions by their short spreads as
+    in (C.12), and the collateral cost by its mean.
 
-    Prices would otherwise take these as free factors, and put them many points from any rate ever seen.
+    Prices would otherwise take these as free factors, and put them points away from any rate ever seen.
     """
+    spreads = data.spreads
     first_stage = dynamics.macro_process(params)
     transition = dynamics.physical(params).transition
-    loadings = jnp.vstack([transition[PRICED], np.eye(len(transition))[OF_FRICTIONS.stop - 1]])
+    loadings = jnp.vstack([transition[PRICED], np.eye(len(transition))[OF_FRICTIONS]])
     forecasts = macro[:, : len(first_stage.intercept)] @ first_stage.transition[PRICED].T
-    values = jnp.column_stack([forecasts, jnp.full(len(macro), params["friction_mean"][-1])])
+    short = np.column_stack([data.short_spread(curve) for curve in MEASURED_BY.values()])
+    values = jnp.column_stack([forecasts, spreads.values @ short, jnp.full(len(macro), params["friction_mean"][-1])])
     values -= system.inputs @ loadings.T
+    cells = jnp.pad(jnp.matmul(spreads.cells, short), ((0, 0), (forecasts.shape[1], 1)), constant_values=True)
 
     def measurement(latent: Array, known: Array) -> Array:
         return jnp.append(system.measurement(latent, known), loadings @ _in_place(latent))
 
     error_var = jnp.append(system.error_var, params["anchor_sd"] ** 2)
-    cells = jnp.pad(spreads.cells, ((0, 0), (0, values.shape[1])), constant_values=True)
-    observations = Observations(jnp.hstack([spreads.values, values * spreads.dates[:, None]]), spreads.dates, cells)
+    observations = Observations(jnp.hstack([spreads.values, values]), spreads.dates, jnp.hstack([spreads.cells, cells]))
     return dataclasses.replace(system, measurement=measurement, error_var=error_var), observations
 
 

@@ -118,6 +118,8 @@ def notes(params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
         *_doubts(params, states[dates], negative.mean()),
         f"The affine hazard is negative on {negative.sum()} of the {dates.sum()} dates with prices. In the long run it "
         "is so about negative_hazard_share of the time.",
+        "Do not quote the preferences. They are biased, and on simulated economies their 90% intervals hold the truth "
+        "at most a quarter of the time.",
         "Swaps count as spreads over Treasuries of their maturity. LIBOR and bills are held out, but for the spreads "
         "between them and OIS at the shortest maturity.",
     ]

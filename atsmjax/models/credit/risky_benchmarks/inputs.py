@@ -20,6 +20,8 @@ from atsmjax.models.credit.risky_benchmarks.dynamics import MACRO, MONTHS
 
 INSTRUMENTS = ("treasury", "swap", "cds", "ois", "libor", "bill")
 ERRORS = ("treasury", "swap_spread", "cds", "short_spread")
+# By friction, the curve whose short spread measures it.
+MEASURED_BY = {"convenience_yield": "ois", "bank_risk": "libor"}
 _FEWEST_FIGURES = 24
 _FEWEST_QUOTES = 24
 
@@ -87,10 +89,13 @@ class BenchmarkData(Module):
             macro, ends, (panel.dates[0].month + np.arange(QUARTER)) % QUARTER == 0, panel.labels, contracts, rows
         )
 
+    def short_spread(self, curve: str) -> np.ndarray:
+        """Mark the row, if there is one, of the short spread that measures this curve."""
+        return np.array([(self.contracts[row.place][0], row.error) == (curve, "short_spread") for row in self.rows])
+
     def mean_spread(self, curve: str) -> float | None:
-        """Give the mean of the short spread that measures this curve, if it has any value."""
-        own = np.array([(self.contracts[row.place][0], row.error) == (curve, "short_spread") for row in self.rows])
-        values = np.asarray(self.spreads.values)[np.asarray(self.spreads.mask) & own]
+        """Give that spread's mean, if it has any value."""
+        values = np.asarray(self.spreads.values)[np.asarray(self.spreads.mask) & self.short_spread(curve)]
         return float(values.mean()) if len(values) else None
 
     def maturities(self, curve: str) -> list[float]:

@@ -57,7 +57,7 @@ _BURN_IN = 600
 # The starts' risk aversion, eis and time preference. With a higher eis, utility may not exist at the sample's growth.
 _PREFERENCES = ((2.0, 1.2, 1.0), (6.0, 1.2, 1.0))
 # A low eis lets a trend in growth move rates, and leads to the higher optima.
-_WITH_TRENDS = ((4.0, 0.35, 0.5), (2.0, 0.5, 0.5), (1.5, 0.5, 0.2), (2.0, 1.2, 1.0))
+_WITH_TRENDS = ((4.0, 0.35, 0.5), (2.0, 0.5, 0.5), (1.5, 0.5, 0.2))
 
 
 class RiskyBenchmarks(Model):
@@ -70,8 +70,8 @@ class RiskyBenchmarks(Model):
         early_cds: The premium to assume, in percent per year, from the first Treasury yield to the first CDS quote.
         refit_variances: Let the second stage move the variances' dynamics, and their effect on growth and inflation.
         inflation_trend, growth_trend: Make inflation, or the growth of consumption, a slow trend plus noise. The
-            second stage estimates the trends, and holds expectations near those of the first and the cost of
-            collateral near its mean.
+            second stage estimates the trends, and holds expectations near those of the first and the frictions
+            near their measures.
         hazard_factor: Add a factor that moves only the hazard of default.
         fit_ois: Fit the OIS curve as the swaps are. The appendix holds it out.
         autocorrelated_errors: Let the errors of the prices follow an AR(1). There is then no `particle` method.

@@ -22,7 +22,7 @@ from atsmjax.models.credit.risky_benchmarks.dynamics import (
     VARIANCES,
     physical,
 )
-from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, BenchmarkData
+from atsmjax.models.credit.risky_benchmarks.inputs import ERRORS, MEASURED_BY, BenchmarkData
 from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
 _PAIRS = tuple(f"{MACRO[i]},{MACRO[j]}" for i, j in zip(*np.tril_indices(4, -1), strict=True))
@@ -108,7 +108,7 @@ def calibration(added: tuple[str, ...] = ()) -> Params:
         "friction_spillover": [0.0, -0.15, 0.0, 0.0, 0.0, 0.0],
         "friction_sd": [0.08, 0.1, 0.05],
         "error_sd": [0.15, 0.04, 0.03, 0.01],
-    } | ({"anchor_sd": [1.0, 1.0, 0.5]} if _trending(added) else {})
+    } | ({"anchor_sd": [1.0, 1.0, 0.25, 0.25, 0.5]} if _trending(added) else {})
     zeros = {name: np.zeros(own.layout.shape) for name, own in OF_PRICES.items() if name.startswith("friction_on")}
     for name in added:
         values[f"{name}_persistence"], values[f"{name}_sd"] = _ADDED_VALUES[name]
@@ -132,7 +132,7 @@ def default_fixed(data: BenchmarkData, added: tuple[str, ...]) -> dict[str, Any]
     and serve only to bend the Treasury curve.
     """
     values = calibration(added)
-    observed = {"convenience_yield": data.mean_spread("ois"), "bank_risk": data.mean_spread("libor")}
+    observed = {name: data.mean_spread(curve) for name, curve in MEASURED_BY.items()}
     means = dict(zip(FRICTIONS, values["friction_mean"], strict=True))
     means |= {name: mean for name, mean in observed.items() if mean is not None}
     noise = itertools.product(("macro_transition", "moving_average"), _trending(added), MACRO)

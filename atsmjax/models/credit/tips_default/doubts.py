@@ -10,7 +10,11 @@ from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.tips_default import table_8
 from atsmjax.models.credit.tips_default.results import nearest_five_years
 
-_RESTS_ON = ("recovery", "default_loss", "inflation_jump", "indexation", "inflation_loading", "spread_error_sd")
+_RESTS_ON = (
+    *("recovery", "default_loss", "inflation_jump", "indexation", "inflation_loading", "spread_error_sd"),
+    # Credit that feeds liquidity widens the spread too, and counts as liquidity.
+    *("q_feedback[credit_1>liquidity]", "q_feedback[credit_2>liquidity]"),
+)
 PLAUSIBLE = {
     "credit_share": Plausible(
         -5.0, np.inf, "A negative share means that TIPS would fare better than Treasuries in a default."

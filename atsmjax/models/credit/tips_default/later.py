@@ -44,7 +44,7 @@ class Later(Version):
             self.state_names, self.n_credit, self.error_caps, self.error_floor, data
         )
 
-    def held(self) -> dict[str, float]:
+    def held(self, data: QuoteData) -> dict[str, float]:
         return later_parameters.HELD
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:

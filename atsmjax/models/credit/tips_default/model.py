@@ -175,7 +175,7 @@ class TipsDefault(Model):
         return found if indexation is None else found | indexation.parameters(data.contracts.labels("tips"))
 
     def default_fixed(self, data: QuoteData) -> dict[str, Any]:
-        held = self.core.held() if self.preset == "none" else table_8.parameters()
+        held = self.core.held(data) if self.preset == "none" else table_8.parameters()
         if self.seasonality and "inflation" not in data.extras:
             # TIPS alone tell the seasons, but not their size and timing in the index.
             return held | {"seasonal_loading": 1.0, "seasonal_lag": self.indexation_lag - 0.5, "carry_loading": 0.0}

@@ -53,9 +53,19 @@ class Original(Version):
             "recovery": Parameter(Between(0.0, 0.95), (("treasury", "tips", "liquidity"),)),
         }
 
-    def held(self) -> dict[str, float]:
-        """But for convexity and the factors' signs, this feedback only rotates the two credit factors."""
-        return {"q_feedback[credit_1>credit_2]": 0.0} if self.n_credit == 2 else {}
+    def held(self, data: QuoteData) -> dict[str, float]:
+        """Hold what only rotates the factors.
+
+        That is true of one feedback between two credit factors, but for convexity and their signs. Where nothing
+        measures the short rate it is true of inflation's equation too, but for discounting.
+        """
+        held = {"q_feedback[credit_1>credit_2]": 0.0} if self.n_credit == 2 else {}
+        if self._measures_rates(data):
+            return held
+        start = next(self.starts(data))
+        names = self.riskless.names
+        drift = {f"q_drift[{names[-1]},{name}]": value for name, value in zip(names, start["q_drift"][1], strict=True)}
+        return held | drift | {f"q_intercept[{names[-1]}]": start["q_intercept"][1]}
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:
         year = periods_per_year
@@ -103,13 +113,7 @@ class Original(Version):
         return dynamics.path(key, gamma.at_least_zero(dynamics.stationary().mean, self.riskless.size), length)
 
     def starts(self, data: QuoteData) -> Iterator[Params]:
-        rate, inflation = data.long_run_levels()
-        start = self._rough() | self.riskless.reverting(rate, inflation)
-        if not self._weights(data)[np.isin(data.blocks, ("treasury", "ois"))].any():
-            # Only swaps then show the short rate, and only if inflation follows it.
-            start["q_drift"][1, [0, self.riskless.n_nominal]] += [_FOLLOWING, -_FOLLOWING]
-            start["q_intercept"][1] += _FOLLOWING * (inflation - rate)
-        yield start
+        yield self._rough() | self._reverting(*data.long_run_levels(), self._measures_rates(data))
 
     def random_start(self, data: QuoteData, rng: np.random.Generator) -> Params:
         start = next(self.starts(data))
@@ -124,7 +128,7 @@ class Original(Version):
         kept = [0, 1, 2][-self.n_credit - 1 :]
         return (
             self._rough()
-            | self.riskless.reverting(3.5, 2.4)
+            | self._reverting(3.5, 2.4, dict(self.weights)["treasury"] > 0)
             | {
                 "shock_var": np.where(self.riskless.series.loadings.any(axis=0), 1.0, 0.05),
                 "q_inflow": np.array([0.25, 0.06, 0.15])[kept],
@@ -145,6 +149,11 @@ class Original(Version):
             "Prices tell expected losses well, and the level of the recoveries hardly at all. Default probabilities "
             "depend on that level: fix recovery[treasury] to choose it.",
         ]
+        if not self._measures_rates(data):
+            notes.append(
+                "Treasuries have no weight, so the rate factor is only what inflation follows. The fitted Treasury and "
+                "TIPS yields mean nothing apart from their difference."
+            )
         if self.liquidity_last:
             notes.append("With liquidity_last, credit explains the spreads first. That biases the estimates.")
         if left_out := data.n_dates - int(self._counted(data).sum()):
@@ -165,8 +174,19 @@ class Original(Version):
             "recovery": np.array([0.5, 0.4, 0.5]),
         }
 
+    def _reverting(self, rate: float, inflation: float, measures_rates: bool) -> Params:
+        """Unless the quotes measure the short rate, only swaps show it, and only if inflation follows it."""
+        params = self.riskless.reverting(rate, inflation)
+        if not measures_rates:
+            params["q_drift"][1, [0, self.riskless.n_nominal]] += [_FOLLOWING, -_FOLLOWING]
+            params["q_intercept"][1] += _FOLLOWING * (inflation - rate)
+        return params
+
     def _weights(self, data: QuoteData) -> np.ndarray:
         return np.array([dict(self.weights)[block] for block in data.blocks])
+
+    def _measures_rates(self, data: QuoteData) -> bool:
+        return bool(self._weights(data)[np.isin(data.blocks, ("treasury", "ois"))].any())
 
     def _counted(self, data: QuoteData) -> Any:
         """Tell which dates have a CDS, a spread, and a weighted quote for each Gaussian factor."""

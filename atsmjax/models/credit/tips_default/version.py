@@ -36,7 +36,7 @@ class Version(Module):
     def parameters(self, data: QuoteData) -> dict[str, Parameter]: ...
 
     @abc.abstractmethod
-    def held(self) -> dict[str, float]:
+    def held(self, data: QuoteData) -> dict[str, float]:
         """Give the values that hold unless a user frees them."""
 
     @abc.abstractmethod
