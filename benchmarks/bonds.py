@@ -33,8 +33,9 @@ LEFT_OUT_DATES = 8
 PEAK = """
 import sys
 from atsmjax.cli import main
-from benchmarks.timing import peak_megabytes
-print(main(sys.argv[1:]), peak_megabytes())
+status = main(sys.argv[1:])
+# The peak that getrusage gives would be the parent's.
+print(status, int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024)
 """
 
 
@@ -204,7 +205,9 @@ def large(dates: int = 5000, count: int = 300) -> None:
     errors = functools.partial(np.random.default_rng(0).normal, 0.0, 0.03)
     panel = repriced(aj.read_bonds(table, "us-treasury", outliers="keep"), zero_yields, errors)
     with tempfile.TemporaryDirectory() as folder:
-        panel._exported()[["bond", "coupon", "maturity", "clean_price"]].round(6).to_csv(Path(folder, "bonds.csv"))
+        panel._exported()[["bond", "coupon", "maturity", "clean_price"]].to_csv(
+            Path(folder, "bonds.csv"), float_format="%.6f"
+        )
         del panel, table
         for model in ("nss", "kernel-ridge"):
             line = ["fit", model, f"{folder}/bonds.csv", "--market", "us-treasury", "--out", f"{folder}/out"]

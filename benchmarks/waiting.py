@@ -18,11 +18,13 @@ from benchmarks.timing import as_installed, print_table, verdict
 RUNS = [
     *("pca", "dfm", "ns", "nss", "diebold_li", "afns", "jsz", "acm_nyfed", "dai_singleton"),
     *("macro_spanned", "macro_unspanned", "regime_switching", "wu_xia", "falling_stars_observed", "fs_zlb"),
-    *("tips_default", "tips_default_2019", "fiscal_limit_us", "risky_benchmarks_appendix --method stages"),
     *("jsz --estimator sample", "jsz --estimator realtime --first 2000"),
 ]
 ROOT = Path(__file__).parents[1]
-LONG = ["risky_benchmarks", "risky_benchmarks_appendix", "falling_stars_estimated"]
+LONG = [
+    *("falling_stars_estimated", "tips_default", "tips_default_2019", "tips_default_2019_paper", "fiscal_limit_us"),
+    *("risky_benchmarks", "risky_benchmarks_appendix --method stages"),
+]
 MOST_SECONDS = {"tips_default": 300, "fiscal_limit_us": 180, "risky_benchmarks": 600, "falling_stars_estimated": 600}
 SCRIPT = """
 import sys, time

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data.calendar import FREQUENCIES
+from atsmjax.data.maturities import to_months
 from atsmjax.report.charts import expectations
 from atsmjax.report.maturities import as_maturities, key_maturities, nearest
 from atsmjax.report.words import RATE, capitalised, day, in_years, joined, readable
@@ -71,11 +72,17 @@ def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
         return Answer(sentences, own, own, None)
     curve = key_maturities(view.panel)[0]
     if "term_premium" not in series:
-        labels = dict.fromkeys([curve.short, curve.medium, curve.long])
+        # A static curve has no rates beyond its date's own quotes.
+        if (known := series["fitted"].values.dropna(how="all")).empty:
+            return Answer([*sentences, "No date's quotes reach the maturities that were asked for."], own, own, None)
+        last = known.iloc[-1].dropna()
+        months = as_maturities(tuple(last.index))
+        labels = dict.fromkeys(nearest(months, to_months(label)) for label in (curve.short, curve.medium, curve.long))
         yields = [_fitted(series, label) for label in labels]
         factors = [
             Quantity(capitalised(readable(name)), view.model.state_unit, "states", name, series["states"])
             for name in view.model.factor_names
+            if pd.notna(series["states"].values.loc[last.name, name])
         ]
         stated = joined([f"{one.stated()} at {readable(one.column)}" for one in yields])
         sentences.append(f"On {day(yields[0].history.index[-1])} the fitted curve was {stated}.")

@@ -138,6 +138,13 @@ def test_kernel_ridge_and_its_left_out_errors_by_brute_force(panel):
     assert fit.tables["The ridge and its errors"].leave_one_out_bp.item() == pytest.approx(rmse, abs=1e-3)
 
 
+def test_payments_spread_over_knots_give_the_same_curve(panel, monkeypatch):
+    exact = aj.fit(aj.KernelRidge(), panel).zero_yields()
+    monkeypatch.setattr("atsmjax.models.curves.ridge._MOST_PAYMENT_DATES", 0)
+    gaps = 100 * (aj.fit(aj.KernelRidge(), dataclasses.replace(panel)).zero_yields() - exact).abs()
+    assert 0 < gaps.max(axis=None) < 0.05
+
+
 def test_cross_validation_smooths_noise_and_the_bands_cover():
     quiet, noisy = (aj.fit(aj.KernelRidge(ridge="cv"), simulated(sd)) for sd in (0.002, 0.05))
     ridges = [fit.tables["The ridge and its errors"].ridge.item() for fit in (quiet, noisy)]
@@ -173,6 +180,17 @@ def test_the_command_its_files_and_an_update(name, panel, tmp_path):
     assert 1.5 < rmse < 3
     assert "The curve through the bonds" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "zero_yields_lower.csv").exists() == (name == "kernel-ridge")
+
+
+@pytest.mark.parametrize("model", [aj.NSS(), aj.KernelRidge()], ids=["nss", "kernel-ridge"])
+def test_the_headline_keeps_to_the_last_dates_own_maturities(model, panel, tmp_path):
+    table = panel._exported().reset_index()
+    years = (table.maturity - table.date).dt.days / 365
+    fit = aj.fit(model, aj.read_bonds(table[(years > 1.6) & ((years < 8) | (table.date < DATES[-1]))], "uk-gilts"))
+    fit.write(tmp_path)
+    latest = json.loads((tmp_path / "summary.json").read_text())["latest"]
+    assert {each["date"] for each in latest} == {f"{DATES[-1]:%Y-%m-%d}"}
+    assert f"{fit.zero_yields('2y').iloc[-1, 0]:.2f}% at 2y" in fit.summary()
 
 
 def test_a_stored_fit_opens_and_means_the_same():

@@ -20,7 +20,7 @@ from atsmjax.data.bonds.screening import FEWEST_BONDS
 from atsmjax.data.bonds.smoothness import ALPHA
 from atsmjax.data.kinds import BondKind, PanelKind
 from atsmjax.errors import InputError, require_flag
-from atsmjax.models.curves.ridge import Regression
+from atsmjax.models.curves.ridge import Regression, knots_in_months
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.grid import cubic_weights
 from atsmjax.processes import Gaussian
@@ -160,7 +160,7 @@ class KernelRidge(Model):
         """Give each date's curve, from the `earlier` ones where its prices are the same."""
         bonds = panel._bonds
         longest = 60 * math.ceil(max(12 * bonds.years.max(), panel.months[-1]) * REACH / 60)
-        knots = np.concatenate([np.arange(0, 6, 0.25), np.arange(6, 120), np.arange(120, longest + 1, 3)])
+        knots = knots_in_months(longest)
         is_alike = np.array_equal(knots, earlier.get("knots", []))
         known = {key.tobytes(): row for row, key in enumerate(earlier["keys"])} if is_alike else {}
         widths = {"keys": 3, "factors": len(knots), "sd": len(knots), "squares": 2}

@@ -4,20 +4,21 @@ import numpy as np
 
 from atsmjax.data.bonds.panel import Day
 from atsmjax.data.bonds.smoothness import kernel, usual_penalty
+from atsmjax.pricing.grid import cubic_weights
+
+# The kernel's matrix grows with the square of this.
+_MOST_PAYMENT_DATES = 800
 
 
 class Regression:
     """The discount curve is 1 plus a sum of kernels at the payment dates. One decomposition serves every ridge."""
 
     def __init__(self, day: Day, alpha: float, delta: float) -> None:
-        flows = day.flows
         count = len(day.rows)
         self._shape = alpha, delta
         self._weights = day.weights
         self._unit = count * usual_penalty(day.longest)
-        self._years, columns = np.unique(flows.years, return_inverse=True)
-        cash = np.bincount(flows.owners * len(self._years) + columns, flows.amounts, count * len(self._years))
-        cash = cash.reshape(count, -1)
+        self._years, cash = _payments(day)
         # Errors in these units are errors in yields, as decimals.
         scale = np.sqrt(day.weights) / (day.prices * day.durations)
         self._cash = cash * scale[:, None]
@@ -49,3 +50,24 @@ class Regression:
     def _unexplained(self, ridge: float) -> np.ndarray:
         """Give the share of the data that stays in the residuals, along each eigenvector."""
         return 1 / (1 + self._eigenvalues / (ridge * self._unit))
+
+
+def knots_in_months(longest: float) -> np.ndarray:
+    """Give the maturities between which a discount curve is as good as a cubic."""
+    return np.concatenate([np.arange(0, 6, 0.25), np.arange(6, 120), np.arange(120, longest + 1, 3)])
+
+
+def _payments(day: Day) -> tuple[np.ndarray, np.ndarray]:
+    """Give the payment dates in years, and the bonds' payments on them. Too many dates are spread over the knots."""
+    flows = day.flows
+    years, columns = np.unique(flows.years, return_inverse=True)
+    cells = columns[:, None]
+    amounts = flows.amounts[:, None]
+    if len(years) > _MOST_PAYMENT_DATES:
+        knots = knots_in_months(12 * day.longest + 6) / 12
+        nearest, shares = cubic_weights(knots, years)
+        years = knots
+        cells = nearest[columns]
+        amounts = amounts * shares[columns]
+    cells = cells + flows.owners[:, None] * len(years)
+    return years, np.bincount(cells.ravel(), amounts.ravel(), len(day.rows) * len(years)).reshape(-1, len(years))
