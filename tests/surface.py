@@ -107,7 +107,7 @@ def interface():
     return {
         "names": names(),
         "commands": commands(),
-        "config_keys": [*config._TEXTS, *config._TABLES, *reading.OPTIONS, *arguments.ESTIMATION],
+        "config_keys": [*config._TEXTS, *config._TABLES, *reading.ALL_OPTIONS, *arguments.ESTIMATION],
         "set_keys": {name: list(keys) for name, keys in arguments.ESTIMATORS.items()},
         "models": {name: list(make_model(name, {}).methods) for name in REGISTRY},
         "regressions": list(regress._FUNCTIONS),

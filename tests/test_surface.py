@@ -46,7 +46,7 @@ def test_a_changed_signature_is_caught(monkeypatch, change, message):
 def test_a_removed_member_flag_or_file_is_caught(monkeypatch, tmp_path):
     monkeypatch.delattr(next(kind for kind in aj.Fit.__mro__ if "forwards" in vars(kind)), "forwards")
     monkeypatch.delattr(custom.CurveData, "complete")
-    monkeypatch.delitem(reading.OPTIONS, "sheet")
+    monkeypatch.delitem(reading.ALL_OPTIONS, "sheet")
     found = lost()
     assert "names atsmjax.Fit members: forwards is gone" in found
     assert "names atsmjax.custom.CurveData members: complete is gone" in found

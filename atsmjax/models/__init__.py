@@ -28,6 +28,8 @@ REGISTRY = {
     "fiscal-limit": "credit.fiscal_limit:FiscalLimit",
     "risky-benchmarks": "credit.risky_benchmarks:RiskyBenchmarks",
 }
+# It gives the bond prices on which a model without dynamics runs when it has no data.
+SIMULATES_BONDS = "afns"
 
 # The public names that belong to a family, with their modules.
 EXPORTS = {

@@ -127,7 +127,8 @@ class Leg(eqx.Module):
         return Leg(_affine(at_nodes), amounts, jnp.asarray(weights.T), combined)
 
     def __call__(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
-        return _value_of_leg(self, state)
+        # A custom derivative cannot take a row of a NumPy array that is being mapped over.
+        return _value_of_leg(self, jnp.array(state))
 
     def to_first_order(self, state: Float[Array, " state"]) -> Float[Array, "... maturity"]:
         return self._summed(1 + self.log_prices(state))

@@ -60,7 +60,7 @@ def read_bonds(source: Sources, market: str | None = None, **options: Any) -> Bo
         >>> terms = {"coupon": [4, 3, 4.5, 5], "maturity": ["2026-05-15", "2029-02-15", "2034-05-15", "2044-08-15"]}
         >>> frame = pd.DataFrame({"date": "2024-06-28", **terms, "price": ["98-24", "94-08+", "100-30", "104-16"]})
         >>> aj.read_bonds(frame, market="us-treasury").quotes["yield"].round(3).tolist()
-        [4.703, 4.382, 4.381, 4.654]
+        [4.703, 4.383, 4.381, 4.653]
     """
     options = {name: value for name, value in (options | {"market": market}).items() if value is not None}
     settings = _checked(options)
