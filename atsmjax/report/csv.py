@@ -9,6 +9,8 @@ import pandas as pd
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # Fewer do not repay the import of Arrow.
 _FEW_CELLS = 10_000
+# While pandas writes, its text takes four bytes for each character.
+_ROWS_AT_ONCE = 50_000
 
 
 def to_csv(table: pd.DataFrame, *, among_many: bool = False) -> str:
@@ -24,7 +26,11 @@ def to_csv(table: pd.DataFrame, *, among_many: bool = False) -> str:
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             table.isetitem(position, table.iloc[:, position].map(_as_text))
-    return table.to_csv(date_format="%Y-%m-%d", lineterminator="\n")
+    firsts = range(0, max(len(table), 1), _ROWS_AT_ONCE)
+    parts = (table.iloc[first : first + _ROWS_AT_ONCE] for first in firsts)
+    return "".join(
+        part.to_csv(header=not i, date_format="%Y-%m-%d", lineterminator="\n") for i, part in enumerate(parts)
+    )
 
 
 def _rows_of_numbers(table: pd.DataFrame) -> str:

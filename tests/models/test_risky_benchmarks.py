@@ -25,13 +25,21 @@ def at_truth(truth):
     return aj.fit(MODEL, truth.yields, fixed=truth.params.to_dict(), method="stages")
 
 
-def test_the_filters_recover_the_states(at_truth, truth):
-    assert at_truth.model.quarterly == ("consumption", "output", "spending")
-    correlations = at_truth.states().corrwith(truth.states)
+def test_the_filters_recover_the_states():
+    truth = aj.simulate(aj.RiskyBenchmarks(), 240, maturities="1m,1y,5y", seed=0)
+    fit = aj.fit(aj.RiskyBenchmarks(), truth.yields, fixed=truth.params.to_dict(), method="stages")
+    assert fit.model.quarterly == ("consumption", "output", "spending")
+    correlations = fit.states().corrwith(truth.states)
     assert correlations.filter(regex="^(inflation|spending|variance_.|conv.*|bank_risk|coll.*)$").min() > 0.9
-    assert correlations[["inflation_trend", "hazard_factor"]].min() > 0.5
     # Monthly growth is seen only in quarterly figures, so in two months of three it is a forecast.
     assert correlations[["consumption", "output"]].min() > 0.3
+
+
+def test_they_recover_the_added_factors(at_truth, truth):
+    correlations = at_truth.states().corrwith(truth.states)
+    assert correlations.filter(regex="^(inflation|spending|variance_1|conv.*|bank_risk|coll.*)$").min() > 0.9
+    # The trend and the second variance both move expected inflation, so each is harder to tell.
+    assert correlations[["inflation_trend", "hazard_factor", "variance_2"]].min() > 0.8
 
 
 def test_the_stages_recover_parameters(truth):
@@ -46,12 +54,12 @@ def test_the_stages_recover_parameters(truth):
     assert (fit.params / truth.params)[z.filter(like="error").index].between(0.85, 1.3).all()
 
 
-def test_particles_recover_the_default_risk():
-    truth = aj.simulate(MODEL, 84, maturities="1m,1y,5y", seed=0)
+def test_the_default_method_recovers_the_default_risk():
+    truth = aj.simulate(aj.RiskyBenchmarks(), 84, maturities="1m,1y,5y", seed=0)
     free = ["hazard_mean", "error_sd[cds]"]
-    fit = aj.fit(MODEL, truth.yields, fixed=truth.params.drop(free).to_dict(), method="particle", particles=128)
-    assert fit.converged
-    assert (aj.RiskyBenchmarks().methods[0], MODEL.methods[0]) == ("particle", "stages")
+    fit = aj.fit(aj.RiskyBenchmarks(), truth.yields, fixed=truth.params.drop(free).to_dict(), particles=128)
+    assert (fit.method, fit.converged) == ("particle", True)
+    assert MODEL.methods[0] == "stages"
     assert ((fit.params - truth.params) / fit.std_errors)[free].abs().max() < 3.5
     assert fit.std_errors["hazard_mean"] < 0.1 * truth.params["hazard_mean"]
 
@@ -74,7 +82,8 @@ def test_the_spread_is_split_and_saved(at_truth, tmp_path):
     parts, hazard = fit.output("swap_spread_parts"), fit.output("hazard").hazard
     without = fit.output("swap_spreads_without_default")["60m"]
     np.testing.assert_allclose(parts.default, fit.output("swap_spreads")["60m"] - without)
-    np.testing.assert_allclose(parts.default.mean(), -100 * 0.5 * 0.3 * hazard.mean(), rtol=0.25)
+    # Half of the loss that is expected over five years passes to LIBOR.
+    np.testing.assert_allclose(parts.default.mean(), -0.5 * fit.fitted().cds_5y_bp.mean(), rtol=0.15)
     effect = fit.output("default_effect")
     np.testing.assert_allclose(effect.swap_rate - effect.treasury_yield, parts.default, atol=1e-9)
     np.testing.assert_allclose(effect.cds_premium, fit.fitted().cds_5y_bp)

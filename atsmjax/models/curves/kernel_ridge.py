@@ -104,8 +104,10 @@ class KernelRidge(Model):
 
     def constants(self, panel: BondPanel) -> Constants:
         """Give the ridge and each date's curve, so that a saved or updated fit solves only where the prices are new."""
-        days = [day for day in panel._bonds.days(panel.dates) if len(day.rows) >= FEWEST_BONDS]
-        sample = (Regression(day, self.alpha, self.delta) for day in days[:: -(-len(days) // _VALIDATED_DATES)])
+        used = panel._bonds.quotes.query("weight > 0").date.value_counts().sort_index()
+        dates = used.index[used >= FEWEST_BONDS]
+        dates = pd.DatetimeIndex(dates[:: -(-len(dates) // _VALIDATED_DATES)])
+        sample = (Regression(day, self.alpha, self.delta) for day in panel._bonds.on(dates).days(dates))
         validation = np.mean([[each.squares(ridge)[1] for ridge in _CANDIDATES] for each in sample], axis=0)
         ridge = _CANDIDATES[validation.argmin()] if self.ridge == "cv" else float(self.ridge)
         return self._solved(panel, {"ridge": np.array(ridge), "validation": validation})
