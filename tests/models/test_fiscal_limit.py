@@ -102,14 +102,16 @@ def test_forecasts_are_the_means_of_their_outcomes(fit):
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
-def test_a_posterior_keeps_the_calibration_of_the_years_before_the_quotes(fit, truth):
+def test_a_posterior_keeps_the_calibration_of_the_years_before_the_quotes(truth):
     values = truth.yields.values.copy()
     values[:19] = np.nan
-    held = fit.table.query("status == 'estimated' or status == 'on bound'").estimate.drop("cds_error_sd").to_dict()
+    estimated = "default_sens|max_surplus|capacity_sd|mean_growth|growth_corr|^persistence|yield_error"
+    held = truth.params.filter(regex=estimated).to_dict()
     panel = dataclasses.replace(truth.yields, values=values)
-    posterior = aj.sample(aj.FiscalLimit(), panel, fixed=held, chains=1, draws=10, warmup=10)
+    posterior = aj.sample(aj.FiscalLimit(), panel, fixed=held, chains=1, draws=20, warmup=20)
     assert len(posterior.states()) == 24
-    assert posterior.params.mean_debt == pytest.approx(fit.params.mean_debt)
+    whole = 100 * np.exp(np.log(panel.series.debt / panel.series.gdp).mean())
+    assert posterior.params.mean_debt == pytest.approx(whole)
 
 
 def test_us_data(reference, tmp_path):
