@@ -13,7 +13,7 @@ from atsmjax.estimation.inference import with_derived
 from atsmjax.estimation.problem import Problem
 from atsmjax.estimation.search.ascent import Start
 from atsmjax.estimation.search.multistart import Search
-from atsmjax.results.records import Estimates
+from atsmjax.results.records import Estimates, is_named
 from atsmjax.runtime.hardware import host
 
 # A coordinate has no score on its fold. This far from it, the entry has moved by a hundredth of a percent of its range.
@@ -34,8 +34,7 @@ def with_bounds_released(estimates: Estimates, search: Search, problem: Problem)
         return estimates
     free = table.iloc[space.free]
     on_bound = (free.status == "on bound").to_numpy()
-    blocks = free.index.str.replace(r"\[.*", "", regex=True)
-    released = on_bound & (blocks.isin(headline.rests_on) | free.index.isin(headline.rests_on))
+    released = on_bound & is_named(free.index, headline.rests_on)
     if best is None or best.quadratic is None or not released.any():
         return estimates
     point = np.where(released, space.nearest_folds(best.point) + _INSIDE, best.point)

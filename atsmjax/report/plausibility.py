@@ -3,6 +3,7 @@
 import pandas as pd
 
 from atsmjax.report.words import joined
+from atsmjax.results.records import is_named
 from atsmjax.results.view import ResultView
 
 # In percentage points beyond the sample's lowest and highest yields.
@@ -13,7 +14,7 @@ def implausible(view: ResultView) -> list[str]:
     table = _estimates(view)
     found = []
     for name, (lower, upper, otherwise) in view.model._plausible().items():
-        own = _rows(table, (name,)).query("status != 'fixed'").estimate
+        own = table[is_named(table.index, (name,))].query("status != 'fixed'").estimate
         if len(outside := own[(own < lower) | (own > upper)]):
             found.append(f"This makes little economic sense: {_stated(outside)}. {otherwise}")
     return [*found, *_on_expected_rates(view)]
@@ -22,7 +23,8 @@ def implausible(view: ResultView) -> list[str]:
 def on_the_headline(view: ResultView) -> list[str]:
     if (headline := view.model._headline(view.panel)) is None:
         return []
-    rows = _rows(_estimates(view), headline.rests_on)
+    table = _estimates(view)
+    rows = table[is_named(table.index, headline.rests_on)]
     doubts = {
         "fixed": "rests on values that are assumed and not estimated: {}. The sensitivity command tries others.",
         "on bound": "rests on estimates that ended on a bound: {}. Its interval is less reliable for that.",
@@ -54,10 +56,6 @@ def _estimates(view: ResultView) -> pd.DataFrame:
     """Give `estimate` and `status`. The windows of a real-time result have no status."""
     table = view.estimates.rename(columns={"mean": "estimate"})
     return table if "status" in table else table.assign(status="estimated")
-
-
-def _rows(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
-    return table[table.index.isin(names) | table.index.str.replace(r"\[.*", "", regex=True).isin(names)]
 
 
 def _stated(values: pd.Series) -> str:

@@ -11,7 +11,7 @@ from atsmjax.core.fitted import FittedModel
 from atsmjax.data.panel import columns
 from atsmjax.errors import InputError
 from atsmjax.results import criteria
-from atsmjax.results.records import FitRecord
+from atsmjax.results.records import FitRecord, is_named
 from atsmjax.results.responses import ImpulseResponses
 from atsmjax.results.view import sorted_eigenvalues
 from atsmjax.runtime.hardware import on_host
@@ -103,8 +103,7 @@ class FitEstimates(ImpulseResponses):
 
     @property
     def _parameter_rows(self) -> pd.DataFrame:
-        blocks = self.table.index.str.replace(r"\[.*", "", regex=True)
-        return self.table[blocks.isin(list(self._record.estimates.blocks))]
+        return self.table[is_named(self.table.index, tuple(self._record.estimates.blocks))]
 
     @property
     def _fitted_model(self) -> FittedModel:

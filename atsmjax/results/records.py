@@ -122,3 +122,8 @@ class Parts(NamedTuple):
     seconds: float
     record: Any
     title: str | None
+
+
+def is_named(rows: pd.Index, names: tuple[str, ...]) -> np.ndarray:
+    """Tell which rows of a table of estimates have one of these names, or belong to a block that has."""
+    return rows.isin(names) | rows.str.replace(r"\[.*", "", regex=True).isin(names)
