@@ -12,7 +12,7 @@ from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
 from atsmjax.core.padding import padded_length
-from atsmjax.core.parameters import FREE, ParameterSpace
+from atsmjax.core.parameters import FREE, ParameterSpace, Params
 from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
@@ -97,6 +97,10 @@ class Setup:
     def criterion(self) -> str:
         """The method whose criterion a search would maximise."""
         return self.method if self.estimator.criterion else "mle"
+
+    def starts(self, data: Any, rng: np.random.Generator) -> list[Params]:
+        """Give the model's own starts, and then the random ones that were asked for."""
+        return [*self.model.starts(data), *(self.model.random_start(data, rng) for _ in range(self.random_starts))]
 
     def starts_plan(self, data: Any) -> StartsPlan:
         """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""

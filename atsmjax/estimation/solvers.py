@@ -68,7 +68,8 @@ class _Solver(abc.ABC, Generic[Found]):
         return steps if len(self.space.free) else self.compute(_all_fixed)
 
     def _from_em(self, step: EMStep) -> Steps[Found]:
-        found = em.maximise(self.setup.model, step, self.data, self.space)
+        starts = self.setup.starts(self.data, np.random.default_rng(self.setup.seed))
+        found = em.maximise(self.setup.model, step, self.data, self.space, starts)
         self.space.require_admissible(self.space.flatten(found.params))
         yield from self.search.examine(found.params)
         return self._verified(found)

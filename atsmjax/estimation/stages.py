@@ -34,11 +34,7 @@ def in_stages(
     data = likelihood.data
     space = likelihood.space
     rng = np.random.default_rng(setup.seed)
-    starts = [
-        *model.starts(data),
-        *(model.random_start(data, rng) for _ in range(setup.random_starts)),
-        *filter(None, [warm]),
-    ]
+    starts = [*setup.starts(data, rng), *filter(None, [warm])]
     entries = space.flatten(starts[0])
     found = dict[str, Estimates]()
     begun = {}

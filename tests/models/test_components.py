@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -152,6 +153,14 @@ def test_em_ends_at_the_optimum_of_the_gradient_method(dfm_fit, gappy, dns_fit, 
         assert (em.tables["EM path"].diff()[1:] >= 0).all(axis=None)
     em.save(tmp_path / "em.atsm")
     assert aj.load(tmp_path / "em.atsm").summary() == em.summary()
+
+
+@pytest.mark.long
+def test_em_runs_from_the_random_starts_that_are_asked_for(dfm_fit):
+    usual, more = (aj.fit(dfm_fit.model, dfm_fit.data, method="em", starts=starts) for starts in (0, 2))
+    before, after = (int(re.search(r"of (\d+) starts", fit.message)[1]) for fit in (usual, more))
+    assert after == before + 2
+    assert more.loglik > usual.loglik - 1e-6
 
 
 def test_two_step_uses_the_components(sample):

@@ -107,9 +107,9 @@ def _learn(metric: np.ndarray, before: _At, after: _At) -> np.ndarray:
 
 
 @on_host()
-def maximise(model: Model, step: EMStep, data: Any, space: ParameterSpace) -> PointEstimate:
-    """Run EM from the model's starts, and then from the neighbours of the best for as long as they do better."""
-    runs = [run(model, data, space, start, step) for start in model.starts(data)]
+def maximise(model: Model, step: EMStep, data: Any, space: ParameterSpace, starts: list[Params]) -> PointEstimate:
+    """Run EM from the starts, and then from the neighbours of the best for as long as they do better."""
+    runs = [run(model, data, space, start, step) for start in starts]
     best = max(runs, key=lambda one: one.path[-1])
     if not np.isfinite(best.path[-1]):
         raise InputError("The likelihood is not finite at any starting value. Check the fixed parameters.")
