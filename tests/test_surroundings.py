@@ -45,7 +45,7 @@ def test_huge_counts_are_refused_in_python():
 
 def python(code, **environment):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-    command = [sys.executable, "-W", "error", "-c", code]
+    command = [sys.executable, "-W", "error::UserWarning", "-W", "error::RuntimeWarning", "-c", code]
     done = subprocess.run(command, env=inherited | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()

@@ -252,3 +252,14 @@ def test_sizes_are_limited_after_unpacking(workbook, read, monkeypatch):
 def test_other_limits(read, text, message):
     with pytest.raises(aj.InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("error", [DeprecationWarning, TypeError, MemoryError, AttributeError])
+def test_a_librarys_own_trouble_is_not_blamed_on_the_file(sample, tmp_path, monkeypatch, error):
+    def fail(*arguments):
+        raise error
+
+    sample.to_frame().head().to_excel(tmp_path / "yields.xlsx")
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", type("Book", (), {"from_filelike": fail}))
+    with pytest.raises(error):
+        aj.read_yields(tmp_path / "yields.xlsx")

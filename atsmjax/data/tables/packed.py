@@ -4,16 +4,21 @@ import contextlib
 import importlib
 import io
 import json
+import lzma
 import os
 import re
+import struct
 import zipfile
+import zlib
 from collections.abc import Iterator
+from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
 from atsmjax.data import limits
 from atsmjax.data.tables.error_formulas import column_number, error_cells
 from atsmjax.data.tables.grid import CellGrid, Grid, grid_of_frame, grid_of_rows
+from atsmjax.data.wording import shortened
 from atsmjax.errors import InputError, unknown
 
 _MOST_PARTS = 2_000
@@ -37,12 +42,14 @@ _TABLE_ENDINGS = (
     ".rdata",
 )
 _COMPRESSIONS = {rb"\x1f\x8b": ("gzip", "gzip"), rb"BZh\d1AY": ("bzip2", "bz2"), rb"\xfd7zXZ\0": ("xz", "lzma")}
+# What parsers raise on bytes that are not what they should be.
+_BAD_BYTES = (ValueError, LookupError, EOFError, OSError, struct.error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def is_workbook(content: bytes) -> bool:
     if not content.startswith(b"PK\x03\x04"):
         return content.startswith(b"\xd0\xcf\x11\xe0")
-    with refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with refusing("zip archive or workbook", RuntimeError), zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = set(archive.namelist())
     if names & {"xl/workbook.bin", "content.xml"}:
         raise InputError("Workbooks in .xlsb or .ods format are not read. Save this one as .xlsx or CSV.")
@@ -51,7 +58,7 @@ def is_workbook(content: bytes) -> bool:
 
 def read_workbook(content: bytes, sheet: str | None) -> list[Grid]:
     """The sheet of this name or number; by default every sheet that is not hidden."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     # The formats in an old .xls file are not looked at, so there any cell may be a percentage.
     percent_formats = not content.startswith(b"PK")
@@ -67,11 +74,15 @@ def read_workbook(content: bytes, sheet: str | None) -> list[Grid]:
         if (cells := cells + _spanned_cells(part)) > limits.CELLS:
             raise InputError(f"The sheets span {cells:,} cells; the limit is {limits.CELLS:,}. Look for stray values.")
     grids: list[Grid] = []
-    with refusing("workbook"), _without_stderr(), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+    with (
+        refusing("workbook", CalamineError, ParseError),
+        _without_stderr(),
+        CalamineWorkbook.from_filelike(io.BytesIO(content)) as book,
+    ):
         sheets = [found for found in book.sheets_metadata if found.typ == SheetTypeEnum.WorkSheet]
         names = [found.name for found in sheets if found.visible == SheetVisibleEnum.Visible]
         for name in names if sheet is None else [chosen_sheet(sheet, [found.name for found in sheets])]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
             errors = error_cells(content, book.sheet_names.index(name)) if any(0 in row for row in rows) else []
             for row, column in errors:
                 if row < len(rows) and column < len(rows[row]):
@@ -140,7 +151,7 @@ def tables_in_zip(content: bytes) -> dict[str, bytes]:
 
 
 def _unzipped(content: bytes) -> Iterator[tuple[str, bytes]]:
-    with refusing("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with refusing("zip archive or workbook", RuntimeError), zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
         if len(parts) > _MOST_PARTS:
             raise InputError(f"The archive has {len(parts):,} parts; the limit is {_MOST_PARTS:,}.")
@@ -163,14 +174,19 @@ def _spanned_cells(part: bytes) -> int:
 
 
 @contextlib.contextmanager
-def refusing(kind: str) -> Iterator[None]:
+def refusing(kind: str, *own_errors: type[Exception]) -> Iterator[None]:
+    """Turn what a library raises on a bad file into an `InputError`. Other errors are not the file's, and pass."""
     try:
         yield
-    except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
-        raise
-    # Each library has its own errors for a damaged file, and a panic in Rust is no `Exception`.
     except BaseException as error:
-        raise InputError(f"This {kind} is damaged, cut off or protected by a password.") from error
+        # Rust libraries panic or raise a bare `Exception`, and neither has a class to import.
+        is_from_rust = type(error).__name__ in ("PanicException", "Exception")
+        if isinstance(error, InputError) or not (is_from_rust or isinstance(error, _BAD_BYTES + own_errors)):
+            raise
+        raise InputError(
+            f"This {kind} cannot be read ({shortened(str(error))}). It may be damaged, cut off or protected by a "
+            "password."
+        ) from error
 
 
 @contextlib.contextmanager

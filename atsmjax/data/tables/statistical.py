@@ -44,12 +44,12 @@ def _optional(module: str, extra: str, what: str) -> ModuleType:
 
 
 def _matlab(content: bytes) -> list[Grid]:
-    with refusing("MATLAB file"), warnings.catch_warnings(action="ignore"):
+    from scipy.io.matlab import MatReadError, loadmat, whosmat
+
+    with refusing("MATLAB file", MatReadError, TypeError), warnings.catch_warnings(action="ignore"):
         if content.startswith(b"MATLAB 7.3"):
             variables = _optional("mat73", "matlab", "files of MATLAB 7.3").loadmat(io.BytesIO(content), verbose=False)
         else:
-            from scipy.io import loadmat, whosmat
-
             limits.require_cells(1, sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content))))
             variables = loadmat(io.BytesIO(content), simplify_cells=True)
     hint = " MATLAB's datetime and table objects cannot be read: save datenum(dates), or use writetable."
@@ -88,7 +88,7 @@ def _r(content: bytes) -> list[Grid]:
     }
     is_workspace = bool(_R_WORKSPACE.match(content))
     # The library warns of each class that it leaves to a parent class.
-    with refusing("R file"), warnings.catch_warnings(action="ignore"):
+    with refusing("R file", AssertionError, NotImplementedError), warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
 
         def convert(node: Any) -> Any:
