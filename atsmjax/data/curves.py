@@ -19,6 +19,7 @@ from atsmjax.data.sources import Source
 from atsmjax.data.tables import Column, NoTableError, Table
 from atsmjax.data.wording import folded, listed, shortened
 from atsmjax.errors import InputError, naming
+from atsmjax.notes import caution
 
 _LONGEST_USUAL_TAU = 15
 _FEWEST_DATES_TO_CHANGE_UNIT = 3
@@ -210,10 +211,8 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
     if first.parameter:
         parameters = table.frame(choice.columns, [meaning.parameter for meaning in choice.meanings])
         parameters *= [taus_in_years(column) for column in choice.columns]
-        if parameters["TAU1"].median() > _LONGEST_USUAL_TAU:
-            notes.append(
-                f"Check the units: TAU1 is taken to be in years, but is typically {parameters['TAU1'].median():.3g}."
-            )
+        if (tau := parameters["TAU1"].median()) > _LONGEST_USUAL_TAU:
+            notes.append(caution(f"Check the units: TAU1 is taken to be in years, but is typically {tau:.3g}."))
         months = months or svensson.DEFAULT_MONTHS
         limits.require_cells(len(parameters), len(months))
         rates = svensson.svensson_yields(parameters, months)
@@ -293,7 +292,9 @@ def _unit_of(
         return "decimal", "inferred: the cells are formatted as percentages"
     if stated:
         if evident not in (None, stated):
-            choice.notes.append(f"Check the units: the file says {stated}, but the numbers look like {evident}.")
+            choice.notes.append(
+                caution(f"Check the units: the file says {stated}, but the numbers look like {evident}.")
+            )
         return stated, "stated in the file"
     # A date or two say less than the history that they continue.
     if earlier and (evident is None or len(rates) < _FEWEST_DATES_TO_CHANGE_UNIT):

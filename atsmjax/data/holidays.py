@@ -5,6 +5,7 @@ import pandas as pd
 
 from atsmjax.data import calendar
 from atsmjax.data.wording import listed
+from atsmjax.notes import Kind, Note
 
 # How far from zero the rates before and after must be for a zero to be no rate: in percentage points where a
 # whole date is zero and where one cell is, and in mean moves.
@@ -41,7 +42,7 @@ def _without_placeholder_zeros(rates: pd.DataFrame, notes: list[str]) -> pd.Data
     if not placeholders.any():
         return rates
     dates = rates.index[placeholders.any(axis=1)].strftime("%Y-%m-%d")
-    notes.append(f"Zeros among rates far from zero are taken to be missing, on {listed(dates, 3)}.")
+    notes.append(Note(Kind.BLANKED, f"Zeros among rates far from zero are taken to be missing, on {listed(dates, 3)}."))
     return rates.mask(placeholders).dropna(how="all")
 
 

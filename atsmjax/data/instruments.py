@@ -22,6 +22,7 @@ from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular,
 from atsmjax.data.units import PERCENT_PER_UNIT, suspicions
 from atsmjax.data.wording import listed, matches
 from atsmjax.errors import InputError, naming, require_choice
+from atsmjax.notes import about
 
 _UNITS = {"pct": "percent", "percent": "percent", "bp": "bp", "bps": "bp", "decimal": "decimal"}
 _NAME = re.compile(rf"([a-z][a-z0-9_]*?)_(\d+(?:\.\d+)?(?:[dwm]|y(?:\d+m)?))(?:_({'|'.join(_UNITS)}))?")
@@ -166,7 +167,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         terms = [quote for quote in kept if quote.instrument == instrument]
         units = " and ".join(dict.fromkeys(quote.unit for quote in terms))
         notes.append(f"Instrument {instrument}: {listed(to_label(quote.months) for quote in terms)}, in {units}.")
-        notes += [f"{instrument}: {note}" for note in suspicions(_by_maturity(panel, instrument))]
+        notes += [about(instrument, note) for note in suspicions(_by_maturity(panel, instrument))]
     series = aligned_series(observed, Rows(values.index, timeline.frequency, incomplete), options, notes)
     reading = Reading(options.lasting(), resampled=timeline.resampled, missing_at_start=timeline.missing_at_start)
     return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete, _reading=reading)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from atsmjax.data.wording import OUTLIERS, listed
+from atsmjax.data.wording import listed
+from atsmjax.notes import Kind, Note
 
 # A cell is compared with the median of this many values on each side, so a run of three is still found.
 _NEIGHBOURS = 5
@@ -74,11 +75,12 @@ def outlier_notes(outliers: Iterable[Outlier], label: Callable[[Any], str], *, d
     if not cells:
         return []
     if dropped:
-        return [f"Left out as outliers: {listed(cells, _MOST_NAMED)}."]
-    return [
-        f"{OUTLIERS} {listed(cells, _MOST_NAMED)}. One stray cell can distort a whole fit. To leave them out, pass "
-        "--outliers drop (in Python, outliers='drop' when reading), or blank the cells."
-    ]
+        return [Note(Kind.BLANKED, f"Left out as outliers: {listed(cells, _MOST_NAMED)}.")]
+    text = (
+        f"Gross outliers in the data: {listed(cells, _MOST_NAMED)}. One stray cell can distort a whole fit. To leave "
+        "them out, pass --outliers drop (in Python, outliers='drop' when reading), or blank the cells."
+    )
+    return [Note(Kind.OUTLIERS, text)]
 
 
 def _spikes(values: Float[np.ndarray, "date maturity"], moves: float = _SHARED_MOVES) -> list[tuple[int, int, float]]:

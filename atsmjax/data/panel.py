@@ -4,7 +4,7 @@ import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from atsmjax.data import conversions
 from atsmjax.data.calendar import FREQUENCIES, IRREGULAR, period_numbers, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_continuous, to_continuous
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
-from atsmjax.data.reading import Reading, reading_in_notes
+from atsmjax.data.reading import Reading
 from atsmjax.errors import InputError, require_choice
 
 SomePanel = TypeVar("SomePanel", bound="Panel")
@@ -47,6 +47,7 @@ class Panel(abc.ABC):
         notes: What was inferred or changed while reading.
         series: Macro series, surveys and trends on the same dates, if any were given.
         last_incomplete: Whether resampled data stop before the end of their last period.
+        origin: `simulated` or `bundled` if some rates are simulated or from the bundled sample, and else empty.
     """
 
     values: np.ndarray
@@ -57,6 +58,7 @@ class Panel(abc.ABC):
     notes: tuple[str, ...] = ()
     series: pd.DataFrame | None = field(default=None, kw_only=True)
     last_incomplete: bool = field(default=False, kw_only=True)
+    origin: str = field(default="", kw_only=True)
     _reading: Reading | None = field(default=None, kw_only=True)
     # The dates before these, if a model left them out but takes moments from their series.
     _history: "Panel | None" = field(default=None, kw_only=True)
@@ -269,8 +271,12 @@ class YieldPanel(Panel):
 
 
 def reading_of(panel: Panel) -> Reading:
-    """Give the record of how the panel was read or, for one from a result of format 1, what its notes tell."""
-    return panel._reading or reading_in_notes(panel.notes)
+    return panel._reading or Reading()
+
+
+def origin_of(*sources: Any) -> str:
+    """Give the `origin` of a panel that is made of these."""
+    return max((source.origin for source in sources), default="")
 
 
 def all_quotes(panel: YieldPanel) -> pd.DataFrame:
@@ -326,7 +332,14 @@ def continued(panel: SomePanel, newer: Panel, table: pd.DataFrame) -> SomePanel:
         frame = frame.reindex(period_numbers(dates, panel.frequency)).set_axis(dates)
         series = frame if series is None else series.combine_first(frame)
     incomplete = (newer if newer.dates[-1] == dates[-1] else panel).last_incomplete
-    return replace(panel, values=table.to_numpy(), dates=dates, series=series, last_incomplete=incomplete)
+    return replace(
+        panel,
+        values=table.to_numpy(),
+        dates=dates,
+        series=series,
+        last_incomplete=incomplete,
+        origin=origin_of(panel, newer),
+    )
 
 
 def series_values(panel: YieldPanel, name: str) -> np.ndarray:

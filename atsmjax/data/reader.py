@@ -17,7 +17,7 @@ from atsmjax.data.labelling import labelled
 from atsmjax.data.labels import is_no_yield
 from atsmjax.data.maturities import MaturityList, to_label
 from atsmjax.data.options import KINDS, Labels, Lags, Names, Options
-from atsmjax.data.panel import Panel, YieldPanel, all_quotes, reading_of
+from atsmjax.data.panel import Panel, YieldPanel, all_quotes, origin_of, reading_of
 from atsmjax.data.parameters import with_parameters
 from atsmjax.data.reading import Reading
 from atsmjax.data.series import Observed, Rows, aligned_series
@@ -25,6 +25,7 @@ from atsmjax.data.sources import OneSource, Source, Sources, as_list, open_sourc
 from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular, screened
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError
+from atsmjax.notes import about
 
 YieldSource: TypeAlias = YieldPanel | OneSource | Sequence[YieldPanel | OneSource]
 PanelSource: TypeAlias = YieldSource | Panel
@@ -193,7 +194,13 @@ def yield_panel(
     ]
     series = aligned_series(own_series, Rows(rates.index, timeline.frequency, incomplete), options, notes)
     reading = Reading(
-        options.lasting(), kind, compounding, curves[0].unit, timeline.resampled, timeline.missing_at_start
+        options.lasting(),
+        kind,
+        compounding,
+        curves[0].unit,
+        timeline.resampled,
+        timeline.missing_at_start,
+        is_real=curves[0].real,
     )
     if len(panels) == len(sources) == 1:
         reading = _read_again(reading_of(panels[0]), reading)
@@ -203,7 +210,16 @@ def yield_panel(
     name = listed(dict.fromkeys(s.name if isinstance(s, Source) else s.source for s in sources), 3)
     months = tuple(float(column) for column in rates.columns)
     layout = (values, rates.index, months, timeline.frequency, name, tuple(notes))
-    return YieldPanel(*layout, kind, compounding, others, series=series, last_incomplete=incomplete, _reading=reading)
+    return YieldPanel(
+        *layout,
+        kind,
+        compounding,
+        others,
+        series=series,
+        last_incomplete=incomplete,
+        origin=origin_of(*sources),
+        _reading=reading,
+    )
 
 
 def _curves(
@@ -257,7 +273,7 @@ def _curve_of(panel: YieldPanel, options: Options) -> Curve:
 def _notes_of(curves: list[Curve]) -> list[str]:
     """Once if they hold for every table, and else with the table's name."""
     shared = [note for note in curves[0].notes if all(note in curve.notes for curve in curves)]
-    own = [f"{curve.title}: {note}" for curve in curves for note in curve.notes if note not in shared]
+    own = [about(curve.title, note) for curve in curves for note in curve.notes if note not in shared]
     return list(dict.fromkeys(shared + own))
 
 

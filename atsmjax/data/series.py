@@ -13,6 +13,7 @@ from atsmjax.data.sources import Source, open_sources
 from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import listed, matches
 from atsmjax.errors import InputError, naming
+from atsmjax.notes import about
 
 # The frequencies of series that measure a period, and are known no earlier than its end.
 _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
@@ -104,7 +105,7 @@ def _of_source(source: Source, frequency: str, options: Options, notes: list[str
         columns = [column for column in table.columns if matches(column.name, options.series_columns)]
         columns = [column for column in columns if options.series_columns or is_series(column)]
         found += observed_in(table, columns)
-        notes += [f"{table.title}: {note}" for note in table.notes]
+        notes += [about(table.title, note) for note in table.notes]
         text = [column.name for column in table.columns if column.is_text and not _FLAG.search(column.name)]
         if text and not options.series_columns:
             notes.append(f"{table.title}: Columns left out for holding text: {listed(text)}.")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from atsmjax.data.labelling import given_labels, labelled
 from atsmjax.data.labels import coded, is_no_yield, is_real_table, meanings, words
 from atsmjax.data.options import Options
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import YieldPanel, reading_of
 from atsmjax.data.sources import Source
 from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import folded, listed
@@ -23,7 +23,6 @@ _WORDS = {
     REAL: r"real|tips|linkers?|(?:(?:inflation|index)[ _.-]?)?(?:linked|indexed)|inflation[ _.-]?protected",
 }
 _MARKS = {side: re.compile(rf"(?<![a-z])(?:{text})(?![a-z])[ _.:-]*") for side, text in _WORDS.items()}
-_READ_AS_REAL = "Kind of rate: real"
 _HOW = (
     "Name the columns like nominal_10y and real_10y, say which is which as in --label 'A=10y,B=real 10y', "
     "or pass two files, the nominal one first."
@@ -69,7 +68,7 @@ def _parts(sources: Sequence[Opened], options: Options) -> list[dict[str | None,
     parts: list[dict[str | None, Opened]] = []
     for source in sources:
         if isinstance(source, YieldPanel):
-            parts.append({REAL if any(note.startswith(_READ_AS_REAL) for note in source.notes) else None: source})
+            parts.append({REAL if reading_of(source).is_real else None: source})
             continue
         tables: dict[str | None, list[Table]] = {}
         for old, table in zip(source.tables, relabelled[id(source)].tables, strict=True):

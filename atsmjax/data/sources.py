@@ -29,6 +29,7 @@ class Source:
     tables: list[Table]
     notes: list[str] = field(default_factory=list)
     units: str | None = None
+    origin: str = ""
 
 
 def as_list(sources: object) -> list:
@@ -83,7 +84,7 @@ def _dataset(name: str, dataset: Dataset, hints: Hints, redownload: bool) -> Sou
     hints = Hints(hints.rates, sheet=hints.sheet)
     credit = f"Source: {dataset.credit}."
     if isinstance(dataset.location, Path):
-        return Source(name, read_tables(_content(dataset.location), name, hints), [credit], "percent")
+        return Source(name, read_tables(_content(dataset.location), name, hints), [credit], "percent", "bundled")
     kept = folder / "data" / dataset.file if (folder := cache_folder()) else None
     if kept and kept.is_file() and kept.stat().st_size and not redownload:
         day = datetime.date.fromtimestamp(kept.stat().st_mtime)

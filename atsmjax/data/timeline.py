@@ -11,6 +11,7 @@ from atsmjax.data.options import Options
 from atsmjax.data.outliers import Outlier, find_outliers, outlier_notes, without
 from atsmjax.data.reading import RESAMPLED
 from atsmjax.errors import InputError
+from atsmjax.notes import Kind, Note
 
 
 class Part(NamedTuple):
@@ -110,8 +111,12 @@ def regular(timeline: Timeline, frame: pd.DataFrame, notes: list[str]) -> tuple[
             f"The longest break is from {frame.index[gap]:%Y-%m-%d} to {frame.index[gap + 1]:%Y-%m-%d}."
         )
     if incomplete := frame.index[-1] == timeline.unfinished:
-        notes.append(f"The last period is incomplete: the data stop on {frame.index[-1]:%Y-%m-%d}.")
+        notes.append(incomplete_note(frame.index[-1]))
     return filled, bool(incomplete)
+
+
+def incomplete_note(last: pd.Timestamp) -> Note:
+    return Note(Kind.INCOMPLETE, f"The last period is incomplete: the data stop on {last:%Y-%m-%d}.")
 
 
 def merged(parts: list[Part], frequency: str | None, label: Callable[[Any], str]) -> Part:

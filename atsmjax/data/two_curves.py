@@ -12,7 +12,7 @@ from atsmjax.data import calendar
 from atsmjax.data.instruments import InstrumentPanel, empty_panel, instrument_panel, instruments_in
 from atsmjax.data.maturities import to_label
 from atsmjax.data.options import Options
-from atsmjax.data.panel import Panel, YieldPanel, reading_of
+from atsmjax.data.panel import Panel, YieldPanel, origin_of, reading_of
 from atsmjax.data.reader import YieldSource, open_yields, yield_panel
 from atsmjax.data.reading import Reading
 from atsmjax.data.series import Observed, Rows, aligned_series, observed_in
@@ -20,8 +20,9 @@ from atsmjax.data.sides import NOMINAL, REAL, SIDES, Opened, by_side, lacking
 from atsmjax.data.sources import Source
 from atsmjax.data.svensson import DEFAULT_MONTHS
 from atsmjax.data.timeline import Part, merged
-from atsmjax.data.wording import CAUTIONS, listed, matches
+from atsmjax.data.wording import listed, matches
 from atsmjax.errors import InputError, naming
+from atsmjax.notes import about
 
 PRICE_INDEX_NAME = re.compile(r"cpi|hicp|rpi|pce|ipc|price", flags=re.IGNORECASE)
 _ALIASES = {NOMINAL: NOMINAL, REAL: REAL, "treasury": NOMINAL, "tips": REAL}
@@ -86,6 +87,7 @@ def two_curves(sources: Sequence[Opened], options: Options, like: InstrumentPane
         notes=tuple(notes),
         series=series,
         last_incomplete=incomplete,
+        origin=origin_of(*curves.values()),
         _reading=Reading(options.lasting(), None, None, earlier.unit, earlier.resampled, earlier.missing_at_start),
     )
 
@@ -143,14 +145,13 @@ def _named(curve: YieldPanel, side: str) -> pd.DataFrame:
 
 
 def _notes(curves: dict[str, YieldPanel]) -> list[str]:
-    """Give a note once if it holds for both curves, and else with the curve's name. Cautions keep their beginning."""
+    """Give a note once if it holds for both curves, and else with the curve's name."""
     shared = [note for note in next(iter(curves.values())).notes if all(note in c.notes for c in curves.values())]
     notes = list(shared)
     for side, curve in curves.items():
         dates = curve.dates[np.isfinite(curve.values).any(axis=1)]
         notes.append(f"The {side} curve: {listed(curve.maturities)}, from {dates[0].date()} to {dates[-1].date()}.")
-        own = [note for note in curve.notes if note not in shared]
-        notes += [f"{note[:-1]} ({side} curve)." if note.startswith(CAUTIONS) else f"{side}: {note}" for note in own]
+        notes += [about(side, note) for note in curve.notes if note not in shared]
     return notes
 
 

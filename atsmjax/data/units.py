@@ -9,6 +9,7 @@ import pandas as pd
 from atsmjax.data.calendar import typical_step
 from atsmjax.data.maturities import to_label
 from atsmjax.errors import InputError
+from atsmjax.notes import caution
 
 PERCENT_PER_UNIT = {"percent": 1.0, "decimal": 100.0, "bp": 0.01}
 
@@ -90,21 +91,23 @@ def unknown_unit(rates: pd.DataFrame) -> InputError:
 def suspicions(rates: pd.DataFrame) -> list[str]:
     """Signs that a part of a table in percent is in another unit. Real curves near zero can show them too."""
     values = rates.to_numpy()
-    found = []
+    found: list[str] = []
     low = np.fmin.reduce(values, axis=None)
     high = np.fmax.reduce(values, axis=None)
     if low < 4 * _LEVELS[0] or high > _LEVELS[1]:
-        found.append(f"Check the data: rates run from {low:g}% to {high:g}%.")
+        found.append(caution(f"Check the data: rates run from {low:g}% to {high:g}%."))
     sizes = np.abs(values[:, :: max(1, values.shape[1] // 8)])
     jumps = (sizes[1:] > 40 * sizes[:-1]) | (sizes[:-1] > 40 * sizes[1:])
     for row in np.flatnonzero(jumps.any(axis=1) & (np.fmax(sizes[1:], sizes[:-1]) > 1).any(axis=1)):
         if jumps[row][np.isfinite(sizes[row] + sizes[row + 1])].all():
-            found.append(f"Check the units: all rates change some hundredfold on {rates.index[row + 1]:%Y-%m-%d}.")
+            found.append(
+                caution(f"Check the units: all rates change some hundredfold on {rates.index[row + 1]:%Y-%m-%d}.")
+            )
             break
     peaks = np.fmax.reduce(np.abs(values[:: max(1, len(values) // 500)]))
     for column in np.flatnonzero((peaks[1:] > 40 * peaks[:-1]) | (peaks[:-1] > 40 * peaks[1:]))[:1]:
         pair = " and ".join(map(to_label, rates.columns[column : column + 2]))
-        found.append(f"Check the units: {pair} differ some hundredfold.")
+        found.append(caution(f"Check the units: {pair} differ some hundredfold."))
     return found
 
 

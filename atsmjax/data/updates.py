@@ -11,9 +11,10 @@ from atsmjax.data import calendar
 from atsmjax.data.outliers import find_outliers, outlier_notes, without
 from atsmjax.data.panel import Panel, continued, reading_of
 from atsmjax.data.rereading import read_later, ways_to_read
-from atsmjax.data.tables.one_curve import UNDATED
-from atsmjax.data.wording import CAUTIONS, OUTLIERS, UPDATE, listed
+from atsmjax.data.timeline import incomplete_note
+from atsmjax.data.wording import listed
 from atsmjax.errors import InputError
+from atsmjax.notes import CAUTIONS, Kind, Note, caution, of_kind, without_kind
 
 # In percentage points, a change of this size is only the arithmetic of a conversion.
 _UNCHANGED = 1e-6
@@ -48,9 +49,9 @@ def extended(panel: Panel, source: Any, given: Mapping[str, Any], *, accept_chan
 
 
 def _joined(panel: Panel, newer: Panel, drop_outliers: bool, accept_changes: bool) -> Panel:
-    if UNDATED in newer.notes:
+    if of_kind(newer.notes, Kind.UNDATED):
         raise InputError("The new curve has no date. Put one in its title, or in a column.")
-    notes = [note for note in newer.notes if note.startswith((*CAUTIONS, "Zeros among", "Left out as outliers"))]
+    notes = list(of_kind(newer.notes, *CAUTIONS, Kind.BLANKED))
     old = pd.DataFrame(panel.values, panel.dates)
     new = _whole_periods(panel, newer, notes)
     periods = calendar.period_numbers(old.index.union(new.index), panel.frequency)
@@ -67,17 +68,16 @@ def _joined(panel: Panel, newer: Panel, drop_outliers: bool, accept_changes: boo
     if changes.empty:
         notes += _jump(old, new, panel, accept_changes)
     table = new.combine_first(old)
-    if not any(note.startswith(OUTLIERS) for note in notes):
+    if not of_kind(notes, Kind.OUTLIERS):
         outliers = [cell for cell in find_outliers(table) if cell.date > panel.dates[-1]]
         notes += outlier_notes(outliers, lambda column: panel.labels[column], dropped=drop_outliers)
         table = without(table, outliers) if drop_outliers else table
     joined = continued(panel, newer, calendar.with_skipped_periods(table, panel.frequency))
 
     notes.insert(0, _summary(panel, newer, joined, changes))
-    stale = (UPDATE, "The last period is incomplete")
-    kept = [note for note in panel.notes if not note.startswith(stale)]
+    kept = list(without_kind(panel.notes, Kind.UPDATE, Kind.INCOMPLETE))
     if joined.last_incomplete:
-        kept.append(f"The last period is incomplete: the data stop on {joined.dates[-1]:%Y-%m-%d}.")
+        kept.append(incomplete_note(joined.dates[-1]))
     return dataclasses.replace(joined, notes=tuple(dict.fromkeys([*kept, *notes])))
 
 
@@ -99,7 +99,9 @@ def _whole_periods(panel: Panel, newer: Panel, notes: list[str]) -> pd.DataFrame
         elif was_unfinished and is_late:
             raise InputError(f"The new data begin within {first}, whose average needs all its dates. Include them.")
         elif is_late and newer.dates[0] > panel.dates[-1]:
-            notes.append(f"Check the data: the new data begin within {first}, so its average lacks some dates.")
+            notes.append(
+                caution(f"Check the data: the new data begin within {first}, so its average lacks some dates.")
+            )
     return new.drop(partial).dropna(how="all")
 
 
@@ -136,12 +138,12 @@ def _jump(old: pd.DataFrame, new: pd.DataFrame, panel: Panel, accept_changes: bo
             f"The new data look like another curve, or other units: {text}, where {100 * usual:.0f} is usual. "
             f"{_OVERRIDE}"
         )
-    return [f"Check the data: {text}."] if jump > max(_NOTED_JUMP[0], _NOTED_JUMP[1] * usual) else []
+    return [caution(f"Check the data: {text}.")] if jump > max(_NOTED_JUMP[0], _NOTED_JUMP[1] * usual) else []
 
 
 def _summary(panel: Panel, newer: Panel, joined: Panel, changes: pd.DataFrame) -> str:
     added = len(joined.dates) - len(panel.dates)
-    sentences = [f"{UPDATE} {added} new date{'s' * (added != 1)} from {newer.source}."]
+    sentences = [f"Update: {added} new date{'s' * (added != 1)} from {newer.source}."]
     sizes = changes.abs().where(changes.abs() > _UNCHANGED).to_numpy()
     if count := int(np.isfinite(sizes).sum()):
         row, column = np.unravel_index(np.nanargmax(sizes), sizes.shape)
@@ -160,7 +162,7 @@ def _summary(panel: Panel, newer: Panel, joined: Panel, changes: pd.DataFrame) -
     sentences += _series_changes(panel, newer, joined, added)
     if reading_of(panel).from_notes and panel.notes:
         sentences.append("The fit does not record its reading options, so they were taken from its notes.")
-    return " ".join(sentences)
+    return Note(Kind.UPDATE, " ".join(sentences))
 
 
 def _series_changes(panel: Panel, newer: Panel, joined: Panel, added: int) -> list[str]:

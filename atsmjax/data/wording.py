@@ -4,11 +4,6 @@ import fnmatch
 import unicodedata
 from collections.abc import Iterable
 
-# Notes that begin like this are cautions, which a result repeats among its own notes.
-OUTLIERS = "Gross outliers in the data:"
-UPDATE = "Update:"
-CAUTIONS = (OUTLIERS, UPDATE, "Check the ")
-
 
 def folded(text: str) -> str:
     """Give the text in lower case, with plain digits and spaces, and without accents on Latin letters."""

@@ -30,8 +30,9 @@ from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
 from atsmjax.estimation.rivals import with_rivals
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.solvers import FitSolver
+from atsmjax.notes import Kind, without_kind
 from atsmjax.results import saved_format
-from atsmjax.results.fit import ORIGIN, Fit, evaluate
+from atsmjax.results.fit import Fit, evaluate
 from atsmjax.results.records import Estimates
 from atsmjax.runtime.hardware import Hardware, on_host
 from atsmjax.runtime.settings import one_blas_thread
@@ -144,7 +145,7 @@ def update(
     else:
         panel = extended(previous.data, data, options, accept_changes=accept_changes)
     if refit:
-        panel = dataclasses.replace(panel, notes=tuple(note for note in panel.notes if not note.startswith(ORIGIN)))
+        panel = dataclasses.replace(panel, notes=without_kind(panel.notes, Kind.ESTIMATED_ON))
         setup = Setup.of(previous, hardware.precision)
         result = _fit(setup, panel, hardware, progress, previous._length_for(panel), previous.arrays)
     else:

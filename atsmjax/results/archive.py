@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,10 +12,14 @@ import numpy as np
 
 from atsmjax import __version__
 from atsmjax.errors import InputError
-from atsmjax.results.saved_format import FORMAT_VERSION, migrated
+from atsmjax.results.migrations import migrated
+from atsmjax.results.saved_format import FORMAT_VERSION
 
 _MANIFEST = "result.json"
 _ARRAY = "$array"
+# A file may unpack to so many bytes, and so many times its own size. Results take well under ten times.
+_ALWAYS_ALLOWED = 32_000_000
+_MOST_EXPANSION = 100
 
 
 def pack(kind: str, content: dict[str, Any]) -> bytes:
@@ -40,13 +45,16 @@ def unpack(source: Path | bytes, *kinds: str) -> tuple[str, dict[str, Any]]:
     path = source if isinstance(source, Path) else Path("The message")
     try:
         with zipfile.ZipFile(source if isinstance(source, Path) else io.BytesIO(source)) as archive:
+            if isinstance(source, Path):
+                _require_modest(archive, source)
+            # Each array is read at most once.
+            entries = {entry.filename: entry for entry in archive.infolist()}
 
             def restore(node: dict[str, Any]) -> Any:
-                if _ARRAY not in node:
-                    return node
-                return np.lib.format.read_array(io.BytesIO(archive.read(node[_ARRAY])), allow_pickle=False)
+                return _array(archive, entries.pop(node[_ARRAY])) if _ARRAY in node else node
 
-            text = archive.read(_MANIFEST)
+            with archive.open(_MANIFEST) as file:
+                text = file.read(entries[_MANIFEST].file_size)
             version = json.loads(text)["format_version"]
             if version > FORMAT_VERSION:
                 raise InputError(
@@ -63,6 +71,28 @@ def unpack(source: Path | bytes, *kinds: str) -> tuple[str, dict[str, Any]]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise damaged(path) from error
+
+
+def _require_modest(archive: zipfile.ZipFile, path: Path) -> None:
+    # Only with these two methods does `zipfile` stop unpacking at the size that is asked for.
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()):
+        raise damaged(path)
+    size = path.stat().st_size
+    if (unpacked := sum(entry.file_size for entry in archive.infolist())) > _ALWAYS_ALLOWED + _MOST_EXPANSION * size:
+        raise InputError(
+            f"{path} has {size:,} bytes but would unpack to {unpacked:,}, which no result saved by atsmjax does."
+        )
+
+
+def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
+    npy = np.lib.format
+    with archive.open(entry) as file:
+        npy.read_magic(file)
+        shape, _, dtype = npy.read_array_header_1_0(file)
+        if not dtype.itemsize or file.tell() + math.prod(shape) * dtype.itemsize != entry.file_size:
+            raise ValueError(f"{entry.filename} is not of the size that it declares")
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
 
 
 def damaged(path: Path) -> InputError:

@@ -12,9 +12,9 @@ from atsmjax.core.description import Constants, Output
 from atsmjax.core.model import Model
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.data.panel import Panel
-from atsmjax.data.wording import CAUTIONS
 from atsmjax.errors import InputError, require_choice
 from atsmjax.files import FilePath, as_path, write_whole
+from atsmjax.notes import CAUTIONS, of_kind
 from atsmjax.results import archive, saved_format
 from atsmjax.results.records import Parts
 from atsmjax.results.reporting import reports
@@ -43,7 +43,7 @@ class Result(abc.ABC):
     _title: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        cautions = (note for note in self.data.notes if note.startswith(CAUTIONS))
+        cautions = of_kind(self.data.notes, *CAUTIONS)
         object.__setattr__(self, "notes", tuple(dict.fromkeys([*cautions, *self.notes])))
 
     @property

@@ -1,7 +1,6 @@
 """`Fit`: a model, its estimates, and what they imply on a panel."""
 
 import dataclasses
-import re
 import time
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -16,9 +15,10 @@ from atsmjax.core.model import Model
 from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data import calendar
-from atsmjax.data.panel import Panel
+from atsmjax.data.panel import Panel, origin_of
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_count
+from atsmjax.notes import Kind, Note, of_kind, without_kind
 from atsmjax.results import criteria, diagnostics, forms, responses
 from atsmjax.results.fit_forecasts import FitForecasts
 from atsmjax.results.programs import FitPrograms
@@ -29,8 +29,6 @@ from atsmjax.results.view import ResultView, Series
 from atsmjax.runtime.hardware import on_host
 from atsmjax.runtime.settings import make_room_for_compiling
 
-ORIGIN = "The estimates come from"
-_SPAN = re.compile(r"(\d+) (\w+) dates from")
 _OTHER_BANDED_CURVES = ("risk_neutral_yields", "volatilities")
 _TOO_QUICK_TO_HAVE_COMPILED = 0.3
 
@@ -79,12 +77,16 @@ class Fit(FitForecasts):
         """The same estimates and portfolio weights on other dates. Maturities that `data` lacks are missing."""
         began = time.perf_counter()
         panel = self.model._panel_kind.accept_like(data, self.data, any_frequency=self.model.any_frequency)
-        inherited = (note for note in self.data.notes if note.startswith(ORIGIN))
-        origin = next(inherited, f"{ORIGIN} {self.data!r}.")
-        panel = dataclasses.replace(panel, notes=(*(note for note in panel.notes if note != origin), origin))
+        sample = Note(Kind.ESTIMATED_ON, f"The estimates come from {self.data!r}.")
+        told = of_kind(self.data.notes, Kind.ESTIMATED_ON) or (sample,)
+        notes = (*without_kind(panel.notes, Kind.ESTIMATED_ON), *told)
+        panel = dataclasses.replace(panel, notes=notes, origin=origin_of(panel, self.data))
         length = self._length_for(panel)
         prepared = self.model.prepare(panel, self._record.constants, length)
-        return evaluate(self.model, panel, self._record.constants, prepared, length, self._record.estimates, began)
+        record = self._record
+        return evaluate(
+            self.model, panel, record.constants, prepared, length, record.estimates, began, record.sample_years
+        )
 
     def _view(self, bands: bool = True) -> ResultView:
         estimates = self._record.estimates
@@ -96,7 +98,7 @@ class Fit(FitForecasts):
             | ({"search": estimates.search._asdict()} if estimates.search else {}),
             estimates=self.table.assign(is_parameter=self.table.index.isin(self.params.index)),
             transitions=self._record.transitions,
-            sample_years=self._sample_years,
+            sample_years=self._record.sample_years,
             series=lambda: self._banded_series if bands and has_bands else self._series(),
             bonds=self._bonds,
             band_notes=self._band_notes if bands else list,
@@ -139,13 +141,6 @@ class Fit(FitForecasts):
             return [self._why_no_bands] * bool(self._n_free)
         return self._uncertainty().notes()
 
-    @property
-    def _sample_years(self) -> float:
-        """The length of the estimation sample, which a note names if it is not the fit's own panel."""
-        origin = " ".join(note for note in self.data.notes if note.startswith(ORIGIN))
-        count, frequency = ([(len(self.data.dates), self.data.frequency), *_SPAN.findall(origin)])[-1]
-        return int(count) / calendar.FREQUENCIES.get(frequency, calendar.FREQUENCIES["monthly"]).per_year
-
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
         """Bands by the delta method."""
         space = ParameterSpace(self.model.parameters(self._prepared))
@@ -167,6 +162,7 @@ def evaluate(
     length: int,
     estimates: Estimates,
     began: float,
+    sample_years: float | None = None,
 ) -> Fit:
     programs = FitPrograms(model, panel, prepared)
     described = programs.filtering(estimates.method, estimates.blocks)
@@ -182,5 +178,6 @@ def evaluate(
     seconds = time.perf_counter() - began
     if seconds > _TOO_QUICK_TO_HAVE_COMPILED:
         make_room_for_compiling()
-    record = FitRecord(estimates, constants, length, by_date, described["transitions"])
+    sample_years = sample_years or len(panel.dates) / panel.periods_per_year
+    record = FitRecord(estimates, constants, length, by_date, described["transitions"], sample_years)
     return Fit(model, panel, notes, seconds, record)

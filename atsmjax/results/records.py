@@ -50,13 +50,17 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:
-    """`length` is the padded number of dates, and `by_date` holds the states and curves without that padding."""
+    """`length` is the padded number of dates, and `by_date` holds the states and curves without that padding.
+
+    `sample_years` is the length of the estimation sample, which after `apply` is not the fit's own panel.
+    """
 
     estimates: Estimates
     constants: Constants
     length: int
     by_date: dict[str, np.ndarray]
     transitions: dict[str, np.ndarray]
+    sample_years: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The keys of a saved result. Every one is written out here, so that no renaming in the code can change a file.
 
-A change to these keys takes a new `FORMAT_VERSION`, and a migration from the version before.
+A change to these keys takes a new `FORMAT_VERSION`, and a step in `migrations` from the version before.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.reading import Reading
+from atsmjax.notes import Kind, Note, kind_of_note
 from atsmjax.results import saved_bonds
 from atsmjax.results.records import (
     BootstrapRecord,
@@ -27,7 +28,7 @@ from atsmjax.results.records import (
     SearchRecord,
 )
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # JSON, with NumPy arrays anywhere in it.
 Saved = dict[str, Any]
@@ -41,7 +42,7 @@ def encode(parts: Parts) -> Saved:
     return {
         "model": {"name": parts.model.name, "options": parts.model.options},
         "data": encode_panel(parts.panel),
-        "notes": parts.notes,
+        "notes": _encode_notes(parts.notes),
         "seconds": parts.seconds,
         "title": parts.title,
         **_RECORDS[kind_of(parts)].encode(parts.record),
@@ -52,18 +53,11 @@ def decode(kind: str, model: Model, saved: Saved) -> Parts:
     return Parts(
         model=model,
         panel=decode_panel(saved["data"]),
-        notes=tuple(saved["notes"]),
+        notes=_decode_notes(saved["notes"]),
         seconds=saved["seconds"],
         record=_RECORDS[kind].decode(saved),
         title=saved["title"],
     )
-
-
-def migrated(version: int, kind: str, saved: Saved) -> Saved:
-    """Bring the content of a file up to the current version."""
-    for migration in _MIGRATIONS[version - 1 :]:
-        saved = migration(kind, saved)
-    return saved
 
 
 def encode_panel(panel: Panel) -> Saved:
@@ -75,9 +69,10 @@ def encode_panel(panel: Panel) -> Saved:
         "months": panel.months,
         "frequency": panel.frequency,
         "source": panel.source,
-        "notes": panel.notes,
+        "notes": _encode_notes(panel.notes),
         "series": _encode_by_date(panel.series, panel.dates),
         "last_incomplete": panel.last_incomplete,
+        "origin": panel.origin,
         "reading": panel._reading and _encode_reading(panel._reading),
         **({} if panel._history is None else {"history": encode_panel(panel._history)}),
         **codec.encode(panel),
@@ -92,13 +87,22 @@ def decode_panel(saved: Saved) -> Panel:
         months=tuple(saved["months"]),
         frequency=saved["frequency"],
         source=saved["source"],
-        notes=tuple(saved["notes"]),
+        notes=_decode_notes(saved["notes"]),
         series=_decode_by_date(saved["series"], _dates(saved)),
         last_incomplete=saved["last_incomplete"],
+        origin=saved["origin"],
         _reading=saved["reading"] and _decode_reading(saved["reading"]),
         _history=decode_panel(saved["history"]) if "history" in saved else None,
         **codec.decode(saved),
     )
+
+
+def _encode_notes(notes: tuple[str, ...]) -> list[Saved]:
+    return [{"kind": kind_of_note(note).value, "text": str(note)} for note in notes]
+
+
+def _decode_notes(saved: list[Saved]) -> tuple[Note, ...]:
+    return tuple(Note(Kind(note["kind"]), note["text"]) for note in saved)
 
 
 def _dates(saved: Saved) -> pd.DatetimeIndex:
@@ -124,6 +128,7 @@ def _encode_reading(reading: Reading) -> Saved:
         "resampled": reading.resampled,
         "missing_at_start": reading.missing_at_start,
         "from_notes": reading.from_notes,
+        "is_real": reading.is_real,
     }
 
 
@@ -136,6 +141,7 @@ def _decode_reading(saved: Saved) -> Reading:
         resampled=saved["resampled"],
         missing_at_start=saved["missing_at_start"],
         from_notes=saved["from_notes"],
+        is_real=saved["is_real"],
     )
 
 
@@ -199,6 +205,7 @@ def _encode_fit(record: FitRecord) -> Saved:
         "length": record.length,
         "by_date": record.by_date,
         "transitions": record.transitions,
+        "sample_years": record.sample_years,
     }
 
 
@@ -226,6 +233,7 @@ def _decode_fit(saved: Saved) -> FitRecord:
         length=saved["length"],
         by_date=saved["by_date"],
         transitions=saved["transitions"],
+        sample_years=saved["sample_years"],
     )
 
 
@@ -334,38 +342,6 @@ def _decode_realtime(saved: Saved) -> RealTimeRecord:
     )
 
 
-def _from_format_1(kind: str, saved: Saved) -> Saved:
-    """Format 1 has no title and no reading options, and stores quotes and outputs by position."""
-    panel = {"series": None, "last_incomplete": False, "reading": None} | saved["data"]
-    if "quotes" in panel:
-        panel["type"] = "instruments"
-        panel["quotes"] = [
-            dict(zip(("column", "instrument", "months", "unit"), q, strict=True)) for q in panel["quotes"]
-        ]
-    else:
-        panel = {"type": "yields", "kind": "zero", "compounding": "continuous"} | panel
-        panel["other_quotes"] = panel.pop("_other_quotes", None)
-    saved = saved | {"data": panel, "title": None}
-    if kind == "posterior":
-        saved["options"] = {"method": "nuts"} | saved["options"]
-    if kind == "realtime":
-        saved["outputs"] = {
-            name: {"title": title, "unit": unit, "columns": columns, "stacked": any(stacked)}
-            for name, title, unit, columns, *stacked in saved["outputs"]
-        }
-    return saved
-
-
-def _from_format_2(kind: str, saved: Saved) -> Saved:
-    """Format 2 has no record of the search."""
-    return saved | {"estimates": saved["estimates"] | {"search": None}} if "estimates" in saved else saved
-
-
-def _from_format_3(kind: str, saved: Saved) -> Saved:
-    """Format 3 has no panels of bonds and no panel's history, and is otherwise the same."""
-    return saved
-
-
 class _Codec(NamedTuple):
     type: Any
     encode: Callable[[Any], Saved]
@@ -383,4 +359,3 @@ _RECORDS = {
     "realtime": _Codec(RealTimeRecord, _encode_realtime, _decode_realtime),
     "bootstrap": _Codec(BootstrapRecord, _encode_bootstrap, _decode_bootstrap),
 }
-_MIGRATIONS = [_from_format_1, _from_format_2, _from_format_3]

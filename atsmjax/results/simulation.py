@@ -122,7 +122,7 @@ def _simulation(
     states, rates = map(np.array, kernels.simulate(model, blocks, data, seed % 2**63, len(dates)))
     source = f"simulated from {model.name}, seed {seed}"
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
-    panel = with_columns(like._blank(dates, source), rates, model.series_names)
+    panel = with_columns(dataclasses.replace(like._blank(dates, source), origin="simulated"), rates, model.series_names)
     if not isinstance(like, BondPanel):
         return Simulation(panel, shown, params)
     if not np.isfinite(rates).all():
@@ -137,7 +137,9 @@ def _simulation(
 
     rng = np.random.default_rng([seed, 4])
     bonds = repriced(issued(dates, like.market or "us-treasury", like.frequency), zero_yields, errors)
-    return Simulation(dataclasses.replace(bonds, source=source, series=panel.series), shown, params)
+    return Simulation(
+        dataclasses.replace(bonds, source=source, series=panel.series, origin=panel.origin), shown, params
+    )
 
 
 def _not_finite(model: Model, blocks: Params, data: Any) -> InputError:

@@ -8,7 +8,8 @@ import atsmjax as aj
 from atsmjax.data.panel import rows
 from atsmjax.data.updates import extended
 from atsmjax.results.archive import pack, unpack
-from atsmjax.results.saved_format import decode_panel, encode_panel, migrated
+from atsmjax.results.migrations import migrated
+from atsmjax.results.saved_format import decode_panel, encode_panel
 
 
 def yields(start, end, offset, name="1y"):
@@ -168,7 +169,7 @@ def test_a_panel_saved_by_the_first_release_opens():
         "source": "",
         "notes": [],
     }
-    panel = decode_panel(migrated(1, "fit", {"data": saved})["data"])
+    panel = decode_panel(migrated(1, "fit", {"data": saved, "notes": []})["data"])
     assert (panel.to_zero(), panel.series) == (panel, None)
 
 

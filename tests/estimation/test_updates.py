@@ -1,6 +1,5 @@
 """An update reads new data as the old were read, and says what it changed. The daily yields are simulated."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.cli import main
+from atsmjax.results import migrations, saved_format
 
 AVERAGES = {"frequency": "monthly", "resample": "average"}
 
@@ -40,8 +40,12 @@ def assert_same(panel, expected):
 
 
 def without_record(fit):
-    """As a result of format 1 opens."""
-    return dataclasses.replace(fit, data=dataclasses.replace(fit.data, _reading=None))
+    """Save and open it as format 1 would have, which has the reading only in its notes."""
+    saved = saved_format.encode(fit._parts())
+    for part in (saved, saved["data"]):
+        part["notes"] = [note["text"] for note in part["notes"]]
+    saved["data"]["reading"] = None
+    return aj.Fit._of(saved_format.decode("fit", fit.model, migrations.migrated(4, "fit", saved)))
 
 
 @pytest.mark.parametrize(

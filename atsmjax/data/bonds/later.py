@@ -12,8 +12,8 @@ from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.bonds.payments import Payments
 from atsmjax.data.bonds.reader import read_bonds
 from atsmjax.data.panel import Panel, continued
-from atsmjax.data.wording import CAUTIONS, UPDATE
 from atsmjax.errors import InputError
+from atsmjax.notes import CAUTIONS, Kind, Note, of_kind, without_kind
 
 
 def bonds_like(source: Any, like: BondPanel, given: Mapping[str, Any], *, any_frequency: bool = False) -> BondPanel:
@@ -48,8 +48,8 @@ def extended_bonds(panel: BondPanel, source: Any, given: Mapping[str, Any]) -> B
     quotes = pd.concat([earlier.quotes, moved]).sort_values(["date", "maturity"], kind="stable", ignore_index=True)
     payments = Payments(*map(np.concatenate, zip(earlier.payments, later.payments, strict=True)))
     bonds = dataclasses.replace(earlier, quotes=quotes.astype({"bond": "category"}), payments=payments)
-    notes = [note for note in panel.notes if not note.startswith(UPDATE)]
-    notes += [f"{UPDATE} {note}" for note in newer.notes if note.startswith(CAUTIONS)]
+    notes = list(without_kind(panel.notes, Kind.UPDATE))
+    notes += [Note(Kind.UPDATE, f"Update: {note}") for note in of_kind(newer.notes, *CAUTIONS)]
     if replaced := len(panel.dates) - len(old):
-        notes.append(f"{UPDATE} the new prices replace those of {replaced} of the sample's dates.")
+        notes.append(Note(Kind.UPDATE, f"Update: the new prices replace those of {replaced} of the sample's dates."))
     return dataclasses.replace(continued(panel, newer, table), notes=tuple(notes), _all_bonds=bonds)

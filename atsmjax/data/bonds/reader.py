@@ -22,6 +22,7 @@ from atsmjax.data.sources import Sources, as_list, open_grids
 from atsmjax.data.tables import NoTableError
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError, naming, require_choice
+from atsmjax.notes import caution
 from atsmjax.runtime.settings import one_blas_thread
 
 # The options that `read_yields` has too, and the others.
@@ -106,7 +107,9 @@ def screened(
     if not curves:
         raise InputError(" ".join([f"No date has {screening.FEWEST_BONDS} bonds that can be used.", *notes]))
     if thin := [f"{date:%Y-%m-%d}" for date in quotes.date.unique() if dates.get_loc(date) not in curves]:
-        notes.append(f"Check the bonds: fewer than {screening.FEWEST_BONDS} can be used on {listed(thin, _NAMED)}.")
+        notes.append(
+            caution(f"Check the bonds: fewer than {screening.FEWEST_BONDS} can be used on {listed(thin, _NAMED)}.")
+        )
     bonds = dataclasses.replace(bonds, quotes=quotes.reset_index(drop=True))
     shortest, _, longest = bonds.maturities_by_date(dates).T
     usual = [3, 6, *range(12, int(REACH * np.nanmax(longest[list(curves)])) + 1, 12)]
@@ -204,8 +207,8 @@ def _dates(cells: pd.Series, settings: Options) -> tuple[pd.DatetimeIndex, str]:
 def _on_left_out(quotes: pd.DataFrame, places: Places) -> list[str]:
     counts = quotes.reason.value_counts(sort=False).drop("")
     counts = counts[counts > 0]
-    notes = [
-        f"Check the bonds: left out ({reason}): {places(quotes.index[quotes.reason == reason].sort_values())}."
+    notes: list[str] = [
+        caution(f"Check the bonds: left out ({reason}): {places(quotes.index[quotes.reason == reason].sort_values())}.")
         for reason in counts.index.intersection(FAULTS)
     ]
     if len(filtered := counts.drop(list(FAULTS), errors="ignore")):

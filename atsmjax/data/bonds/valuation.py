@@ -15,6 +15,7 @@ from atsmjax.data.bonds.payments import Payments, Spans, as_continuous, as_quote
 from atsmjax.data.limits import LONGEST_MONTHS
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError
+from atsmjax.notes import caution
 
 # Names the rows with these labels, as the user finds them.
 Places = Callable[[pd.Index], str]
@@ -53,8 +54,10 @@ def valued(table: pd.DataFrame, options: dict[str, Any], places: Places, notes: 
     notes += [*found.notes, *_on_accrued(quotes.accrued[reasons == ""], theirs[reasons == ""], places)]
     if (issuers := quotes.issuer.groupby(quotes.date).nunique()).max() > 1:
         notes.append(
-            f"Check the bonds: on {(issuers > 1).sum()} dates one curve is fitted to several issuers "
-            f"({listed(quotes.issuer.unique())}). Choose one, with --select COLUMN=NAME."
+            caution(
+                f"Check the bonds: on {(issuers > 1).sum()} dates one curve is fitted to several issuers "
+                f"({listed(quotes.issuer.unique())}). Choose one, with --select COLUMN=NAME."
+            )
         )
     quotes = quotes.assign(reason=reasons, weight=(reasons == "").astype(float))[list(COLUMNS)]
     quotes = quotes.sort_values(["date", "maturity"], kind="stable")
@@ -81,14 +84,18 @@ def _with_terms(table: pd.DataFrame, units: str | None, places: Places, notes: l
         raise InputError("No row has both a coupon and a maturity. A bill's coupon is 0.")
     if is_incomplete.any():
         notes.append(
-            f"Check the bonds: left out for want of a coupon or a maturity: {places(table.index[is_incomplete])}."
+            caution(
+                f"Check the bonds: left out for want of a coupon or a maturity: {places(table.index[is_incomplete])}."
+            )
         )
         table = table[~is_incomplete]
     if units is None and table.coupon.max() <= max(_SMALL_COUPONS) and not table.coupon.isin(_SMALL_COUPONS).all():
         units = "decimal"
         notes.append(
-            f"Check the coupons: they and any yields are taken to be decimals, such as {table.coupon.max():g} in "
-            f"{places(table.coupon.nlargest(1).index)}. If they are percent, set units."
+            caution(
+                f"Check the coupons: they and any yields are taken to be decimals, such as {table.coupon.max():g} in "
+                f"{places(table.coupon.nlargest(1).index)}. If they are percent, set units."
+            )
         )
     if units == "decimal":
         table = table.assign(**{name: (100 * table[name]).round(10) for name in ("coupon", "yield")})
@@ -136,7 +143,9 @@ def _on_accrued(ours: pd.Series, theirs: pd.Series, places: Places) -> list[str]
     if not (differs := gaps > accrual.rounding_of(theirs.to_numpy())).any():
         return [f"Accrued interest agrees with the file's in all {count} rows."]
     return [
-        f"Check the accrued interest: it differs from the file's in {differs.sum()} of {count} rows, most by "
-        f"{gaps.max():.2g} in {places(gaps.nlargest(1).index)}. Clean prices take ours. Are the conventions right, "
-        "and are the dates of issue and of odd first coupons there?"
+        caution(
+            f"Check the accrued interest: it differs from the file's in {differs.sum()} of {count} rows, most by "
+            f"{gaps.max():.2g} in {places(gaps.nlargest(1).index)}. Clean prices take ours. Are the conventions right, "
+            "and are the dates of issue and of odd first coupons there?"
+        )
     ]

@@ -13,8 +13,9 @@ from atsmjax.data.tables.long import names_maturities
 from atsmjax.data.tables.numbers import is_missing, is_number
 from atsmjax.data.wording import folded
 from atsmjax.errors import InputError
+from atsmjax.notes import Kind, Note
 
-UNDATED = "The data give no date, so the curve is dated today."
+_UNDATED = Note(Kind.UNDATED, "The data give no date, so the curve is dated today.")
 _MOST_ROWS = 2_000
 _FEWEST_MATURITIES = 3
 _DATE_IN_TEXT = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d? \w+ \d{4}|\w+ \d\d?, \d{4}")
@@ -47,7 +48,7 @@ def one_curve(grid: Grid) -> Grid | None:
         text = " ".join(cell for row in titles for cell in row)
         dates = [date for date in _DATE_IN_TEXT.findall(text) if is_date(date)]
         table[-1][0] = dates[0] if dates else str(datetime.date.today())
-        notes.append(f"Date: {dates[0]}, from the title." if dates else UNDATED)
+        notes.append(f"Date: {dates[0]}, from the title." if dates else _UNDATED)
     dated = grid_of_rows([*([" ".join(row).strip()] for row in titles), *table], "Curve")
     dated.notes = notes
     dated.separator = grid.separator
