@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from atsmjax.cli import reading
 from atsmjax.cli.arguments import ESTIMATION
 from atsmjax.errors import InputError, require_choice
 from atsmjax.models import option_defaults
 
-_TEXTS = ("model", "data", "needs", "title", "out", "estimator")
-_TABLES = ("options", "fixed", "priors")
+_OWN_KEYS = ("model", "data", "needs", "title", "out", "estimator", "options", "fixed", "priors")
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Job:
     """`needs` describes the data that a config cannot run without."""
 
     model: str
-    data: str | None = None
+    data: list[str] | None = None
     needs: str | None = None
     title: str | None = None
     out: str | None = None
@@ -54,22 +55,17 @@ def read_config(path: Path) -> Job:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
-    if "label" in config:
-        config["labels"] = config.pop("label")
-    for key, value in config.items():
-        require_choice("config key", key, (*_TEXTS, *reading.ALL_OPTIONS, *ESTIMATION, *_TABLES))
-        if (key in _TEXTS and key != "data" and not isinstance(value, str)) or (
-            key in _TABLES and not isinstance(value, dict)
-        ):
-            raise InputError(f"In {path}, {key} must be {'text' if key in _TEXTS else 'a table'}.")
+    for key in config:
+        require_choice("config key", key, (*_OWN_KEYS, *reading.ALL_OPTIONS, *ESTIMATION))
     if "model" not in config:
         raise InputError(f'{path} names no model. Add a line such as: model = "jsz"')
     config = reading.locate(config, path.parent)
-    return Job(
-        **{key: config[key] for key in (*_TEXTS, *_TABLES) if key in config},
-        reading={key: config[key] for key in reading.ALL_OPTIONS if key in config},
-        estimation={key: config[key] for key in ESTIMATION if key in config},
-    )
+    config["reading"] = {key: config[key] for key in reading.ALL_OPTIONS if key in config}
+    config["estimation"] = {key: config[key] for key in ESTIMATION if key in config}
+    try:
+        return msgspec.convert(config, Job)
+    except msgspec.ValidationError as error:
+        raise InputError(f"In {path}, a key has the wrong type. {error}.") from None
 
 
 def settings(flag: str, texts: list[str]) -> dict[str, Any]:

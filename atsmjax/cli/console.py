@@ -1,12 +1,8 @@
 """Standard output that is written whole or reported as failed, and standard error that never stops a command."""
 
-import contextlib
-import errno
 import io
 import os
 import sys
-import time
-from collections.abc import Iterator
 from typing import TextIO
 
 
@@ -18,52 +14,28 @@ class OutputError(Exception):
         self.reader_left = isinstance(cause, BrokenPipeError)
 
 
-class _Stream(io.TextIOBase):
-    """Writes through at once, so that nothing is left in a buffer to fail when Python exits."""
+class _Stream(io.TextIOWrapper):
+    """A standard stream with a buffer of its own: under `python -u`, Python's drops the rest of a partial write."""
 
-    def __init__(self, stream: TextIO | None, *, essential: bool) -> None:
-        self._stream = stream
-        self._essential = essential
-
-    def isatty(self) -> bool:
-        return self._stream is not None and self._stream.isatty()
+    def __init__(self, stream: TextIO | None) -> None:
+        # Writes to a file that is open for reading fail as those to a closed stream should.
+        descriptor = stream.fileno() if stream else os.open(os.devnull, os.O_RDONLY)
+        encoding = stream.encoding if stream and stream.isatty() else "utf-8"
+        super().__init__(os.fdopen(descriptor, "wb", closefd=False), encoding, "backslashreplace")
 
     def write(self, text: str) -> int:
         try:
-            self._write(text)
+            super().write(text)
+            super().flush()
         except OSError as error:
-            if self._essential:
+            if self is sys.stdout:
                 raise OutputError(error) from error
         return len(text)
 
-    def _write(self, text: str) -> None:
-        if self._stream is None:
-            raise OSError(errno.EBADF, "it is closed")
-        buffer = getattr(self._stream, "buffer", None)
-        if buffer is None:
-            self._stream.write(text)
-            return
-        self._stream.flush()
-        raw = getattr(buffer, "raw", buffer)
-        rest = memoryview(self._encoded(text.replace("\n", os.linesep), self._stream.encoding))
-        # A write may take only a part, or for the moment nothing.
-        while rest:
-            if (count := raw.write(rest)) is None:
-                time.sleep(0.01)
-            rest = rest[count or 0 :]
-
-    def _encoded(self, text: str, encoding: str) -> bytes:
-        """Where the encoding lacks a letter, give a file UTF-8, and a terminal an escape such as `\\u56fd`."""
-        try:
-            return text.encode(encoding)
-        except UnicodeEncodeError:
-            return text.encode(encoding if self.isatty() else "utf-8", "backslashreplace")
+    def flush(self) -> None:
+        """Each write has been flushed, and its failure dealt with."""
 
 
-@contextlib.contextmanager
-def checked_streams() -> Iterator[None]:
-    with (
-        contextlib.redirect_stdout(_Stream(sys.stdout, essential=True)),  # type: ignore[type-var]
-        contextlib.redirect_stderr(_Stream(sys.stderr, essential=False)),  # type: ignore[type-var]
-    ):
-        yield
+def check_streams() -> None:
+    sys.stdout = _Stream(sys.stdout)
+    sys.stderr = _Stream(sys.stderr)

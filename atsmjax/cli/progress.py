@@ -2,34 +2,20 @@
 
 import sys
 import threading
-import time
+
+from tqdm import tqdm
 
 
-class Progress:
-    """Shows the latest message: in place each second on a terminal, and as a line every ten seconds in a log."""
+class Progress(tqdm):
+    """Shows the latest message: at once on a terminal, and in a log at most every ten seconds."""
 
     def __init__(self) -> None:
-        self._message = "Starting"
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._show, daemon=True)
+        # The default lock is one between processes, which an abrupt exit would leave behind.
+        self.set_lock(threading.RLock())
+        is_log = not sys.stderr.isatty()
+        seconds = 10 if is_log else 0
+        super().__init__(bar_format="[{elapsed}] {desc}", leave=is_log, delay=seconds, mininterval=seconds)
 
     def __call__(self, message: str) -> None:
-        self._message = message
-
-    def __enter__(self) -> "Progress":
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._done.set()
-        self._thread.join()
-
-    def _show(self) -> None:
-        began = time.monotonic()
-        terminal = sys.stderr.isatty()
-        line = ""
-        while not self._done.wait(1 if terminal else 10):
-            line = f"[{time.monotonic() - began:3.0f} s] {self._message}".ljust(len(line) * terminal)
-            print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
-        if terminal and line:
-            print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+        self.set_description_str(message, refresh=False)
+        self.update(0)

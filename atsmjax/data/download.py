@@ -1,12 +1,14 @@
 """Fetching a file whole, within a time and a size."""
 
-import http.client
 import math
 import os
 import time
-import urllib.error
-import urllib.parse
-import urllib.request
+from http.client import IncompleteRead
+from urllib.parse import unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+import urllib3
+from urllib3.util import parse_url
 
 from atsmjax import __version__
 from atsmjax.data import limits
@@ -15,6 +17,17 @@ from atsmjax.errors import InputError
 _SECONDS_OF_SILENCE = 30.0
 # A whole download may last this many time-outs, so that a trickle ends too.
 _TIME_OUTS_IN_ALL = 10
+# A busy server is asked twice more. A silent one has had its time.
+_RETRIES = urllib3.Retry(
+    connect=0,
+    read=0,
+    other=0,
+    status=2,
+    status_forcelist=(502, 503, 504),
+    backoff_factor=0.5,
+    raise_on_status=False,
+    respect_retry_after_header=False,
+)
 
 
 class DownloadError(Exception):
@@ -24,47 +37,53 @@ class DownloadError(Exception):
 def download(address: str) -> bytes:
     seconds = _time_out()
     deadline = time.monotonic() + _TIME_OUTS_IN_ALL * seconds
-    chunks = []
-    size = 0
+    url = _mirrored(address)
+    # FRED is reported to leave unfamiliar user agents waiting, and to answer Python's own.
+    agent = "Python-urllib/3.11" if urlsplit(address).hostname == "fred.stlouisfed.org" else f"atsmjax/{__version__}"
+    options: dict = {"headers": {"User-Agent": agent}, "timeout": seconds, "retries": _RETRIES}
+    content = bytearray()
     try:
-        request = urllib.request.Request(_mirrored(address), headers=_headers(address))
-        # A new opener reads the proxy settings as they are now.
-        with urllib.request.build_opener().open(request, timeout=seconds) as reply:
-            promised = reply.length
-            limits.require_size(promised or 0)
+        with _pool_for(url) as pool, pool.request("GET", url, preload_content=False, **options) as reply:
+            if reply.status != 200:
+                raise DownloadError(f"the server answered {reply.status} {reply.reason}")
+            limits.require_size(reply.length_remaining or 0)
             while chunk := reply.read1(2**20):
-                chunks.append(chunk)
-                limits.require_size(size := size + len(chunk))
+                content += chunk
+                limits.require_size(len(content))
                 if time.monotonic() > deadline:
                     raise DownloadError(f"it took more than {_TIME_OUTS_IN_ALL * seconds:g} seconds")
-            ends_by_closing = promised is None and not reply.chunked
-    except urllib.error.HTTPError as error:
-        error.close()
-        raise DownloadError(f"the server answered {error.code} {error.reason}") from error
-    except http.client.IncompleteRead as error:
-        raise DownloadError("the reply was cut off") from error
-    except (OSError, http.client.HTTPException, ValueError) as error:
-        reason = getattr(error, "reason", error)
-        if isinstance(reason, TimeoutError):
-            raise DownloadError(f"no answer within {seconds:g} seconds") from error
-        raise DownloadError(str(getattr(reason, "strerror", None) or reason).rstrip(".")) from error
-    content = b"".join(chunks)
+    except urllib3.exceptions.HTTPError as error:
+        raise DownloadError(_cause(error, seconds)) from error
     # Without a length, text that stops within a line is the only sign. Other formats fail when they are read.
-    if size < (promised or 0) or (ends_by_closing and b"\0" not in content and not content.endswith(b"\n")):
+    if reply.length_remaining is None and not reply.chunked and b"\0" not in content and not content.endswith(b"\n"):
         raise DownloadError("the reply was cut off")
-    return content
+    return bytes(content)
 
 
-def _headers(address: str) -> dict[str, str]:
-    """FRED is reported to leave unfamiliar user agents waiting, and to answer Python's own. Others get our name."""
-    is_fred = urllib.parse.urlsplit(address).hostname == "fred.stlouisfed.org"
-    return {} if is_fred else {"User-Agent": f"atsmjax/{__version__}"}
+def _pool_for(url: str) -> urllib3.PoolManager:
+    """urllib3 does not read the proxy settings itself."""
+    target = parse_url(url)
+    proxy = getproxies().get(str(target.scheme))
+    if not proxy or proxy_bypass(str(target.netloc)):
+        return urllib3.PoolManager()
+    login = urllib3.make_headers(proxy_basic_auth=unquote(parse_url(proxy).auth or "") or None)
+    return urllib3.ProxyManager(proxy if "://" in proxy else f"http://{proxy}", proxy_headers=login)
+
+
+def _cause(error: BaseException, seconds: float) -> str:
+    if isinstance(error, IncompleteRead):
+        return "the reply was cut off"
+    if isinstance(error, TimeoutError):
+        return f"no answer within {seconds:g} seconds"
+    if earlier := error.__cause__ or error.__context__:
+        return _cause(earlier, seconds)
+    return str(getattr(error, "strerror", None) or error).rstrip(".")
 
 
 def _mirrored(address: str) -> str:
     """Give the address with `ATSMJAX_DATA_MIRROR` in place of the publisher's host."""
     mirror = os.environ.get("ATSMJAX_DATA_MIRROR")
-    parts = urllib.parse.urlsplit(address)
+    parts = urlsplit(address)
     if not mirror:
         return address
     if not mirror.startswith(("http://", "https://")):

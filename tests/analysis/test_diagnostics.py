@@ -25,3 +25,9 @@ def test_chain_diagnostics_on_known_processes():
     assert found["ess_bulk"][0] == pytest.approx(noise.size * 0.2 / 1.8, rel=0.15)
     assert found["rhat"][0] < 1.01 < 1.05 < found["rhat"][1:3].min()
     assert np.isnan(found["rhat"][3])
+
+
+def test_a_lone_chain_that_drifts_has_not_mixed():
+    noise = np.random.default_rng(0).normal(size=(1, 2001))
+    steady, drifting = diagnose(np.stack([noise, noise + np.linspace(0, 2, 2001)], axis=-1))["rhat"]
+    assert steady < 1.01 < 1.05 < drifting

@@ -68,6 +68,7 @@ def test_models_lists_options_and_methods(capsys):
         ("fit jsz --speed 11", "--speed"),
         ("fit jsz --frequency daily", "too far apart"),
         ("run typo.toml", "Did you mean 'start'"),
+        ("run number.toml", "wrong type"),
         ("simulate dns --set decay=-1", "not admissible"),
         ("simulate broken.atsm", "damaged"),
     ],
@@ -75,7 +76,12 @@ def test_models_lists_options_and_methods(capsys):
 def test_bad_input_exits_2_and_keeps_earlier_output(tmp_path, monkeypatch, capsys, sample, line, message):
     monkeypatch.chdir(tmp_path)
     sample.to_frame().assign(**{"60m": 5.0}).to_csv("constant.csv")
-    for name, text in {"typo.toml": 'model = "jsz"\nstrat = 1990', "broken.atsm": "?", "summary.json": "old"}.items():
+    for name, text in {
+        "number.toml": "model = 3",
+        "typo.toml": 'model = "jsz"\nstrat = 1990',
+        "broken.atsm": "?",
+        "summary.json": "old",
+    }.items():
         (tmp_path / name).write_text(text)
     assert main([*line.split(), "--out", "."]) == 2
     (error,) = capsys.readouterr().err.splitlines()

@@ -122,6 +122,15 @@ def test_lost_notes_do_not_spoil_the_table(redirection):
 
 
 @linux
+def test_a_reader_that_leaves_ends_the_command_quietly():
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([sys.executable, "-m", "atsmjax", "--help"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@linux
 def test_names_survive_a_legacy_encoding(tmp_path, sample):
     sample.to_frame()[["1m"]].set_axis(["物価"], axis=1).to_csv(tmp_path / "macro.csv")
     done = shell(f"{ATSMJAX} read --series {shlex.quote(str(tmp_path / 'macro.csv'))}", PYTHONIOENCODING="cp1252")

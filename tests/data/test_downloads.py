@@ -145,6 +145,24 @@ def test_a_failed_download_says_what_to_do_and_keeps_nothing(server, monkeypatch
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
 
 
+def test_a_busy_server_is_asked_again_and_a_redirection_is_followed(server):
+    moved = reply(b"", "302 Found", "Location: /moved\r\nContent-Length: 0\r\nConnection: close\r\n")
+    answers = [reply(b"", "503 Busy", "Content-Length: 0\r\nConnection: close\r\n"), moved, reply(FRED)]
+    server.answer = lambda handler: answers.pop(0)(handler)
+    assert aj.read_yields("fred:DGS10").values[:, 0].tolist() == [4.1, 4.15]
+    assert server.paths[2:] == ["/moved"]
+
+
+def test_a_proxy_gets_the_request_and_its_login(server, monkeypatch):
+    logins = []
+    server.answer = lambda handler: logins.append(handler.headers["Proxy-Authorization"]) or reply(FRED)(handler)
+    monkeypatch.delenv("no_proxy")
+    monkeypatch.setenv("http_proxy", f"http://a:b%40@127.0.0.1:{server.server_port}")
+    aj.read_yields("fred:DGS10")
+    assert server.paths == [f"http://127.0.0.1:{server.server_port}/graph/fredgraph.csv?id=DGS10"]
+    assert logins == ["Basic YTpiQA=="]
+
+
 def test_offline_the_message_names_the_file(monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -1,5 +1,6 @@
 """Dates in the usual spellings. Doubts are settled by the whole column, never cell by cell."""
 
+import contextlib
 import datetime
 import functools
 import re
@@ -11,7 +12,6 @@ import pandas as pd
 
 from atsmjax.data import limits
 from atsmjax.data.tables.date_order import DATE_ORDERS, Order, UnreadableDateError, in_order
-from atsmjax.data.tables.plain_dates import plain_dates
 from atsmjax.data.wording import folded
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any beginning of three letters names a month.
@@ -77,6 +77,14 @@ _SPELLINGS = [
         _YEAR,
     )
 ]
+# The commonest spellings, which pandas reads a column at a time. Cell by cell takes longer than the rest of the file.
+_PLAIN_TIME = r"[ t]\d\d:\d\d[\d:.+z-]*"
+_PLAIN_FORMATS = {
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?": {"ymd": "%Y-%m-%d"},
+    r"[12]\d{3}[01]\d[0-3]\d": {"ymd": "%Y%m%d"},
+    r"\d\d?[- ](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]\d{4}": {"dmy": "%d-%b-%Y"},
+    r"\d\d?[-/.]\d\d?[-/.]\d{4}": {"dmy": "%d-%m-%Y", "mdy": "%m-%d-%Y", "ymd": "%Y-%m-%d"},
+}
 
 
 class Dates(NamedTuple):
@@ -113,7 +121,7 @@ def are_dates(cells: np.ndarray) -> np.ndarray:
     limits.require_dates(len(distinct))
     # In blocks, so that a note among plain dates slows only its own.
     blocks = [distinct[first : first + 200].tolist() for first in range(0, len(distinct), 200)]
-    found = [np.ones(len(block), bool) if plain_dates(block) else [*map(is_date, block)] for block in blocks]
+    found = [np.ones(len(block), bool) if _plain_formats(block) else [*map(is_date, block)] for block in blocks]
     return np.concatenate(found)[codes]
 
 
@@ -143,11 +151,14 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
         period = {"M": "monthly", "Q": "quarterly", "Y": "annual"}.get(cells[0].freqstr.partition("-")[0])
         return pd.PeriodIndex(cells).to_timestamp(how="end").to_numpy().astype("datetime64[D]"), period, []
     texts = cells.tolist()
-    if plain := plain_dates(texts):
-        if plain.order:
-            return plain.reader()(plain.order), None, []
-        days, note = in_order(plain.reader(), [text.strip() for text in texts], 0, order)
+    formats = _plain_formats(texts)
+    if len(formats) > 1:
+        days, note = in_order(functools.partial(_plain_days, texts, formats), [*map(str.strip, texts)], 0, order)
         return days, None, [note]
+    if formats:
+        # Under another locale pandas does not know English months.
+        with contextlib.suppress(UnreadableDateError):
+            return _plain_days(texts, formats, *formats), None, []
     texts = [text_of(cell) for cell in texts]
     rows = []
     for row, text in enumerate(texts):
@@ -173,6 +184,27 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
         days, note = in_order(functools.partial(_days, rows), texts, example, order)
         notes.append(note)
     return days, periods[0] if len(set(periods)) == 1 else None, notes
+
+
+def _plain_formats(cells: list) -> dict[str, str]:
+    """The format for each order that the cells may be in, if all have the same plain spelling."""
+    text = ",".join(cell if isinstance(cell, str) else "?" for cell in cells).lower() + ","
+    for spelling, formats in _PLAIN_FORMATS.items():
+        if re.fullmatch(rf"(?:{spelling}(?:,|(?:{_PLAIN_TIME})? *,)){{{len(cells)}}}+", text, flags=re.ASCII):
+            return formats
+    return {}
+
+
+def _plain_days(cells: list, formats: dict[str, str], order: str) -> np.ndarray:
+    # A wrong order mostly fails in the first few.
+    for some in (cells[:50], cells):
+        text = re.sub(_PLAIN_TIME, "", ",".join(map(str.rstrip, some)).lower())
+        dashed = text.translate(str.maketrans("/. ", "---")).split(",")
+        days = pd.to_datetime(dashed, format=formats[order], errors="coerce", cache=False)
+        if days.hasnans:
+            why = "" if order == "ymd" else f"with the {DATE_ORDERS[order]}"
+            raise UnreadableDateError(int(days.isna().argmax()), why)
+    return days.to_numpy().astype("datetime64[D]")
 
 
 def _fields(text: str) -> Fields | None:

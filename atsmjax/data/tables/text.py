@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from charset_normalizer import CharsetMatch, from_bytes
 
 from atsmjax.data import limits
 from atsmjax.data.tables.grid import MOST_ROWS_ABOVE, Body, Grid, Row
@@ -23,15 +24,10 @@ from atsmjax.errors import InputError
 _SEPARATORS = ("\t", ";", "|", ",")
 _QUOTE = ord('"')
 _STRAY_QUOTES = "The lines cannot be split into cells. Look for stray quotation marks."
+_NO_TABLE = "This is not a table in text, Excel, Parquet, MATLAB, Stata or R format. If it is text, set --encoding."
 _SPACES = (re.compile(r"\s{2,}|\t"), re.compile(r"\s+"))
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Japanese, Chinese and Korean tables of rates show themselves by their word for "year" after a digit.
-_EASTERN = {"cp932": "\u5e74", "gb18030": "\u5e74", "cp950": "\u5e74", "cp949": "\ub144"}
+# Unicode, and the code pages of the languages in which maturities can be read.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932", "gb18030", "cp950", "cp949"]
 _MISSING_SPELLINGS = [text + end for mark in MISSING for text in (mark, mark.upper()) for end in ("", " ")] + ["NaN"]
 # Before 3.1, pandas' fast parser can miss the nearest float when a number has more than 15 digits.
 _INEXACT_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -95,10 +91,10 @@ class TextGrid(Grid):
 
 
 def read_text(content: bytes, encoding: str | None) -> TextGrid:
-    notes: list[str] = []
-    content = _to_utf8(content, encoding, notes).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    name = encoding or _encoding_of(content)
+    content = _to_utf8(content, name).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in content:
-        raise InputError("This is not a table in text, Excel, Parquet, MATLAB, Stata or R format.")
+        raise InputError(_NO_TABLE)
     if re.match(rb"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])", content):
         raise InputError("This is a web page, XML or JSON, not a table. Download or save the data as CSV or Excel.")
     if b"\r" in content and re.search(rb"\r(?!\n)", content):
@@ -110,39 +106,33 @@ def read_text(content: bytes, encoding: str | None) -> TextGrid:
     if b'"' in content:
         _close_quotes(lines)
     grid = _separated(lines)
-    grid.notes = notes
+    if not encoding and not name.startswith("utf"):
+        grid.notes = [f"Encoding: not UTF-8, so taken to be {name}. If names look wrong, set --encoding."]
     return grid
 
 
-def _to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    encoding = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    for offset, name in enumerate(("utf-16-be", "utf-16-le")):
-        if encoding is None and content[offset:200:2].count(0) > 0.4 * len(content[:200]):
-            encoding = name
-    if encoding:
-        try:
-            return content.decode(encoding).encode()
-        except LookupError:
-            raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or shift-jis.") from None
-        except ValueError:
-            raise InputError(f"This is not text in {encoding}, or it is cut off.") from None
-    if content.isascii() or _decoded(content, "utf-8") is not None:
-        return content
-    for name, year in _EASTERN.items():
-        if (text := _decoded(content, name)) and re.search(rf"\d{year}", text):
-            break
-    else:
-        name = "cp1252"
-        text = content.decode("cp1252", errors="replace")
-    notes.append(f"Encoding: not UTF-8, so taken to be {name}. If names look wrong, set --encoding.")
-    return text.encode()
-
-
-def _decoded(content: bytes, encoding: str) -> str | None:
+def _to_utf8(content: bytes, encoding: str) -> bytes:
     try:
-        return content.decode(encoding)
-    except UnicodeError:
-        return None
+        return content.decode(encoding).encode()
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or shift-jis.") from None
+    except ValueError:
+        raise InputError(f"This is not text in {encoding}, or it is cut off.") from None
+
+
+def _encoding_of(content: bytes) -> str:
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=2, preemptive_behaviour=False)
+    if not matches:
+        raise InputError(_NO_TABLE)
+    return max(matches, key=_plausibility).encoding
+
+
+def _plausibility(match: CharsetMatch) -> tuple[bool, bool, bool, float]:
+    """Rank the encodings that fit. A table has too few letters for the library's ranking, which takes a Spanish
+    header for Chinese. Asian tables of rates show themselves by their word for "year" after a digit.
+    """
+    names_years = bool(re.search(r"\d[\u5e74\ub144]", str(match)[:100_000]))
+    return match.encoding == "utf_8", names_years, match.encoding == "cp1252", -match.chaos
 
 
 def _close_quotes(lines: list[bytes]) -> None:
