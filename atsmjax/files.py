@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import stat
 import threading
@@ -14,6 +15,8 @@ FilePath = str | os.PathLike[str]
 
 # So that two threads which write one folder leave the files of one of them, and no mixture.
 WRITING = threading.RLock()
+# The name of a file that is not yet in its place.
+DRAFT = re.compile(r"\..+\.[0-9a-f]{12}\.part")
 
 
 def as_path(path: FilePath) -> Path:

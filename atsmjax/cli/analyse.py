@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 import atsmjax as aj
-from atsmjax.cli.estimate import require_folder
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.saved import as_fit, load_fit
 from atsmjax.errors import InputError
-from atsmjax.files import as_path
 
 _LEVEL = 0.9
 
@@ -22,8 +21,7 @@ def analyse(arguments: argparse.Namespace) -> int:
 
     if not isinstance(result := aj.load(arguments.saved), ImpulseResponses):
         raise InputError(f"{arguments.saved} holds real-time estimates. Analyse a fit, a posterior or a bootstrap.")
-    if arguments.out is not None:
-        require_folder(as_path(arguments.out))
+    folder = output_folder(arguments, arguments.saved, arguments.against)
     if _needs_fit(arguments):
         as_fit(result, arguments.saved)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
@@ -49,12 +47,13 @@ def analyse(arguments: argparse.Namespace) -> int:
         (name + subjects.get(name, "")).replace("_", " ").capitalize(): table.round(4)
         for name, table in (brief | shown).items()
     }
-    print(*(f"{heading}\n{table.to_string()}" for heading, table in tables.items()), sep="\n\n")
-    if arguments.out is not None:
+    text = "\n\n".join(f"{heading}\n{table.to_string()}" for heading, table in tables.items())
+    if folder is not None:
         from atsmjax.report.analysis import write_analysis
 
-        write_analysis(Path(arguments.out), result._view(bands=False), options, dynamic, shown, tables)
-        print(f"\nReport: {Path(arguments.out, 'analysis.html')}")
+        write_analysis(folder, result._view(bands=False), options, dynamic, shown, tables)
+        text += f"\n\nReport: {Path(arguments.out, 'analysis.html')}"
+    print(text)
     return 0
 
 

@@ -69,6 +69,10 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.ALL_OPTIONS | {
     "seed": _count("for anything random (default: 0)"),
     "no_bands": {"action": "store_true", "help": "leave out the bands of a fit"},
     "out": {"metavar": "DIR", "help": "folder for the output files"},
+    "overwrite": {
+        "action": "store_true",
+        "help": "replace your own or edited files there, except inputs",
+    },
 }
 _ANALYSIS: dict[str, dict[str, Any]] = {
     "of": {"metavar": "NAME", "default": "yields", "help": "yields (default), term_premium, expected_rates or states"},
@@ -109,7 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         for_bonds = added.add_argument_group("bond prices")
         for option, keywords in _OPTIONS.items():
-            if option in options:
+            if option in options or (option == "overwrite" and "out" in options):
                 flags = _FLAGS.get(option, [f"--{option.replace('_', '-')}"])
                 (for_bonds if option in reading.BOND_OPTIONS else added).add_argument(*flags, dest=option, **keywords)
         return added

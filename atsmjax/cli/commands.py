@@ -11,6 +11,7 @@ from atsmjax.cli.check_device import check_device
 from atsmjax.cli.compare import compare
 from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, run, update
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.profile import profile
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
@@ -18,10 +19,10 @@ from atsmjax.cli.sensitivity import sensitivity
 from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY, as_settings, make_model
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output
 
 
 def simulate(arguments: argparse.Namespace) -> int:
+    folder = output_folder(arguments, arguments.model)
     if arguments.model.endswith(".atsm"):
         if reading.given_options(arguments) or arguments.set:
             raise InputError("A saved fit is simulated as it is: only --periods, --seed and --out apply.")
@@ -34,12 +35,12 @@ def simulate(arguments: argparse.Namespace) -> int:
         simulation = reading.simulated(model, arguments.periods, job.reading, params=job.fixed, **job.estimation)
     print(simulation.yields, file=sys.stderr)
     yields = to_csv(simulation.yields._exported())
-    if arguments.out is None:
+    if folder is None:
         sys.stdout.write(yields)
         return 0
     truth = json.dumps({"source": simulation.yields.source, "params": simulation.params.to_dict()}, indent=2)
     texts = {"simulated.csv": yields, "simulated_states.csv": to_csv(simulation.states), "simulated.json": truth}
-    write_output(arguments.out, texts)
+    folder.write("simulation", texts)
     return 0
 
 

@@ -5,17 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import atsmjax as aj
-from atsmjax.cli.estimate import require_folder
+from atsmjax.cli.output import output_folder
 from atsmjax.errors import InputError
 from atsmjax.files import as_path
 
 
 def compare(arguments: argparse.Namespace) -> int:
-    if arguments.out is not None:
-        require_folder(as_path(arguments.out))
+    folder = output_folder(arguments, [_split(text)[1] for text in arguments.saved], arguments.published)
     results = _by_name(arguments.saved)
     options = {name: getattr(arguments, name) for name in ("maturity", "published", "column", "units")}
-    print(aj.write_comparison(results, arguments.out, **options))
+    print(aj.write_comparison(results, folder, **options))
     if arguments.out is not None:
         print(f"\nReport: {Path(arguments.out, 'report.html')}")
     return 0

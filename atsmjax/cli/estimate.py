@@ -1,7 +1,6 @@
 """The commands that estimate: running a job, and delivering its result."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,11 +11,13 @@ import atsmjax as aj
 from atsmjax.cli import reading
 from atsmjax.cli.arguments import ESTIMATORS, HARDWARE
 from atsmjax.cli.config import Job, read_config
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.progress import Progress
 from atsmjax.cli.saved import load_fit
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_limits
 from atsmjax.files import as_path
 from atsmjax.models import make_model
+from atsmjax.report.folders import Folder
 
 _CHECKPOINT = "unfinished"
 
@@ -38,11 +39,14 @@ def update(arguments: argparse.Namespace) -> int:
     previous = load_fit(arguments.saved)
     options = {name: getattr(arguments, name) for name in ("refit", "accept_changes", *HARDWARE)}
     options |= reading.given_options(arguments)
+    # The saved fit is no input to protect: an update may take its place.
+    folder = output_folder(arguments, arguments.data, arguments.series)
+    _require_free(folder, previous.model, previous.data, "fit", not arguments.no_bands)
 
     def compute(progress: Progress) -> Any:
         return aj.update(previous, arguments.data, progress=progress, **options)
 
-    return _deliver(compute, arguments.out, not arguments.no_bands)
+    return _deliver(compute, folder, not arguments.no_bands)
 
 
 def _run_job(job: Job, arguments: argparse.Namespace) -> int:
@@ -56,9 +60,14 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
         raise InputError(f"--no-bands applies to fit, not to {job.estimator}.")
     require_limits(job.estimation)
     is_leader = _join_processes(arguments)
+    inputs = job.data, job.reading.get("series"), getattr(arguments, "config", None)
+    folder = output_folder(arguments, *inputs, out=job.out)
     model = make_model(job.model, job.options)
     panel = reading.panel_for(model, job.data, job.reading)
-    checkpoint = None if job.out is None else as_path(job.out) / _CHECKPOINT
+    _require_free(folder, model, panel, job.estimator, bands)
+    checkpoint = None if folder is None or job.estimator == "fit" else folder.path / _CHECKPOINT
+    if checkpoint is not None:
+        Folder(checkpoint).require_writable()
 
     def compute(progress: Progress) -> Any:
         options = job.estimation | {"fixed": job.fixed, "progress": progress}
@@ -76,19 +85,24 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
             return aj.bootstrap(fit, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
         return aj.fit(model, panel, **options)
 
-    status = _deliver(compute, job.out, bands, job.title, is_leader)
-    if checkpoint is not None and is_leader and job.estimator != "fit":
+    status = _deliver(compute, folder, bands, job.title, is_leader)
+    if checkpoint is not None and is_leader:
         from atsmjax.estimation.batching.checkpoints import discard_checkpoint
 
         discard_checkpoint(checkpoint)
     return status
 
 
+def _require_free(folder: Folder | None, model: Any, panel: Any, estimator: str, bands: bool) -> None:
+    if folder is not None:
+        from atsmjax.report.planned import require_free_for_result
+
+        require_free_for_result(folder, model, panel, estimator, bands)
+
+
 def _deliver(
-    compute: Callable[[Progress], Any], out: str | None, bands: bool, title: str | None = None, speak: bool = True
+    compute: Callable[[Progress], Any], out: Folder | None, bands: bool, title: str | None = None, speak: bool = True
 ) -> int:
-    if out is not None:
-        require_folder(as_path(out))
     with Progress() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = compute(progress)
@@ -121,10 +135,3 @@ def _join_processes(arguments: argparse.Namespace) -> bool:
         address, count, index, cluster_detection_method="deactivate", coordinator_bind_address=address
     )
     return index == 0
-
-
-def require_folder(folder: Path) -> None:
-    """Check the output folder before the estimation, so that its result is not lost."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(f"Cannot write to {folder}: {existing} is not a folder that you may write in.")

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import atsmjax as aj
 from atsmjax.cli.arguments import HARDWARE
-from atsmjax.cli.estimate import require_folder
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.progress import Progress
 from atsmjax.cli.saved import load_fit
 from atsmjax.errors import InputError
-from atsmjax.files import as_path
 
 
 def profile(arguments: argparse.Namespace) -> int:
-    if arguments.out is not None:
-        require_folder(as_path(arguments.out))
+    if folder := output_folder(arguments, arguments.saved):
+        from atsmjax.report.profiles import FILES
+
+        folder.require_free("profile", FILES)
     fit = load_fit(arguments.saved)
     options = {name: getattr(arguments, name) for name in ("level", *HARDWARE)}
     with Progress() as progress, warnings.catch_warnings():
@@ -23,8 +24,8 @@ def profile(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", aj.ConvergenceWarning)
         result = aj.profile(fit, arguments.names, values=_numbers(arguments.values), progress=progress, **options)
     print(result.summary())
-    if arguments.out is not None:
-        result.write(arguments.out)
+    if folder is not None:
+        result.write(folder)
         print(f"\nReport: {Path(arguments.out, 'profile.html')}")
     return 0 if result.converged else 1
 

@@ -5,6 +5,7 @@ import inspect
 from typing import Any
 
 from atsmjax.cli import reading
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.saved import load_fit
 from atsmjax.errors import InputError, require_choice
 
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def regress(arguments: argparse.Namespace) -> int:
     from atsmjax import regressions
     from atsmjax.report.csv import to_csv
-    from atsmjax.report.regression import write_tables
+    from atsmjax.report.regression import FILES
 
     require_choice("regression", arguments.name, _FUNCTIONS)
     function = getattr(regressions, _FUNCTIONS[arguments.name])
@@ -55,18 +56,20 @@ def regress(arguments: argparse.Namespace) -> int:
         raise InputError(f"--{name.replace('_', '-')} does not apply to {arguments.name}.")
     if arguments.seed is not None and "seed" in accepted:
         options["seed"] = arguments.seed
+    if folder := output_folder(arguments, arguments.data, arguments.series):
+        folder.require_free("regression", [_TABLES[arguments.name]] if arguments.name in _TABLES else FILES)
     if arguments.name == _IMPLIED:
         result = function(_saved_fit(arguments), **options)
     else:
         result = function(reading.load_panel(arguments.data, reading.given_options(arguments)), **options)
     if arguments.name in _TABLES:
         print(result.to_string(float_format="{:.3f}".format))
-        if arguments.out is not None:
-            write_tables(arguments.out, {_TABLES[arguments.name]: to_csv(result)})
+        if folder is not None:
+            folder.write("regression", {_TABLES[arguments.name]: to_csv(result)})
         return 0
     print(result.summary())
-    if arguments.out is not None:
-        result.write(arguments.out)
+    if folder is not None:
+        result.write(folder)
     return 0
 
 

@@ -6,20 +6,18 @@ from pathlib import Path
 
 import atsmjax as aj
 from atsmjax.cli.config import settings
-from atsmjax.cli.estimate import require_folder
+from atsmjax.cli.output import output_folder
 from atsmjax.cli.progress import Progress
 from atsmjax.cli.saved import load_fit
-from atsmjax.files import as_path
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output
 from atsmjax.report.words import in_years
 
 _FILE = "sensitivity.csv"
 
 
 def sensitivity(arguments: argparse.Namespace) -> int:
-    if arguments.out is not None:
-        require_folder(as_path(arguments.out))
+    if folder := output_folder(arguments, arguments.saved):
+        folder.require_free("sensitivity", [_FILE])
     variants = {text: settings("A set-up", text.split()) for text in arguments.variants}
     with Progress() as progress:
         table = aj.sensitivity(load_fit(arguments.saved), variants or None, progress=progress)
@@ -28,7 +26,7 @@ def sensitivity(arguments: argparse.Namespace) -> int:
     print(shown.to_string(float_format="{:.2f}".format, na_rep=""))
     for name, message in table.message[~table.converged].items():
         print(f"atsmjax: {name} did not converge: {message}", file=sys.stderr)
-    if arguments.out is not None:
-        write_output(arguments.out, {_FILE: to_csv(table.rename_axis("setup"))})
+    if folder is not None:
+        folder.write("sensitivity", {_FILE: to_csv(table.rename_axis("setup"))})
         print(f"\nTable: {Path(arguments.out, _FILE)}")
     return 0 if table.converged.all() else 1

@@ -20,6 +20,9 @@ from atsmjax.runtime.settings import cache_folder
 OneSource: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 Sources: TypeAlias = OneSource | Sequence[OneSource]
 
+# Where each file that this process has read lies, and its name as a source, so that no output replaces it.
+FILES_READ: set[tuple[Path, str]] = set()
+
 
 @dataclass
 class Source:
@@ -76,6 +79,7 @@ def _content(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     limits.require_size(len(content), str(path))
+    FILES_READ.add((path.resolve(), path.name))
     return content
 
 

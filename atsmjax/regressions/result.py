@@ -31,9 +31,9 @@ class Regression:
         """Give the tables and the notes as text."""
         return reports().regression_summary(self)
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """`coefficients.csv`, `statistics.csv`, `series.csv` and `summary.txt`."""
-        reports().write_regression(self, folder)
+    def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `coefficients.csv`, `statistics.csv`, `series.csv` and `summary.txt`. `overwrite` is as for a fit."""
+        reports().write_regression(self, folder, overwrite)
 
     def __repr__(self) -> str:
         return f"<{self.title}: {', '.join(self.statistics.index)}>"

@@ -1,6 +1,5 @@
 """The files of an analysis: impulse responses, variance decompositions and their page."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from atsmjax.report import page
 from atsmjax.report.chart import Chart, Trace, trace_of
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output
+from atsmjax.report.folders import Folder
 from atsmjax.report.tables import in_words
 from atsmjax.report.words import in_years, readable
 from atsmjax.results.view import ResultView, Series
@@ -18,7 +17,7 @@ _AHEAD = "Periods ahead"
 
 
 def write_analysis(
-    folder: Path, view: ResultView, options: dict[str, Any], dynamic: Tables, shown: Tables, tables: Tables
+    folder: Folder, view: ResultView, options: dict[str, Any], dynamic: Tables, shown: Tables, tables: Tables
 ) -> None:
     """Write the `dynamic` responses and shares and the other tables `shown`, and a page with the brief `tables`."""
     responses, shares = dynamic.values()
@@ -54,7 +53,7 @@ def write_analysis(
         ],
     }
     files["analysis.html"] = page.render(view.model.title, in_years(f"{view.panel!r}."), sections)
-    write_output(folder, files)
+    folder.write("analysis", files)
 
 
 def _response_traces(table: pd.DataFrame) -> list[Trace]:

@@ -10,14 +10,14 @@ import pandas as pd
 from atsmjax.data.maturities import to_months
 from atsmjax.data.published import read_published
 from atsmjax.errors import InputError
-from atsmjax.files import FilePath, as_path
+from atsmjax.files import FilePath
 from atsmjax.report import compared, page, tables
 from atsmjax.report.answer import Quantity, answer_of
 from atsmjax.report.cautions import on_the_premium, other_cautions
 from atsmjax.report.chart import BLACK, Chart, Trace, trace_of
 from atsmjax.report.compared import Views
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output
+from atsmjax.report.folders import Folder
 from atsmjax.report.maturities import as_maturities, key_maturities, offered
 from atsmjax.report.page import CHART_HELP, Facts, Paragraph, Part, Table
 from atsmjax.report.words import RATE, day, in_years, joined, readable
@@ -57,6 +57,7 @@ def write_comparison(
     published: Any = None,
     column: str | None = None,
     units: str | None = None,
+    overwrite: bool = False,
 ) -> str:
     """Compare results on one page: their premia with bands, the range across them, their fit and their forecasts.
 
@@ -67,6 +68,7 @@ def write_comparison(
         published: A file, DataFrame or Series with a published premium of that maturity.
         column: Its column, if the names do not tell.
         units: Those of the column: `percent`, which is the default, `bp` or `decimal`.
+        overwrite: As for `Fit.write`. A result's own report is never replaced.
 
     Returns:
         The page's main sentences and tables, as text.
@@ -81,8 +83,6 @@ def write_comparison(
     """
     if not isinstance(results, Mapping) or not results or not all(isinstance(r, Result) for r in results.values()):
         raise InputError('Give the results by name, such as {"first": one_fit, "second": another}.')
-    if folder is not None and (as_path(folder) / "fit.atsm").exists():
-        raise InputError(f"{folder} holds a result, whose report the comparison would replace. Choose another folder.")
     if published is None and (column or units):
         raise InputError("column and units describe a published series, and none was given.")
     views = {str(name): result._view() for name, result in results.items()}
@@ -104,7 +104,7 @@ def write_comparison(
     if folder is not None:
         files = {f"{stem}.csv": to_csv(table) for stem, table in numbers.items() if len(table)}
         files["report.html"] = page.render("Comparison of term structure models", joined(list(views)), sections)
-        write_output(folder, files, inputs=str(published))
+        Folder.of(folder, overwrite, [view.panel for view in views.values()], published).write("comparison", files)
     return "\n\n".join(filter(None, map(page.as_text, (part for parts in sections.values() for part in parts))))
 
 

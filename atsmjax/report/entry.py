@@ -4,6 +4,7 @@ matplotlib."""
 from typing import Any
 
 from atsmjax.files import FilePath
+from atsmjax.report.folders import Folder
 from atsmjax.report.regression import regression_summary, write_regression
 
 __all__ = [
@@ -33,10 +34,10 @@ def figure(view: Any) -> Any:
     return plots.figure([*answers, *of_fit])
 
 
-def write(view: Any, folder: FilePath, title: str | None, saved: bytes) -> None:
+def write(view: Any, folder: FilePath, title: str | None, saved: bytes, overwrite: bool) -> None:
     from atsmjax.report.files import write_result
 
-    write_result(view, folder, title, saved)
+    write_result(view, Folder.of(folder, overwrite, [view.panel]), title, saved)
 
 
 def profile_summary(profile: Any) -> str:
@@ -51,7 +52,7 @@ def profile_figure(profile: Any) -> Any:
     return plots.figure(profiles.charts(profile))
 
 
-def write_profile(profile: Any, folder: FilePath) -> None:
+def write_profile(profile: Any, folder: FilePath, overwrite: bool) -> None:
     from atsmjax.report import profiles
 
-    profiles.write(profile, folder)
+    profiles.write(profile, Folder.of(folder, overwrite))

@@ -2,30 +2,24 @@
 
 import json
 import math
-from collections.abc import Container
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from atsmjax.errors import InputError
-from atsmjax.files import FilePath
 from atsmjax.report import tables
 from atsmjax.report.answer import Answer, answer_json, answer_of
 from atsmjax.report.cautions import cautions_of
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output, written_with
+from atsmjax.report.folders import Folder
 from atsmjax.report.layout import report_of
 from atsmjax.report.revisions import with_revisions
-from atsmjax.results.loading import load
 from atsmjax.results.view import ResultView, Series, errors_in_bp, sorted_eigenvalues
 
 _WRITTEN_DETAILS = ("draws", "windows", "forecasts", "forecast_accuracy")
 _KEYS = {"mean": "estimate", "sd": "std_error", "5%": "lower", "95%": "upper"}
 
 
-def write_result(view: ResultView, folder: FilePath, title: str | None, saved: bytes) -> None:
+def write_result(view: ResultView, folder: Folder, title: str | None, saved: bytes) -> None:
     series = with_revisions(view)
     answer = answer_of(view, series)
     cautions = cautions_of(view, answer)
@@ -36,8 +30,7 @@ def write_result(view: ResultView, folder: FilePath, title: str | None, saved: b
         "report.html": report_of(view, series, answer, cautions, title),
         "fit.atsm": saved,
     }
-    inputs = " ".join([view.panel.source, *view.panel.notes])
-    write_output(folder, files, inputs=inputs, unlisted=partial(_unlisted_tables, kept=files))
+    folder.write("result", files)
 
 
 def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.DataFrame]:
@@ -91,17 +84,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_plain, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _unlisted_tables(folder: Path, kept: Container[str]) -> list[Path]:
-    """Find the tables of the result in a folder whose report does not list them."""
-    saved = folder / "fit.atsm"
-    others = [path for path in folder.glob("*.csv") if path.name not in kept and path.is_file()]
-    if not (others and (folder / "summary.json").is_file()):
-        return []
-    try:
-        view = load(saved)._view()
-        stems = _csv_tables(view, view.series())
-    except InputError:
-        return []
-    return written_with(saved, (f"{stem}.csv" for stem in stems))

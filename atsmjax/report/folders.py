@@ -1,80 +1,181 @@
-"""Output folders. A run's report lists its tables, so that a later run removes those and nothing else."""
+"""Output folders. A run replaces or removes only what an earlier run wrote and nobody has changed."""
 
 import contextlib
 import hashlib
 import json
+import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from atsmjax.files import WRITING, FilePath, as_path, write_whole
+from atsmjax.data.panel import Panel
+from atsmjax.data.sources import FILES_READ
+from atsmjax.errors import InputError, require_flag
+from atsmjax.files import DRAFT, WRITING, FilePath, as_path, write_whole
 
-# The reports that a new one outdates. The others are of the result before them, but must leave it alone.
-_OUTDATES = {
-    "report.html": ("report.html", "analysis.html", "profile.html"),
-    "analysis.html": ("analysis.html",),
-    "profile.html": ("profile.html",),
-}
+_RECORD = ".atsmjax.json"
+# A new result outdates these runs too. Every other kind of run outdates only its own.
+_COMPANIONS = ("analysis", "profile", "sensitivity", "comparison")
 _LISTING = re.compile(rb"\n<!-- atsmjax wrote (\{[^\n]*\}) -->\n\Z")
 # A copy of a folder gives its files slightly different times.
 _SECONDS_OF_ONE_RUN = 2
 
 
-def write_output(
-    folder: FilePath,
-    contents: Mapping[str, str | bytes],
-    *,
-    inputs: str = "",
-    unlisted: Callable[[Path], Iterable[Path]] = lambda folder: (),
-) -> None:
-    """Write the files of one run, and remove those of earlier runs that it outdates and that nobody has edited.
+class _Written(NamedTuple):
+    """The kind of run that wrote a file, and its content's digest. A run that was killed may have left either."""
 
-    Args:
-        inputs: A text that names the files which this run read. They stay.
-        unlisted: Finds the files of an earlier run that left no list.
-    """
-    folder = as_path(folder)
-    files = {name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in contents.items()}
-    report = next((name for name in files if name in _OUTDATES), None)
-    with WRITING:
-        listings = {name: _listing(folder / name) for name in _OUTDATES.get(report or "", ())}
-        stale = list(unlisted(folder)) if listings.get(report or "") is None else []
-        for name, listing in listings.items():
-            if listing is not None:
-                stale += [folder / name, *(path for path, digest in listing.items() if _has_digest(path, digest))]
-        if report:
-            digests = {name: _digest(content) for name, content in files.items() if name.endswith(".csv")}
-            files[report] += f"\n<!-- atsmjax wrote {json.dumps(digests)} -->\n".encode()
-        write_whole({folder / name: content for name, content in files.items()})
-        for path in stale:
-            if path.name not in files and path.name not in inputs and not path.is_symlink():
+    kind: str
+    digests: list[str]
+
+
+@dataclass(frozen=True)
+class Folder(os.PathLike[str]):
+    """Where a run writes. Its `inputs` always stay."""
+
+    path: Path
+    overwrite: bool = False
+    inputs: tuple[FilePath, ...] = ()
+
+    @staticmethod
+    def of(folder: FilePath, overwrite: bool, panels: Iterable[Panel] = (), source: object = None) -> "Folder":
+        """Give the folder for a result on these panels and a further source, unless a command has made it."""
+        if isinstance(folder, Folder):
+            return folder
+        require_flag("overwrite", overwrite)
+        # A panel does not name the files of its series, so any file may be one.
+        read = list(FILES_READ)
+        inputs: list[FilePath] = [
+            file for panel in panels for file, name in read if panel.series is not None or name in panel.source
+        ]
+        if isinstance(source, str | os.PathLike):
+            inputs.append(source)
+        return Folder(as_path(folder), overwrite, tuple(inputs))
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def require_writable(self) -> None:
+        existing = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
+        if not (existing.is_dir() and os.access(existing, os.W_OK)):
+            raise InputError(f"Cannot write to {self.path}: {existing} is not a folder that you may write in.")
+
+    def require_free(self, kind: str, names: Iterable[str]) -> None:
+        """Refuse if this kind of run may not write these files."""
+        if obstacles := self.obstacles(kind, names):
+            name, reason = next(iter(obstacles.items()))
+            others = f" Also in the way: {', '.join(list(obstacles)[1:])}." if len(obstacles) > 1 else ""
+            raise InputError(f"This run would replace {self.path / name}, {reason}.{others}")
+
+    def obstacles(self, kind: str, names: Iterable[str]) -> dict[str, str]:
+        """Say why each of these files may not be replaced. Those that `overwrite` cannot lift come first."""
+        record = self._record()
+        kept = {}
+        users = {}
+        for name in names:
+            path = self.path / name
+            if not os.path.lexists(path):
+                continue
+            is_ours = name in record and _digest_of(path) in record[name].digests
+            if _is_among(path, self.inputs) or (not is_ours and _is_among(path, dict(FILES_READ))):
+                kept[name] = "which was read as an input. Choose another folder"
+            elif path.is_dir():
+                kept[name] = "which is a folder. Move it, or choose another folder"
+            elif name in record and not _outdates(kind, record[name].kind):
+                kept[name] = f"but that folder holds a {record[name].kind}, which needs it. Choose another folder"
+            elif not (is_ours or self.overwrite):
+                cause = "has changed since atsmjax wrote it" if name in record else "atsmjax has no record of writing"
+                users[name] = f"which {cause}. Move it, choose another folder, or pass --overwrite (overwrite=True)"
+        return kept | users
+
+    def write(self, kind: str, contents: Mapping[str, str | bytes]) -> None:
+        """Write the files of one run, and remove those of the runs that it outdates."""
+        files = {
+            name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in contents.items()
+        }
+        with WRITING, _locked(self.path):
+            self.require_free(kind, files)
+            stale = [path for path in self.path.glob(".*") if DRAFT.fullmatch(path.name)]
+            record = {name: _Written(kind, [_digest(content)]) for name, content in files.items()}
+            for name, written in self._record().items():
+                path = self.path / name
+                if not _outdates(kind, written.kind):
+                    record.setdefault(name, written)
+                elif (digest := _digest_of(path)) in written.digests and not _is_among(path, self.inputs):
+                    # The old content stays on record, in case this run is killed before it has dealt with the file.
+                    record.setdefault(name, _Written(written.kind, [])).digests.append(digest)
+                    if name not in files and not path.is_symlink():
+                        stale.append(path)
+            files = {_RECORD: json.dumps(record).encode()} | files
+            write_whole({self.path / name: content for name, content in files.items()})
+            for path in stale:
                 with contextlib.suppress(OSError):
                     path.unlink()
 
+    def _record(self) -> dict[str, _Written]:
+        """Read what earlier runs wrote. Only plain names count."""
+        path = self.path / _RECORD
+        try:
+            found = json.loads(path.read_bytes()) if path.is_file() else _listed_in_pages(self.path)
+            return {name: _Written(kind, [*each]) for name, (kind, each) in found.items() if Path(name).name == name}
+        except (OSError, ValueError, TypeError, AttributeError):
+            return {}
 
-def written_with(last: Path, names: Iterable[str]) -> list[Path]:
-    """Give the files of these names beside `last`, the last file of a run, unless they were changed after it."""
-    latest = last.stat().st_mtime + _SECONDS_OF_ONE_RUN
-    paths = (last.with_name(name) for name in names)
-    return [path for path in paths if path.is_file() and path.stat().st_mtime <= latest]
+
+def _outdates(kind: str, earlier: str) -> bool:
+    return earlier == kind or (kind == "result" and earlier in _COMPANIONS)
 
 
-def _listing(report: Path) -> dict[Path, str] | None:
-    """Read the list at the end of a report. Only plain names count."""
-    try:
-        found = _LISTING.search(report.read_bytes())
-        digests = json.loads(found[1]) if found else None
-    except (OSError, ValueError):
-        return None
-    return digests and {report.parent / name: digest for name, digest in digests.items() if Path(name).name == name}
+def _listed_in_pages(folder: Path) -> dict[str, Any]:
+    """Make the record of a folder from release 20bf746, whose pages end with the digests of their tables.
+
+    A run's other files count as unchanged if they are no newer than its unchanged tables.
+    """
+    record: dict[str, Any] = {}
+    for kind, page in (("result", "report.html"), ("analysis", "analysis.html"), ("profile", "profile.html")):
+        if not ((folder / page).is_file() and (listing := _LISTING.search((folder / page).read_bytes()))):
+            continue
+        digests = json.loads(listing[1])
+        times = [(folder / name).stat().st_mtime for name in digests if _digest_of(folder / name) == digests[name]]
+        for name in (page, "summary.json", "fit.atsm") if "fitted.csv" in digests else (page,):
+            path = folder / name
+            if path.is_file() and path.stat().st_mtime <= max(times, default=0) + _SECONDS_OF_ONE_RUN:
+                digests[name] = _digest_of(path)
+        run = "comparison" if "fit.csv" in digests else kind
+        record |= {name: (run, [digest]) for name, digest in digests.items()}
+    return record
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Make commands that share a folder take turns at its record, where the system has such locks."""
+    with contextlib.ExitStack() as undo:
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                undo.callback(os.close, handle := os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _is_among(path: Path, files: Iterable[FilePath]) -> bool:
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):
+            if path.samefile(as_path(file)):
+                return True
+    return False
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def _has_digest(path: Path, digest: str) -> bool:
+def _digest_of(path: Path) -> str:
+    """It is empty for anything but a file that can be read."""
     try:
-        return path.is_file() and _digest(path.read_bytes()) == digest
-    except (OSError, ValueError):
-        return False
+        return _digest(path.read_bytes()) if path.is_file() else ""
+    except OSError:
+        return ""

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.quantiles import normal_quantile
-from atsmjax.files import FilePath
 from atsmjax.report import page
 from atsmjax.report.chart import Chart, Trace
 from atsmjax.report.csv import to_csv
-from atsmjax.report.folders import write_output
+from atsmjax.report.folders import Folder
 from atsmjax.report.words import in_years
 from atsmjax.results.profile import Profile
 
+FILES = ("profile_intervals.csv", "profile_points.csv", "profile.html")
 _ENDINGS = {"likelihood": "{:.5g}", "bound": "{:.5g} (bound)", "open": "none found"}
 
 
@@ -34,19 +34,16 @@ def charts(profile: Profile) -> list[Chart]:
     return found
 
 
-def write(profile: Profile, folder: FilePath) -> None:
+def write(profile: Profile, folder: Folder) -> None:
     line = page.Paragraph(f"The {100 * profile.level:g}% interval is where a profile lies above the line.", "small")
     sections: dict[str, list[page.Part]] = {
         "": [_intervals(profile), *_notes(profile)],
         "Charts": [page.CHART_HELP, line, *charts(profile)],
     }
     points = pd.concat({name: profile.points(name) for name in profile.table.index}, names=["quantity"])
-    files = {
-        "profile_intervals.csv": to_csv(profile.table.rename_axis("quantity")),
-        "profile_points.csv": to_csv(points),
-        "profile.html": page.render(profile.title, in_years(f"{profile.source}."), sections),
-    }
-    write_output(folder, files)
+    html = page.render(profile.title, in_years(f"{profile.source}."), sections)
+    texts = to_csv(profile.table.rename_axis("quantity")), to_csv(points), html
+    folder.write("profile", dict(zip(FILES, texts, strict=True)))
 
 
 def _intervals(profile: Profile) -> page.Table:

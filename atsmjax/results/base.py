@@ -69,14 +69,15 @@ class Result(abc.ABC):
         """Give the report's charts as a pyplot figure. `bands` is as for `write`."""
         return reports().figure(self._view(bands))
 
-    def write(self, folder: FilePath, *, title: str | None = None, bands: bool = True) -> None:
+    def write(self, folder: FilePath, *, title: str | None = None, bands: bool = True, overwrite: bool = False) -> None:
         """Write the command line's output files, and remove those of an earlier result in the folder.
 
         The `title` heads the report. It is saved with the result, and stays through updates. Without `bands`, a fit
-        does not compute those of its premia, expected rates and outputs.
+        does not compute those of its premia, expected rates and outputs. A file in the way that atsmjax did not write,
+        or that has changed since, is an `InputError` unless you `overwrite` it. Files of data are never replaced.
         """
         titled = dataclasses.replace(self, _title=title or self._title)
-        reports().write(self._view(bands), folder, titled._title, titled._packed())
+        reports().write(self._view(bands), folder, titled._title, titled._packed(), overwrite)
 
     def save(self, path: FilePath) -> None:
         """Save the result in one file, which `load` opens in this release and in every later one."""

@@ -55,9 +55,9 @@ class Profile:
         """Give a matplotlib figure of each profile, beside the parabola that the standard error implies."""
         return reports().profile_figure(self)
 
-    def write(self, folder: FilePath) -> None:
-        """Write `profile.html`, `profile_intervals.csv` and `profile_points.csv`."""
-        reports().write_profile(self, folder)
+    def write(self, folder: FilePath, *, overwrite: bool = False) -> None:
+        """Write `profile.html`, `profile_intervals.csv` and `profile_points.csv`. `overwrite` is as for a fit."""
+        reports().write_profile(self, folder, overwrite)
 
     def __repr__(self) -> str:
         return f"<Profile of {', '.join(self._points)}{'' if self.converged else ', NOT CONVERGED'}>"

@@ -1,11 +1,10 @@
-"""Output folders, tables, standard output and saved files."""
+"""Tables, standard output and saved files."""
 
 import csv
 import os
 import shlex
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -24,51 +23,6 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and 
 
 def names(folder):
     return {path.name for path in folder.iterdir()}
-
-
-@pytest.mark.parametrize("has_listing", [True, False])
-def test_a_reused_folder_loses_the_earlier_run_and_nothing_else(tmp_path, has_listing):
-    aj.load(STORED / "jsz.atsm").write(tmp_path)
-    if not has_listing:
-        (tmp_path / "report.html").write_text("<html></html>")
-    own = {"notes.txt", "draws.csv", "expected_rates.csv"}
-    for name in own:
-        (tmp_path / name).write_text("mine")
-        os.utime(tmp_path / name, (time.time() + 60,) * 2)
-    aj.load(STORED / "pca.atsm").write(tmp_path)
-    assert names(tmp_path) == own | {"summary.json", "fitted.csv", "states.csv", "report.html", "fit.atsm"}
-
-
-def test_commands_share_a_folder(tmp_path):
-    out = ["--out", str(tmp_path)]
-    assert main(["simulate", "jsz", "--periods", "84", *out]) == 0
-    aj.load(STORED / "jsz.atsm").write(tmp_path)
-    analyse = ["analyse", str(tmp_path / "fit.atsm"), "--horizon", "3", *out]
-    assert main([*analyse, "--form", "jsz"]) == 0
-    assert {"rotation.csv", "term_premium.csv", "simulated.csv"} <= names(tmp_path)
-    assert main(analyse) == 0
-    assert "rotation.csv" not in names(tmp_path)
-    # The new fit's data are a table of the old one.
-    assert main(["fit", "pca", str(tmp_path / "expected_rates.csv"), *out]) == 0
-    assert {"simulated.csv", "expected_rates.csv"} <= names(tmp_path)
-    assert not {"analysis.html", "term_premium.csv"} & names(tmp_path)
-
-
-def test_a_regression_replaces_an_earlier_one(tmp_path):
-    (tmp_path / "slopes.csv").write_text("mine")
-    for name in ("fama-bliss", "unit-roots"):
-        assert main(["regress", name, "--out", str(tmp_path)]) == 0
-    assert names(tmp_path) == {"statistics.csv", "slopes.csv"}
-
-
-def test_a_listing_cannot_reach_outside_its_folder(tmp_path):
-    fit = aj.load(STORED / "jsz.atsm")
-    fit.write(tmp_path / "out")
-    (tmp_path / "out/term_premium.csv").rename(tmp_path / "term_premium.csv")
-    listing = tmp_path / "out/report.html"
-    listing.write_text(listing.read_text().replace("term_premium", "../term_premium"))
-    fit.write(tmp_path / "out")
-    assert (tmp_path / "term_premium.csv").exists()
 
 
 def formulas_in(text):

@@ -74,6 +74,7 @@ def resumable(member: Any, search: Steps[T], path: Path) -> Steps[T]:
 def discard_checkpoint(folder: Path) -> None:
     """Remove the chunks, half-written ones too, and the folder if they were all that it held."""
     with contextlib.suppress(OSError):
-        for path in (*folder.glob(f"*{SUFFIX}"), *folder.glob(f".*{SUFFIX}.*.part")):
+        chunk = "[0-9a-f]" * 32 + SUFFIX
+        for path in (*folder.glob(chunk), *folder.glob(f".{chunk}.*.part")):
             path.unlink()
         folder.rmdir()
