@@ -72,6 +72,12 @@ def errors_by_maturity(bonds: FittedBonds) -> pd.DataFrame:
     return table.set_axis(list(table.index))
 
 
+def rmse_by_year(bonds: FittedBonds) -> pd.Series:
+    """Give the error of the bonds in use, by the middle of each year of maturity."""
+    squares = bonds.table.error_bp.where(bonds.table.used) ** 2
+    return np.sqrt(squares.groupby(np.floor(bonds.years) + 0.5).mean().dropna())
+
+
 def richest_and_cheapest(bonds: FittedBonds) -> dict[str, pd.DataFrame]:
     last = _last_date(bonds).sort_values("error_bp")
     shown = last if len(last) <= 2 * _EXTREMES else pd.concat([last.head(_EXTREMES), last.tail(_EXTREMES)])

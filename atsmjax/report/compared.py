@@ -13,7 +13,7 @@ from atsmjax.errors import InputError
 from atsmjax.report.maturities import nearest
 from atsmjax.report.words import tenor
 from atsmjax.results import criteria
-from atsmjax.results.view import ResultView, Series, errors_in_bp, half_lives
+from atsmjax.results.view import ResultView, Series, half_lives
 
 Views = Mapping[str, ResultView]
 
@@ -74,13 +74,12 @@ def fit_statistics(views: Views, terms: Mapping[str, criteria.Terms]) -> pd.Data
     """Give each result's fit. Those with the same `sample` number explain the same data, and have criteria."""
     rows: dict[str, dict[str, Any]] = {}
     for name, view in views.items():
-        errors = errors_in_bp(view.panel, view.series()["fitted"].values)
         roots = np.linalg.eigvals(view.transitions["p"]) if "p" in view.transitions else np.array([np.nan])
         rows[name] = {
             "model": view.model.name,
             "kind": view.kind,
             "converged": view.converged,
-            "rmse_bp": math.sqrt((errors**2).mean(axis=None)),
+            "rmse_bp": view.rmse_bp(view.series()["fitted"].values),
             "half_life_years": half_lives(roots, view.periods_per_year).max(),
         }
     for number, group in enumerate(_on_same_data(terms), 1):

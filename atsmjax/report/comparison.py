@@ -13,6 +13,7 @@ from atsmjax.errors import InputError
 from atsmjax.files import FilePath
 from atsmjax.report import compared, page, tables
 from atsmjax.report.answer import Quantity, answer_of
+from atsmjax.report.bonds import rmse_by_year
 from atsmjax.report.cautions import on_the_premium, other_cautions
 from atsmjax.report.chart import BLACK, Chart, Trace, trace_of
 from atsmjax.report.compared import Views
@@ -20,7 +21,7 @@ from atsmjax.report.csv import to_csv
 from atsmjax.report.folders import Folder
 from atsmjax.report.maturities import as_maturities, key_maturities, offered
 from atsmjax.report.page import CHART_HELP, Facts, Paragraph, Part, Table
-from atsmjax.report.words import RATE, day, in_years, joined, readable
+from atsmjax.report.words import ORIGINS, RATE, day, in_years, joined, readable
 from atsmjax.results.base import Result
 from atsmjax.results.fit import Fit
 from atsmjax.results.view import Series, errors_in_bp
@@ -78,7 +79,7 @@ def write_comparison(
         >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
         >>> models = {"separate": aj.DNS(), "common": aj.DNS(errors="common")}
         >>> fits = {name: aj.fit(model, yields, method="two-step") for name, model in models.items()}
-        >>> aj.write_comparison(fits, "comparison")[:47]
+        >>> aj.write_comparison(fits, "comparison").split("\\n\\n")[1][:47]
         'On 28 February 1991 the 10y term premium ranged'
     """
     if not isinstance(results, Mapping) or not results or not all(isinstance(r, Result) for r in results.values()):
@@ -94,7 +95,7 @@ def write_comparison(
     if premia:
         numbers |= _premium_tables(premia)
     sections: dict[str, list[Part]] = {
-        "": [*_failures(views), *(_lead(premia, numbers) if premia else [])],
+        "": [*_origins(views), *_failures(views), *(_lead(premia, numbers) if premia else [])],
         "Cautions": [Paragraph(in_years(text), "caution") for text in _cautions(views, premia, numbers)],
         "Charts": [CHART_HELP, *_premium_charts(premia)] if premia else [],
         "Fit": _fit_parts(views, numbers["fit"]),
@@ -131,6 +132,13 @@ def _premium_tables(premia: _Premia) -> dict[str, pd.DataFrame]:
     if premia.published is not None:
         found["against_published"] = compared.distances_to(premia.published, premia.at(label), label)
     return found
+
+
+def _origins(views: Views) -> list[Paragraph]:
+    names = {origin: [name for name, view in views.items() if view.panel.origin == origin] for origin in ORIGINS}
+    return [
+        Paragraph(f"The data of {joined(own)} are {ORIGINS[origin]}.", "lead") for origin, own in names.items() if own
+    ]
 
 
 def _failures(views: Views) -> list[Paragraph]:
@@ -242,7 +250,9 @@ def _fit_parts(views: Views, statistics: pd.DataFrame) -> list[Part]:
         parts.append(Paragraph(text, "small"))
     traces = []
     for i, (name, view) in enumerate(views.items()):
-        if view.panel._is_one_curve:
+        if view.bonds is not None:
+            traces.append(Trace(name, rmse_by_year(view.bonds), "marked", i))
+        elif view.panel._is_one_curve:
             errors = (errors_in_bp(view.panel, view.series()["fitted"].values) ** 2).mean() ** 0.5
             traces.append(Trace(name, errors.set_axis([months / 12 for months in view.panel.months]), "marked", i))
     chart = Chart("Root mean squared error", "Basis points", {"": traces}, across="Maturity, years")

@@ -13,7 +13,7 @@ from atsmjax.report.csv import to_csv
 from atsmjax.report.folders import Folder
 from atsmjax.report.layout import report_of
 from atsmjax.report.revisions import with_revisions
-from atsmjax.results.view import ResultView, Series, errors_in_bp, sorted_eigenvalues
+from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
 
 _WRITTEN_DETAILS = ("draws", "windows", "forecasts", "forecast_accuracy")
 _KEYS = {"mean": "estimate", "sd": "std_error", "5%": "lower", "95%": "upper"}
@@ -45,7 +45,6 @@ def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.Dat
 
 
 def _summary(view: ResultView, series: dict[str, Series], answer: Answer, cautions: list[str]) -> dict[str, Any]:
-    errors = errors_in_bp(view.panel, series["fitted"].values)
     by_instrument = tables.rmse_by_instrument(view, series)
     roots = {measure: sorted_eigenvalues(matrix) for measure, matrix in view.transitions.items()}
     return {
@@ -53,11 +52,13 @@ def _summary(view: ResultView, series: dict[str, Series], answer: Answer, cautio
         "options": view.model.options,
         "converged": view.converged,
         "message": view.message,
+        "source": view.panel.source,
+        "origin": view.panel.origin or None,
         "n_dates": len(view.panel.dates),
         "frequency": view.panel.frequency,
         **{name: value for name, value in view.settings.items() if name != "std_errors"},
         **view.statistics,
-        "rmse_bp": math.sqrt((errors**2).mean(axis=None)) if view.bonds is None else view.bonds.rmse_bp,
+        "rmse_bp": view.rmse_bp(series["fitted"].values),
         **({"rmse_bp_by_instrument": by_instrument} if by_instrument else {}),
         "latest": answer_json(answer),
         **_estimates(view),

@@ -16,7 +16,7 @@ from atsmjax.data.sources import FILES_READ
 from atsmjax.errors import InputError, require_flag
 from atsmjax.files import DRAFT, WRITING, FilePath, as_path, write_whole
 
-_RECORD = ".atsmjax.json"
+_RECORD = ".atsmjax-record"
 # A new result outdates these runs too. Every other kind of run outdates only its own.
 _COMPANIONS = ("analysis", "profile", "sensitivity", "comparison")
 _LISTING = re.compile(rb"\n<!-- atsmjax wrote (\{[^\n]*\}) -->\n\Z")

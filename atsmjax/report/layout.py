@@ -6,7 +6,7 @@ from atsmjax.report.estimates import estimate_parts
 from atsmjax.report.figures import charts_of
 from atsmjax.report.page import CHART_HELP, Facts, Paragraph, Part, Table
 from atsmjax.report.revisions import revision_parts
-from atsmjax.report.words import in_years
+from atsmjax.report.words import in_years, origin_sentences
 from atsmjax.results.view import ResultView, Series
 
 # The estimates have these as a table.
@@ -19,7 +19,9 @@ def report_of(
     figures = charts_of(view, series)
     facts = {name: in_years(fact) for name, fact in text.facts(view, series).items() if name not in _SHOWN_BELOW}
     failure = f"The estimation did not converge, so do not rely on these numbers: {view.message}."
-    lead: list[Part] = [Paragraph(failure, "failure")] * (not view.converged)
+    lead: list[Part] = [Paragraph(sentence, "lead") for sentence in origin_sentences(view.panel.origin)]
+    if not view.converged:
+        lead.append(Paragraph(failure, "failure"))
     lead += [Paragraph(sentence, "lead") for sentence in answer.sentences]
     lead += [Table("", answer_table(view, answer))] if answer.quantities else []
     sections: dict[str, list[Part]] = {

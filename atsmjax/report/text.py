@@ -9,7 +9,7 @@ from atsmjax.report import tables
 from atsmjax.report.answer import answer_of
 from atsmjax.report.cautions import cautions_of
 from atsmjax.report.estimates import root_text
-from atsmjax.report.words import in_years
+from atsmjax.report.words import in_years, origin_sentences
 from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
 
 _WIDTH = 100
@@ -20,7 +20,8 @@ def summary_text(view: ResultView) -> str:
     """Write the answer, the facts, the tables that are not too long, and the cautions."""
     series = view.series()
     answer = answer_of(view, series)
-    lead = [f"{textwrap.fill(sentence, _WIDTH)}\n" for sentence in answer.sentences if view.converged]
+    sentences = [*origin_sentences(view.panel.origin), *(answer.sentences if view.converged else [])]
+    lead = [f"{textwrap.fill(sentence, _WIDTH)}\n" for sentence in sentences]
     lines = [
         textwrap.fill(in_years(value), _WIDTH, initial_indent=f"{name:<16}", subsequent_indent=" " * 16)
         for name, value in facts(view, series).items()

@@ -8,11 +8,17 @@ from atsmjax.data.maturities import to_label
 
 RATE = "Percent per year"
 UNITS = {"percent": RATE, "bp": "Basis points", "decimal": "Decimal per year"}
+ORIGINS = {"simulated": "simulated, not observed", "bundled": "the bundled sample of US yields, which ends in 1991"}
 
 # Not within a file's name.
 _MONTHS = re.compile(r"(?<![\w./\\-])(\d+)m(?![\w/\\]|\.\w)")
 _QUOTE = re.compile(r"([a-z][a-z0-9_]*_\d+(?:\.\d+)?[dwmy])_(?:pct|percent|bps?|decimal)")
 _CAPITALS = re.compile(r"\b(cds|ois|ils|tips|libor|eis|pc\d+|[pq])\b")
+
+
+def origin_sentences(origin: str) -> list[str]:
+    """Give the sentence that comes first if the data are not the user's own."""
+    return [f"The data are {ORIGINS[origin]}."] if origin else []
 
 
 def tenor(months: float) -> str:

@@ -68,6 +68,12 @@ class ResultView:
     band_notes: Callable[[], list[str]] = list
     bonds: FittedBonds | None = None
 
+    def rmse_bp(self, fitted: pd.DataFrame) -> float:
+        """Give the error over the bonds in use, or else over all cells of the panel."""
+        if self.bonds is not None:
+            return self.bonds.rmse_bp
+        return float(np.sqrt((errors_in_bp(self.panel, fitted) ** 2).mean(axis=None)))
+
 
 def bands_between(lower: pd.DataFrame, upper: pd.DataFrame) -> pd.DataFrame:
     return pd.concat({"lower": lower, "upper": upper}, axis="columns", sort=False)

@@ -83,7 +83,7 @@ def test_bad_input_exits_2_and_keeps_earlier_output(tmp_path, monkeypatch, capsy
         "summary.json": "old",
     }.items():
         (tmp_path / name).write_text(text)
-    assert main([*line.split(), "--out", "."]) == 2
+    assert main([*line.split(), "--out", ".", "--overwrite"]) == 2
     (error,) = capsys.readouterr().err.splitlines()
     assert message in error
     assert (tmp_path / "summary.json").read_text() == "old"

@@ -17,7 +17,7 @@ from atsmjax.report.planned import planned_tables
 STORED = Path(__file__).parents[1] / "stored"
 JSZ = STORED / "format_4/jsz.atsm"
 PCA = STORED / "format_1/pca.atsm"
-RECORD = ".atsmjax.json"
+RECORD = ".atsmjax-record"
 OF_PCA = {RECORD, "summary.json", "fitted.csv", "states.csv", "report.html", "fit.atsm"}
 
 

@@ -1,7 +1,9 @@
 """Tables, standard output and saved files."""
 
 import csv
+import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -112,3 +114,14 @@ def test_threads_can_save_to_one_file(tmp_path):
     with ThreadPoolExecutor(6) as pool:
         list(pool.map(lambda fit: fit.save(tmp_path / "fit.atsm") or aj.load(tmp_path / "fit.atsm"), fits))
     assert names(tmp_path) == {"fit.atsm"}
+
+
+@pytest.mark.parametrize("origin", ["bundled", "simulated", None])
+def test_the_first_sentence_says_if_the_data_are_not_the_users(tmp_path, sample, origin):
+    panels = {"bundled": lambda: sample, "simulated": lambda: aj.simulate(aj.DNS(), 60).yields, None: sample.to_frame}
+    fit = aj.fit(aj.PCA(), panels[origin]())
+    fit.write(tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["origin"] == origin
+    in_report = re.search(r'class="lead">(.*?)<', (tmp_path / "report.html").read_text(encoding="utf-8"))[1]
+    for text in (fit.summary().split("\n\n")[1], in_report, aj.write_comparison({"one": fit}, None).split("\n")[0]):
+        assert re.findall("bundled|simulated", text) == ([origin] if origin else [])

@@ -1,5 +1,7 @@
 """`atsmjax compare`."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,3 +99,11 @@ def test_a_published_column_is_found_or_asked_for():
 )
 def test_the_central_banks_files_need_no_column(reference, file, name):
     assert read_published(reference / f"replication/{file}.csv", 120).name == name
+
+
+def test_a_fit_to_bonds_has_its_own_error(tmp_path):
+    fit = aj.load(Path(__file__).parents[1] / "stored/format_4/kernel-ridge.atsm")
+    aj.write_comparison({"bonds": fit}, tmp_path)
+    bonds = fit.bonds().query("used")
+    error = 100 * np.sqrt(((bonds["yield"] - bonds.fitted_yield) ** 2).mean())
+    assert read(tmp_path, "fit").rmse_bp["bonds"] == pytest.approx(error)
