@@ -10,7 +10,7 @@ import pytest
 import atsmjax as aj
 from atsmjax.cli import main
 from atsmjax.filters import Particles
-from atsmjax.runtime.cache import CompilationCache
+from atsmjax.runtime import cache
 
 STORED = Path(__file__).parent / "stored/format_1"
 
@@ -52,36 +52,51 @@ def python(code, **environment):
 
 
 @pytest.mark.long
-def test_the_cache_replaces_empty_and_damaged_entries(tmp_path):
-    code = "import atsmjax as aj; print(aj.simulate(aj.DNS(), 12).yields.values.sum())"
-    first = python(code, ATSMJAX_CACHE_DIR=str(tmp_path))
-    largest = max(tmp_path.glob("*-cache"), key=lambda path: path.stat().st_size)
-    size = largest.stat().st_size
-    for kept in (0, size // 2):
-        os.truncate(largest, kept)
-        assert python(code, ATSMJAX_CACHE_DIR=str(tmp_path)) == first
-        assert largest.stat().st_size > 0.9 * size
-    written = largest.stat().st_ino
-    python(code, ATSMJAX_CACHE_DIR=str(tmp_path))
-    assert largest.stat().st_ino == written
+def test_damaged_entries_of_the_cache_change_nothing_and_are_replaced(tmp_path):
+    def run():
+        code = "import atsmjax as aj; print(aj.simulate(aj.DNS(), 12).yields.values.sum())"
+        return python(code, ATSMJAX_CACHE_DIR=str(tmp_path))
+
+    first = run()
+    largest = max(tmp_path.glob("jit*-cache"), key=lambda path: path.stat().st_size)
+    whole = largest.read_bytes()
+    for left in (b"", whole[: len(whole) // 2]):
+        # As a full disk leaves a new entry.
+        largest.unlink()
+        largest.write_bytes(left)
+        assert run() == first
+        assert largest.stat().st_size > 0.9 * len(whole)
+    written = largest.stat().st_mtime_ns
+    run()
+    assert largest.stat().st_mtime_ns == written
+    # Damage that comes after an entry was checked.
+    largest.write_bytes(whole[:100] + bytes(100) + whole[200:])
+    os.utime(largest, (0, 0))
+    assert run() == first
 
 
-def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
+def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv("ATSMJAX_CACHE_MB", "0.0025")
     (tmp_path / "mine.txt").write_bytes(bytes(5000))
-    cache = CompilationCache(tmp_path, 3500)
-    for age, key in enumerate("abc"):
-        cache.put(key, bytes(1000))
-        os.utime(tmp_path / f"{key}-cache", (age, age))
-    assert cache.get("a") == bytes(1000)
-    cache.put("d", bytes(1000))
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "d-cache", "mine.txt"]
+    for key, used_and_written in {"a": (9, 1), "b": (2, 2), "c": (3, 3), "d": (4, 4)}.items():
+        (tmp_path / f"{key}-cache").write_bytes(bytes(1000))
+        os.utime(tmp_path / f"{key}-cache", used_and_written)
+    cache.tidy(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-cache", "d-cache", "mine.txt", "tidied"]
+
+
+@pytest.mark.parametrize(("before", "count"), [("", "0"), ("jax.numpy.ones(1)", "1")])
+def test_an_import_after_jax_has_computed_warns(before, count):
+    code = f"import jax, warnings\n{before}\nwith warnings.catch_warnings(record=True, action='always') as seen:\n"
+    code += "    import atsmjax\nprint(len(seen), jax.device_count('cpu'))"
+    assert python(code, XLA_FLAGS="") == f"{count} 1"
 
 
 @pytest.mark.parametrize(
     ("before", "environment", "dtype"),
     [
         ("import jax", {}, "float64"),
-        ("import jax; jax.config.update('jax_enable_x64', False)", {}, "float32"),
+        ("import jax", {"JAX_ENABLE_X64": "0"}, "float32"),
         ("", {"JAX_ENABLE_X64": "0"}, "float32"),
     ],
 )

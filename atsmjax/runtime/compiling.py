@@ -2,14 +2,19 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import jax
 
 from atsmjax.runtime import cache, traces
+from atsmjax.runtime.settings import cache_folder
 
-cache.install()
+if folder := cache_folder():
+    cache.tidy(folder)
+    # JAX compiles again what it cannot read, and goes on without what it cannot write.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 Function = Callable[..., Any]
 Options = tuple[tuple[str, Any], ...]

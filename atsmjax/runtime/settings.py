@@ -1,15 +1,12 @@
 """Process-wide JAX settings. JAX itself is not imported, so that start-up stays short."""
 
-import dis
 import functools
 import gc
 import os
-import re
 import sys
 import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 _LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
@@ -21,9 +18,9 @@ def configure() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if _LOOP_OPTION not in flags:
         os.environ["XLA_FLAGS"] = _with_fused_loops(flags)
-        _warn_if_too_late()
-    if not _user_turned_float64_off():
-        _set_default("jax_enable_x64", True)
+        if "jax" in sys.modules:
+            _warn_if_too_late(sys.modules["jax"].config)
+    _set_default("jax_enable_x64", True)
     users_cache = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (
         "jax" in sys.modules and sys.modules["jax"].config.jax_compilation_cache_dir
     )
@@ -31,28 +28,6 @@ def configure() -> None:
         _set_default("jax_compilation_cache_dir", str(folder))
     if "JAX_COMPILATION_CACHE_DIR" in os.environ or not users_cache:
         _set_default("jax_persistent_cache_min_compile_time_secs", 0)
-
-
-def _user_turned_float64_off() -> bool:
-    """Tell a choice of float32 from JAX's default. JAX keeps no record, so look at the code that has run so far."""
-    if "jax" not in sys.modules or sys.modules["jax"].config.jax_enable_x64:
-        return False
-    frame: FrameType | None = sys._getframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__") != __name__ and _has_named(frame, "jax_enable_x64"):
-            return True
-        frame = frame.f_back
-    return False
-
-
-def _has_named(frame: FrameType, setting: str) -> bool:
-    """Tell whether this frame has passed a mention of the setting, or an earlier cell of its notebook has one."""
-    cells = frame.f_globals.get("_ih")
-    if isinstance(cells, list) and any(re.search(rf"^[^#\n]*{setting}\W+False", str(c), re.MULTILINE) for c in cells):
-        return True
-    if setting not in frame.f_code.co_consts:
-        return False
-    return any(step.argval == setting and step.offset < frame.f_lasti for step in dis.get_instructions(frame.f_code))
 
 
 def _with_fused_loops(flags: str) -> str:
@@ -63,9 +38,13 @@ def _with_fused_loops(flags: str) -> str:
     return f"{flags} {option}".strip()
 
 
-def _warn_if_too_late() -> None:
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    if getattr(bridge, "backends_are_initialized", lambda: False)():
+def _warn_if_too_late(config: Any) -> None:
+    """Once JAX has computed something, it has read its flags, and refuses another number of devices."""
+    devices = config.jax_num_cpu_devices
+    try:
+        config.update("jax_num_cpu_devices", abs(devices) + 1)
+        config.update("jax_num_cpu_devices", devices)
+    except RuntimeError:
         warnings.warn(
             "JAX computed something before atsmjax was imported, so filters will run several times "
             "slower on the CPU. Import atsmjax first.",

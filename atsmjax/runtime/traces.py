@@ -18,6 +18,7 @@ from jax import export
 
 from atsmjax.runtime import cache
 from atsmjax.runtime.fingerprints import UnknownCodeError, fingerprint
+from atsmjax.runtime.settings import cache_folder
 
 Function = Callable[..., Any]
 
@@ -39,16 +40,16 @@ def stored(function: Function, static: tuple[int, ...], context: Callable[[], An
         def flat(*leaves: Any) -> Any:
             return function(*(constants.get(i, each) for i, each in enumerate(jax.tree.unflatten(structure, leaves))))
 
-        if (store := cache.store()) is None or not _is_for_cpu():
+        if (folder := cache_folder()) is None or not _is_for_cpu():
             return function(*arguments)
         try:
             key = "trace-" + fingerprint(function, constants, structure, list(map(str, map(repr, shapes))), context())
         except (UnknownCodeError, RecursionError):
             return function(*arguments)
         with _LOCKS[key]:
-            program = _loaded(store.get(key))
+            program = _loaded(cache.read(folder, key))
             if program is None and (entry := _entry(flat, shapes)) is not None:
-                store.put(key, entry)
+                cache.write(folder, key, entry)
                 program = _loaded(entry)
         return function(*arguments) if program is None else program(*leaves)
 
