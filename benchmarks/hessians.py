@@ -37,7 +37,7 @@ def compared(search: Any, at_optimum: Any) -> dict[str, Any]:
     same = True
     # The terms of least squares are not densities, and their scores say nothing.
     for kind in ("hessian", "opg", "sandwich") if objective.model.has_likelihood else ("hessian",):
-        ours, theirs = (at_optimum(each, "mle", kind, "", derived=objective.stage is None) for each in (search, exact))
+        ours, theirs = (at_optimum(each, "mle", kind, derived=objective.stage is None) for each in (search, exact))
         gaps.append(np.nan_to_num((ours.table.std_error / theirs.table.std_error - 1).abs().max()))
         same &= ours.converged == theirs.converged and ours.table.status.equals(theirs.table.status)
         same &= best.quadratic.is_saddle == exact.best.quadratic.is_saddle

@@ -1,12 +1,11 @@
 """Ways to estimate a model, as `Model.estimators` lists them.
 
-An estimator only says what is to be done. The estimation layer hands it a `Solver`, which does the work: with
-standard errors for `fit`, and without them for each window of `realtime` or sample of `bootstrap`.
+Each is a record of what the model supplies. `estimation/solvers.py` has the algorithms.
 """
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -44,103 +43,51 @@ class PointEstimate(NamedTuple):
     tables: Mapping[str, pd.DataFrame] = {}
 
 
-class Solver(Protocol[Found]):
-    """What the estimation layer can do for an estimator on one sample, whose prepared `data` and `space` it holds."""
-
-    data: Any
-    space: ParameterSpace
-
-    def maximise(self) -> Steps[Found]:
-        """Search for the highest optimum of the estimator's criterion."""
-
-    def maximise_by_em(self, step: EMStep) -> Steps[Found]:
-        """Search for the highest optimum of the likelihood by the EM algorithm."""
-
-    def maximise_in_stages(self, *, with_particles: bool) -> Steps[Found]:
-        """Maximise the criterion of each of the model's stages in turn."""
-
-    def compute(self, estimate: Callable[[Any, ParameterSpace], PointEstimate]) -> Steps[Found]:
-        """Take the estimates that this function gives."""
-
-    def correct(self, found: Found, correction: Correction) -> Found:
-        """Replace some blocks of the estimates."""
-
-
-class Estimator(Protocol):
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
     """One way to estimate a model.
 
     Attributes:
         criterion: The terms that a search maximises in place of the log likelihood's.
         states: What gives the states in place of `Model.states`.
+        correction: What corrects the estimates for bias.
         takes_particles: Whether the `particles` option applies.
     """
 
     criterion: Criterion | None = None
     states: StateEstimator | None = None
+    correction: Correction | None = None
     takes_particles: bool = False
 
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]: ...
 
-
-@dataclass
 class MaximumLikelihood(Estimator):
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        return solver.maximise()
+    """Searches for the highest optimum of the likelihood."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Extremum(Estimator):
     """Maximises another criterion, such as a penalised likelihood or minus a distance, by the same search."""
 
     criterion: Criterion | None
 
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        return solver.maximise()
 
-
-@dataclass
+@dataclass(frozen=True)
 class Direct(Estimator):
     """Computes the estimates without the shared search, as by regressions."""
 
     compute: Callable[[Any, ParameterSpace], PointEstimate]
-    states: StateEstimator | None = None
-
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        return solver.compute(self.compute)
 
 
-@dataclass
+@dataclass(frozen=True)
 class ExpectationMaximisation(Estimator):
+    """Iterates the `step`, on data that the `check` does not refuse."""
+
     step: EMStep
-
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        return solver.maximise_by_em(self.step)
+    check: Callable[[Any], None] | None = None
 
 
-@dataclass
 class Staged(Estimator):
     """Maximises each stage's deterministic filter and then, if it `takes_particles`, its particle filter."""
-
-    takes_particles: bool = False
-    states: StateEstimator | None = None
-
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        return solver.maximise_in_stages(with_particles=self.takes_particles)
-
-
-class BiasCorrected(Estimator):
-    """Corrects another estimator's result."""
-
-    def __init__(self, estimator: Estimator, correction: Correction) -> None:
-        self.estimator = estimator
-        self.correction = correction
-        self.criterion = estimator.criterion
-        self.states = estimator.states
-        self.takes_particles = estimator.takes_particles
-
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        found = yield from self.estimator.estimate(solver)
-        return solver.correct(found, self.correction)
 
 
 def with_alternatives(usual: dict[str, Estimator], **own: Estimator) -> dict[str, Estimator]:

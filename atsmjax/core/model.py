@@ -14,7 +14,7 @@ from atsmjax.core.description import Constants, States
 from atsmjax.core.estimators import Estimator, MaximumLikelihood, Staged
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.core.samplers import NUTS, ParticleMetropolis, Sampler
-from atsmjax.errors import InputError
+from atsmjax.errors import InputError, require_choice
 from atsmjax.pricing import MaturityGrid
 
 
@@ -98,9 +98,9 @@ class Model(ModelDefaults):
 
 
 def estimator_of(model: Model, method: str) -> Estimator:
-    """Look up a method. A model may list the two standard ones in `methods` without having them in its table."""
-    standard = Staged(takes_particles=False) if method == "stages" else MaximumLikelihood()
-    return model.estimators().get(method, standard)
+    estimators = model.estimators()
+    require_choice(f"{model.name} method", method, estimators)
+    return estimators[method]
 
 
 def states_by(model: Model, method: str, params: Params, data: Any) -> States:

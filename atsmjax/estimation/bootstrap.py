@@ -186,7 +186,7 @@ def _estimate(
 
     def search(i: int) -> Steps[None]:
         try:
-            point = yield from PointSolver(setup, likelihoods[i], warm_start).solve()
+            point = yield from PointSolver(setup, likelihoods[i], warm_start=warm_start).solve()
         except FAILURES:
             return
         if point.converged:

@@ -19,10 +19,8 @@ from atsmjax.results.records import Estimates
 from atsmjax.runtime.compiling import program
 
 
-def at_optimum(search: Search, method: str, kind: str, message: str, *, derived: bool = True) -> Estimates:
-    """Give estimates and standard errors from the Hessian at the search's best point, whose `{verdict}` goes into
-    the message. The `derived` quantities may be left out.
-    """
+def at_optimum(search: Search, method: str, kind: str, *, derived: bool = True) -> Estimates:
+    """Give estimates and standard errors from the Hessian at the best point, with or without `derived` quantities."""
     if search.best is None or search.best.quadratic is None:
         raise search.failure()
     best = search.best
@@ -43,12 +41,11 @@ def at_optimum(search: Search, method: str, kind: str, message: str, *, derived:
     covariance[without] = covariance[:, without] = np.nan
 
     table = pd.DataFrame({"estimate": values, "std_error": np.sqrt(abs(np.diag(covariance))), "status": status}, names)
-    message = message.replace("{verdict}", best.reason)
     notes = _notes(table, quadratic, best.converged)
     covariance = covariance[: len(entries), : len(entries)]
     is_likelihood = search.objective.method == "mle" and search.objective.stage is None
     found = space.assemble(entries), table, covariance, notes
-    return Estimates(method, best.converged, message, kind, *found, is_maximum=is_likelihood)
+    return Estimates(method, best.converged, best.reason, kind, *found, is_maximum=is_likelihood)
 
 
 def as_given(likelihood: Likelihood, method: str, found: PointEstimate) -> Estimates:

@@ -224,7 +224,7 @@ def _estimate(
         ):
             warm_start = warm_start._replace(has_rival_optimum=True)
         try:
-            point: Point = yield from PointSolver(setup, likelihood, warm_start).solve()
+            point: Point = yield from PointSolver(setup, likelihood, warm_start=warm_start).solve()
             values = yield from ask(window_end, point.entries, len(panel.dates) - 1)
             if not np.isfinite(values["loglik" if setup.model.has_likelihood else "fitted"]).all():
                 raise InputError("The likelihood or the yields are not finite at the estimates.")

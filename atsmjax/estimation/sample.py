@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,18 +14,22 @@ from jax import Array, lax
 
 from atsmjax.core.estimators import Steps
 from atsmjax.core.model import Model
+from atsmjax.core.samplers import NUTS, Gibbs, ParticleMetropolis
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, require_choice, require_count, require_room, require_share
 from atsmjax.estimation.batching import checkpoints
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
-from atsmjax.estimation.batching.lockstep import Lockstep
+from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
 from atsmjax.estimation.batching.pace import Pace
 from atsmjax.estimation.problem import Setup, require_particles, resolve_model_and_panel
-from atsmjax.estimation.samplers.builder import Builder, Chains
 from atsmjax.estimation.samplers.continuation import continuation
 from atsmjax.estimation.samplers.density import Density
-from atsmjax.estimation.samplers.nuts import NutsChain, Record
+from atsmjax.estimation.samplers.gibbs import GibbsChain, require_whole_blocks
+from atsmjax.estimation.samplers.metropolis import MetropolisChain
+from atsmjax.estimation.samplers.mode_search import at_mode
+from atsmjax.estimation.samplers.nuts import ContinuedChain, NutsChain, Record
+from atsmjax.estimation.samplers.whitening import Whitening
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.files import as_path
 from atsmjax.results.draws import draw_set
@@ -39,6 +43,14 @@ _NEAR_MODE = 7.0
 # In standard deviations. A closer optimum is a ripple on the same mode, which the chains cross.
 _APART = 1.0
 _MOST_RUNS = 4
+
+
+class Chains(NamedTuple):
+    """A density in coordinates for sampling, their whitening, and what runs one chain on it."""
+
+    density: Density
+    whitening: Whitening
+    kernel: NutsChain | ContinuedChain | GibbsChain | MetropolisChain
 
 
 def sample(
@@ -97,7 +109,7 @@ def sample(
     setup = Setup(model, fixed, seed=seed, precision=hardware.precision)
     require_choice(f"{model.name} sampler", method, model.samplers())
     sampler = model.samplers()[method]
-    require_particles(particles, method, sampler.takes_particles)
+    require_particles(particles, method, isinstance(sampler, ParticleMetropolis))
     require_count("chains", chains)
     require_count("draws", draws, 8)
     require_count("warmup", warmup, 20)
@@ -113,12 +125,21 @@ def sample(
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)
-    starts = setup.starts_plan(density.data)
-    built = sampler.chains(
-        Builder(search, starts, hardware, method, int(warmup), target_accept, particles, seed, report)
-    )
-    density = built.density
-    notes = list(built.notes)
+    if isinstance(sampler, Gibbs):
+        require_whole_blocks(density, method)
+    report("Compiling and finding the mode")
+    density, whitening = at_mode(search, setup.starts_plan(density.data), hardware)
+    report("Compiling the sampler")
+    notes = []
+    match sampler:
+        case NUTS():
+            built = Chains(density, whitening, NutsChain(int(warmup), target_accept))
+        case Gibbs():
+            built = Chains(density, whitening, GibbsChain(method, int(warmup)))
+        case ParticleMetropolis():
+            tuned = run_alone(density, hardware, MetropolisChain.tuned(model, whitening, int(warmup), particles, seed))
+            built = Chains(density, whitening, tuned)
+            notes.append(tuned.note)
     folder = None if checkpoint is None else as_path(checkpoint)
 
     def run(plan: Chains, number: int) -> Record:
@@ -190,7 +211,7 @@ def _run_chains(
 
     A CPU core takes one chain at a time, and an accelerator its whole share.
     """
-    density, whitening, kernel, _ = built
+    density, whitening, kernel = built
     hardware = batches.hardware
     width = -(-chains // batches.spread) if hardware.accelerated else 1
     groups = [range(chains)[i : i + width] for i in range(0, chains, width)]

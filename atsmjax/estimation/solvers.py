@@ -1,14 +1,13 @@
-"""The two solvers that run a model's estimators: one with standard errors, and a quicker one without."""
+"""Running a model's estimators: with standard errors for `fit`, and without them for many samples."""
 
-import abc
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from atsmjax.core.estimators import Correction, EMStep, Found, PointEstimate, Steps
-from atsmjax.core.parameters import ParameterSpace, Params
+from atsmjax.core.estimators import Correction, Direct, ExpectationMaximisation, PointEstimate, Staged, Steps
+from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
 from atsmjax.estimation import inference
 from atsmjax.estimation.likelihood import Likelihood
@@ -32,74 +31,8 @@ class Point(NamedTuple):
     warm_start: WarmStart | None
 
 
-class _Solver(abc.ABC, Generic[Found]):
-    """What both solvers do alike. If every parameter is fixed, there is nothing to maximise."""
-
-    def __init__(self, setup: Setup, likelihood: Likelihood, progress: Callable[[str], None] | None = None) -> None:
-        self.setup = setup
-        self.likelihood = likelihood
-        self.plan = setup.starts_plan(likelihood.data)
-        self.data = likelihood.data
-        self.space = likelihood.space
-        self.progress = progress
-        self.search = Search(likelihood, setup.max_evaluations, setup.precision, progress)
-        self.search.derivatives.wide = setup.model._has_wide_loops
-
-    def solve(self) -> Steps[Found]:
-        return self.setup.estimator.estimate(self)
-
-    def maximise(self) -> Steps[Found]:
-        return self._unless_all_fixed(self._from_search())
-
-    def maximise_by_em(self, step: EMStep) -> Steps[Found]:
-        return self._unless_all_fixed(self._from_em(step))
-
-    def maximise_in_stages(self, *, with_particles: bool) -> Steps[Found]:
-        return self._unless_all_fixed(self._from_stages(with_particles))
-
-    def compute(self, estimate: Callable[[Any, ParameterSpace], PointEstimate]) -> Steps[Found]:
-        found = estimate(self.data, self.space)
-        self.space.require_admissible(self.space.flatten(found.params))
-        # A closed form asks for no kernel.
-        yield from ()
-        return self._as_given(found)
-
-    def _unless_all_fixed(self, steps: Steps[Found]) -> Steps[Found]:
-        return steps if len(self.space.free) else self.compute(_all_fixed)
-
-    def _from_em(self, step: EMStep) -> Steps[Found]:
-        starts = self.setup.starts(self.data, np.random.default_rng(self.setup.seed))
-        found = em.maximise(self.setup.model, step, self.data, self.space, starts)
-        self.space.require_admissible(self.space.flatten(found.params))
-        yield from self.search.examine(found.params)
-        return self._verified(found)
-
-    def _corrected(self, params: Params, correction: Correction) -> np.ndarray:
-        changed = correction(params, self.data, self.setup.seed)
-        for name, _, _, span in self.space.blocks:
-            if name in changed and not all(self.space.is_free[span]):
-                raise InputError(f"The correction for bias changes {name}, so none of its entries can be fixed.")
-        return self.space.flatten(params | changed)
-
-    @abc.abstractmethod
-    def correct(self, found: Found, correction: Correction) -> Found: ...
-
-    @abc.abstractmethod
-    def _from_search(self) -> Steps[Found]: ...
-
-    @abc.abstractmethod
-    def _from_stages(self, with_particles: bool) -> Steps[Found]: ...
-
-    @abc.abstractmethod
-    def _as_given(self, found: PointEstimate) -> Found: ...
-
-    @abc.abstractmethod
-    def _verified(self, found: PointEstimate) -> Found:
-        """Give estimates that claim to be a maximum, with the verdict of the Hessian that the search now holds."""
-
-
-class FitSolver(_Solver[Estimates]):
-    """Gives estimates with standard errors. An earlier optimum, `warm`, is tried after the fresh starts."""
+class _Solver:
+    """Holds one sample's search. An earlier optimum, `warm`, is tried after the fresh starts."""
 
     def __init__(
         self,
@@ -107,67 +40,88 @@ class FitSolver(_Solver[Estimates]):
         likelihood: Likelihood,
         progress: Callable[[str], None] | None = None,
         warm: Params | None = None,
+        warm_start: WarmStart | None = None,
     ) -> None:
-        super().__init__(setup, likelihood, progress)
+        self.setup = setup
+        self.likelihood = likelihood
+        self.progress = progress
         self.warm = warm
-
-    def correct(self, found: Estimates, correction: Correction) -> Estimates:
-        return inference.moved(found, self.space, self._corrected(found.blocks, correction))
-
-    def _from_search(self) -> Steps[Estimates]:
-        search = self.search
-        yield from search.run_in_full(self.plan, self.warm)
-        if self.progress is not None:
-            self.progress("Standard errors, states and premia")
-        yield from search.verify()
-        found = inference.at_optimum(search, self.setup.method, self.setup.std_errors, "{verdict}")
-        return with_evidence(found, search)
-
-    def _from_stages(self, with_particles: bool) -> Steps[Estimates]:
-        return in_stages(self.setup, self.likelihood, with_particles, self.progress, self.warm)
-
-    def _as_given(self, found: PointEstimate) -> Estimates:
-        return inference.as_given(self.likelihood, self.setup.method, found)
-
-    def _verified(self, found: PointEstimate) -> Estimates:
-        message = f"{found.message}; {{verdict}}"
-        estimates = inference.at_optimum(self.search, self.setup.method, self.setup.std_errors, message)
-        return dataclasses.replace(estimates, notes=(*estimates.notes, *found.notes), tables=found.tables)
-
-
-class PointSolver(_Solver[Point]):
-    """Gives estimates without standard errors, and sooner with a warm start from a similar sample."""
-
-    def __init__(self, setup: Setup, likelihood: Likelihood, warm_start: WarmStart | None) -> None:
-        super().__init__(setup, likelihood)
         self.warm_start = warm_start
+        self.estimator = setup.estimator
+        self.search = Search(likelihood, setup.max_evaluations, setup.precision, progress)
+        self.search.derivatives.wide = setup.model._has_wide_loops
 
-    def correct(self, found: Point, correction: Correction) -> Point:
-        return found._replace(entries=self._corrected(self.space.assemble(found.entries), correction))
+    def _estimate(self) -> Steps[Estimates | PointEstimate | None]:
+        """Run the estimator. The search holds any maximum that was found, and a plain search gives nothing else."""
+        setup = self.setup
+        data = self.likelihood.data
+        space = self.likelihood.space
+        match self.estimator:
+            case Direct(compute):
+                found = compute(data, space)
+                space.require_admissible(space.flatten(found.params))
+                return found
+            case _ if len(space.free) == 0:
+                space.require_admissible(space.flatten(params := space.assemble(space.fixed_values)))
+                return PointEstimate(params, message="every parameter is fixed")
+            case Staged(takes_particles=with_particles):
+                return (yield from in_stages(setup, self.likelihood, with_particles, self.progress, self.warm))
+            case ExpectationMaximisation(step, check):
+                if check is not None:
+                    check(data)
+                starts = setup.starts(data, np.random.default_rng(setup.seed))
+                found = em.maximise(setup.model, step, data, space, starts)
+                space.require_admissible(space.flatten(found.params))
+                yield from self.search.examine(found.params)
+                return found
+            case _ if self.warm_start is not None:
+                yield from self.search.follow(setup.starts_plan(data), self.warm_start)
+            case _:
+                yield from self.search.run_in_full(setup.starts_plan(data), self.warm)
+        return None
 
-    def _from_search(self) -> Steps[Point]:
-        if self.warm_start is None:
-            yield from self.search.run_in_full(self.plan)
+    def _corrected(self, params: Params, correction: Correction) -> np.ndarray:
+        space = self.likelihood.space
+        changed = correction(params, self.likelihood.data, self.setup.seed)
+        for name, _, _, span in space.blocks:
+            if name in changed and not all(space.is_free[span]):
+                raise InputError(f"The correction for bias changes {name}, so none of its entries can be fixed.")
+        return space.flatten(params | changed)
+
+
+class FitSolver(_Solver):
+    def solve(self) -> Steps[Estimates]:
+        """Give estimates with standard errors."""
+        search = self.search
+        method = self.setup.method
+        found = yield from self._estimate()
+        if found is None:
+            if self.progress is not None:
+                self.progress("Standard errors, states and premia")
+            yield from search.verify()
+            found = with_evidence(inference.at_optimum(search, method, self.setup.std_errors), search)
+        elif isinstance(found, PointEstimate) and search.best is not None:
+            verified = inference.at_optimum(search, method, self.setup.std_errors)
+            found = dataclasses.replace(verified, message=f"{found.message}; {verified.message}", tables=found.tables)
+        elif isinstance(found, PointEstimate):
+            found = inference.as_given(self.likelihood, method, found)
+        if correction := self.estimator.correction:
+            return inference.moved(found, self.likelihood.space, self._corrected(found.blocks, correction))
+        return found
+
+
+class PointSolver(_Solver):
+    def solve(self) -> Steps[Point]:
+        """Give estimates without standard errors, and sooner with a `warm_start` from a similar sample."""
+        space = self.likelihood.space
+        found = yield from self._estimate()
+        if (best := self.search.best) is not None:
+            params, verdict = space.assemble(best.entries), (best.converged, best.reason)
+        elif found is not None:
+            params = found.blocks if isinstance(found, Estimates) else found.params
+            verdict = found.converged, found.message
         else:
-            yield from self.search.follow(self.plan, self.warm_start)
-        return self._best()
-
-    def _from_stages(self, with_particles: bool) -> Steps[Point]:
-        found = yield from in_stages(self.setup, self.likelihood, with_particles)
-        return Point(self.space.flatten(found.blocks), found.converged, found.message, None)
-
-    def _as_given(self, found: PointEstimate) -> Point:
-        return Point(self.space.flatten(found.params), found.converged, found.message, None)
-
-    def _verified(self, found: PointEstimate) -> Point:
-        return self._best()
-
-    def _best(self) -> Point:
-        if (best := self.search.best) is None:
             raise self.search.failure()
-        entries = self.space.flatten(self.space.assemble(best.entries))
-        return Point(entries, best.converged, best.reason, self.search.warm_start())
-
-
-def _all_fixed(data: Any, space: ParameterSpace) -> PointEstimate:
-    return PointEstimate(space.assemble(space.fixed_values), message="every parameter is fixed")
+        correction = self.estimator.correction
+        entries = self._corrected(params, correction) if correction else space.flatten(params)
+        return Point(entries, *verdict, self.search.warm_start())

@@ -96,7 +96,7 @@ def _one_stage(
     if setup.max_starts:
         yield from on_member(objective, search.run_at_random(setup.starts_plan(objective.data)._replace(asked=0)))
     yield from on_member(objective, search.verify())
-    found = inference.at_optimum(search, setup.method, setup.std_errors, "{verdict}", derived=False)
+    found = inference.at_optimum(search, setup.method, setup.std_errors, derived=False)
     found = with_evidence(found, search)
     # One note lists the parameters of all stages that have a status.
     by_status = inference.status_notes(found.table)

@@ -50,8 +50,8 @@ class Density(eqx.Module):
             raise InputError("Every parameter is fixed, so there is nothing to sample.")
         prior = Prior(space, model.priors(data), priors)
         interior = InteriorSpace(space, *prior.limits(len(space.is_free)), for_sampling=False)
-        for index in space.free[(interior.lower >= interior.upper)[space.free]]:
-            raise InputError(f"The prior of {space.names[index]} gives no weight to the values that it may take.")
+        if len(empty := space.free[(interior.lower >= interior.upper)[space.free]]):
+            raise InputError(f"The prior of {space.names[empty[0]]} gives no weight to the values that it may take.")
         return Density(model, data, interior, prior, {})
 
     def for_sampling(self, mode: np.ndarray, cov: np.ndarray) -> tuple["Density", np.ndarray, np.ndarray]:

@@ -65,8 +65,9 @@ class GibbsChain:
 
 def require_whole_blocks(density: Density, method: str) -> None:
     space = density.space.space
-    for block in (block for block in space.blocks if len(set(space.is_free[block.span])) > 1):
-        raise InputError(f"{method} draws {block.name} as a whole, so fix all of it or none, or use nuts.")
+    for block in space.blocks:
+        if len(set(space.is_free[block.span])) > 1:
+            raise InputError(f"{method} draws {block.name} as a whole, so fix all of it or none, or use nuts.")
 
 
 @jax.jit

@@ -186,11 +186,12 @@ class Search:
     def examine(self, params: Params) -> Steps[None]:
         """Take a point found by other means as the best, with the verdict of the Hessian there."""
         end = yield from self._evaluate(self._from(params))
-        if np.isfinite(end.value):
-            quadratic = yield from self._quadratic(end.point)
-            self.best = Optimum(end.point, end.entries, end.value, quadratic)
-            self.evidence.ends = [End(end.value, end.point, end.entries, True)]
-            yield from self.verify()
+        if not np.isfinite(end.value):
+            raise self.failure()
+        quadratic = yield from self._quadratic(end.point)
+        self.best = Optimum(end.point, end.entries, end.value, quadratic)
+        self.evidence.ends = [End(end.value, end.point, end.entries, True)]
+        yield from self.verify()
 
     def failure(self) -> InputError:
         """Why no start was valid."""

@@ -14,7 +14,7 @@ from atsmjax.analysis.bias import indirect as bias
 from atsmjax.analysis.components import fill_gaps, leading_components
 from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
 from atsmjax.core.description import Constants, States
-from atsmjax.core.estimators import BiasCorrected, Direct, Estimator
+from atsmjax.core.estimators import Direct, Estimator
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data import calendar
 from atsmjax.data.maturities import parse_maturities, to_label
@@ -93,8 +93,8 @@ class ACM(GaussianCurveModel):
         return False
 
     def estimators(self) -> dict[str, Estimator]:
-        regressions = Direct(partial(estimator.estimate, self))
-        return {"regressions": BiasCorrected(regressions, _corrected) if self.bias_correction else regressions}
+        correction = _corrected if self.bias_correction else None
+        return {"regressions": Direct(partial(estimator.estimate, self), correction=correction)}
 
     def check(self, panel: YieldPanel) -> None:
         if len(panel.months) <= self.n_factors:

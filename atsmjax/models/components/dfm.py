@@ -22,7 +22,7 @@ from atsmjax.models.components import criteria, interpolation
 from atsmjax.models.components.extraction import components
 from atsmjax.models.components.starts import Starts, normalisation, normalised
 from atsmjax.models.gaussian.data import CurveData
-from atsmjax.models.gaussian.em import GaussianEM
+from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, shared_priors, var_parameters
 from atsmjax.nelson_siegel import nelson_siegel_loadings
@@ -62,7 +62,7 @@ class DFM(GaussianCurveModel):
         return () if isinstance(self.n_factors, str) else tuple(f"f{i + 1}" for i in range(self.n_factors))
 
     def estimators(self) -> dict[str, Estimator]:
-        em = GaussianEM(len(self.state_names) if self.initial == "diffuse" else 0)
+        em = gaussian_em(len(self.state_names) if self.initial == "diffuse" else 0)
         own = with_alternatives(super().estimators(), two_step=Direct(self._two_step), em=em)
         return autocorrelation.estimators(self.autocorrelated_errors, own)
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
-from atsmjax.core.estimators import ExpectationMaximisation, Found, Solver, Steps
+from atsmjax.core.estimators import ExpectationMaximisation
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.errors import InputError
 from atsmjax.filters import StateSpace
@@ -158,14 +158,11 @@ def _inverse(information: Array) -> Array:
     return scales * jnp.linalg.inv(information * scales + jnp.finfo(scale.dtype).eps ** 0.75 * jnp.eye(len(scale)))
 
 
-class GaussianEM(ExpectationMaximisation):
+def gaussian_em(diffuse_factors: int) -> ExpectationMaximisation:
     """EM with this module's step. A model with a diffuse start gives the number of factors that it leaves open."""
 
-    def __init__(self, diffuse_factors: int) -> None:
-        super().__init__(em_step)
-        self.diffuse_factors = diffuse_factors
-
-    def estimate(self, solver: Solver[Found]) -> Steps[Found]:
-        if len(solver.space.free) and solver.data.observations.mask[0].sum() < self.diffuse_factors:
+    def check(data: CurveData) -> None:
+        if data.observations.mask[0].sum() < diffuse_factors:
             raise InputError("With a diffuse start, EM needs a yield for each factor on the first date. Start later.")
-        return super().estimate(solver)
+
+    return ExpectationMaximisation(em_step, check)

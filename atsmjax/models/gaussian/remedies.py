@@ -1,5 +1,6 @@
 """The parts that a Gaussian model may hold against a sample that is short beside the persistence of rates."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from atsmjax.analysis.bias import indirect
-from atsmjax.core.estimators import BiasCorrected, Estimator
+from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import to_label, to_months
@@ -71,7 +72,7 @@ class Remedies:
         own = autocorrelation.estimators(self.autocorrelated_errors, own)
         if not self.bias_correction:
             return own
-        return {name: BiasCorrected(estimator, partial(_corrected, model)) for name, estimator in own.items()}
+        return {name: dataclasses.replace(each, correction=partial(_corrected, model)) for name, each in own.items()}
 
     def notes(self, params: Params, dates: int) -> list[str]:
         notes = ["The log likelihood includes the surveys."] if self.surveys else []

@@ -19,7 +19,7 @@ from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
 from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
-from atsmjax.models.gaussian.em import GaussianEM
+from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, more_convex, shared_priors, var_parameters
 from atsmjax.models.gaussian.remedies import Remedies, remedy_option
@@ -141,7 +141,7 @@ class DNS(NelsonSiegelModel):
     def estimators(self) -> dict[str, Estimator]:
         alternatives: dict[str, Estimator] = {
             "two_step": two_step.estimator(self, self.correlated, self.errors, self.initial),
-            "em": GaussianEM(3 if self.initial == "diffuse" else 0),
+            "em": gaussian_em(3 if self.initial == "diffuse" else 0),
         }
         if self.surveys:
             alternatives = dict.fromkeys(alternatives, Direct(_refuse_surveys))

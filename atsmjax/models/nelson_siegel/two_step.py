@@ -19,7 +19,7 @@ from atsmjax.processes import Gaussian
 
 
 def estimator(model: GaussianCurveModel, correlated: bool, errors: str, initial: str) -> Direct:
-    return Direct(partial(_estimate, correlated, errors == "separate", initial), partial(_states, model))
+    return Direct(partial(_estimate, correlated, errors == "separate", initial), states=partial(_states, model))
 
 
 def _estimate(correlated: bool, separate: bool, initial: str, data: CurveData, space: ParameterSpace) -> PointEstimate:
