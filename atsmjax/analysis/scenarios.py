@@ -44,7 +44,12 @@ def conditional_moments(
 
 
 def covariance_root(cov: Any) -> np.ndarray:
-    """Give a root of the covariance with one column for each direction that has variance."""
-    scale = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), 1.0))
+    """Give a root of the covariance, with a column for each entry that has variance.
+
+    It comes from the symmetric root of the correlations, which unlike their eigenvectors is unique.
+    """
+    varies = np.diag(cov) > 0
+    scale = np.sqrt(np.where(varies, np.diag(cov), 1.0))
     values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
-    return scale[:, None] * vectors[:, values > 1e-12] * np.sqrt(values[values > 1e-12])
+    root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors[varies].T
+    return (scale * varies)[:, None] * root

@@ -1,6 +1,7 @@
 """The bands of a plain fit, against brute-force Monte Carlo and the identities that they must keep."""
 
 import dataclasses
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -179,3 +180,19 @@ def test_the_balanced_draws_give_a_normal_s_quantiles():
     assert upper.mean() == pytest.approx(1.645, abs=0.04)
     # Independent draws would have a standard deviation of 0.15.
     assert upper.std() < 0.08
+
+
+@pytest.mark.parametrize("name", ["jsz", "dns"])
+def test_bands_do_not_depend_on_the_signs_of_eigenvectors(name, monkeypatch):
+    def bands():
+        fit = aj.load(Path(__file__).parents[1] / f"stored/format_1/{name}.atsm")
+        return np.r_[fit.term_premium_bands(), fit.forecast_bands(12, parameters=True)]
+
+    def flipped(matrix, eigh=np.linalg.eigh):
+        values, vectors = eigh(matrix)
+        return values, vectors * rng.choice([-1, 1], vectors.shape[-1])
+
+    expected = bands()
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(np.linalg, "eigh", flipped)
+    np.testing.assert_allclose(bands(), expected, atol=1e-4)
