@@ -1,4 +1,4 @@
-"""Padding a sample's dates and maturities, so that similar ones share compiled code."""
+"""A model's data and parameters with maturities added, up to the width that `runtime.padding` chooses."""
 
 from typing import Any, NamedTuple
 
@@ -7,25 +7,7 @@ import numpy as np
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.runtime.fingerprints import is_our_own
-
-_SPARE_DATES = 12
-_LEAST_WIDTH = 12
-_MOST_WIDTH = 48
-
-
-def padded_length(dates: int) -> int:
-    """One of four sizes in each doubling, so that similar samples share compiled code, with room for updates."""
-    wanted = dates + _SPARE_DATES
-    step = max(2 ** (wanted.bit_length() - 3), 32)
-    return -(-wanted // step) * step
-
-
-def padded_width(maturities: int) -> int:
-    """Give 12, 24 or 48. More maturities than that are not padded."""
-    width = _LEAST_WIDTH
-    while width < maturities:
-        width *= 2
-    return width if width <= _MOST_WIDTH else maturities
+from atsmjax.runtime.padding import padded_width
 
 
 class PaddedData(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import Params
 from atsmjax.data.bonds.later import extended_bonds
 from atsmjax.data.bonds.panel import BondPanel
@@ -35,6 +34,7 @@ from atsmjax.results import saved_format
 from atsmjax.results.fit import Fit, evaluate
 from atsmjax.results.records import Estimates
 from atsmjax.runtime.hardware import Hardware, on_host
+from atsmjax.runtime.padding import padded_length
 from atsmjax.runtime.settings import one_blas_thread
 
 Name = TypeVar("Name", bound=Hashable)
@@ -147,7 +147,8 @@ def update(
     if refit:
         panel = dataclasses.replace(panel, notes=without_kind(panel.notes, Kind.ESTIMATED_ON))
         setup = Setup.of(previous, hardware.precision)
-        result = _fit(setup, panel, hardware, progress, previous._length_for(panel), previous.arrays)
+        length = padded_length(len(panel.dates), previous._record.length)
+        result = _fit(setup, panel, hardware, progress, length, previous.arrays)
     else:
         result = previous.apply(panel)
     return dataclasses.replace(result, _title=previous._title)

@@ -87,15 +87,6 @@ def _status(space: ParameterSpace, names: list[str]) -> np.ndarray:
     return status
 
 
-def compile_reporting(likelihood: Likelihood, padded: PaddedLikelihood | None, *, in_stages: bool) -> None:
-    """Compile what `at_optimum` will run, or `as_given` at the end of the stages."""
-    space = likelihood.space
-    if in_stages:
-        with_derived(likelihood, np.ones(len(space.is_free)), False)
-    else:
-        with_derived(likelihood, np.ones(len(space.free)), True, padded)
-
-
 def with_derived(
     likelihood: Likelihood, at: np.ndarray, in_coordinates: bool, padded: PaddedLikelihood | None = None
 ) -> tuple[np.ndarray, list[str], np.ndarray, np.ndarray]:

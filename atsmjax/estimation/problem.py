@@ -11,7 +11,6 @@ from atsmjax.core import capabilities as can
 from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import FREE, ParameterSpace, Params
 from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
@@ -21,6 +20,7 @@ from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search.multistart import StartsPlan
 from atsmjax.estimation.search.quadratic import STD_ERRORS
 from atsmjax.results.fit import Fit
+from atsmjax.runtime.padding import padded_length
 
 _USUAL_DATES = 1024
 _LEAST_BUDGET = 8

@@ -37,6 +37,7 @@ from atsmjax.results.posterior import Posterior
 from atsmjax.results.records import PosteriorRecord
 from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import Hardware, on_host
+from atsmjax.runtime.padding import length_for_sampling
 
 # A second mode this far below the first, in log density, holds a share of the posterior worth a warning.
 _NEAR_MODE = 7.0
@@ -120,8 +121,7 @@ def sample(
     batches = Batches(hardware)
     report = progress or (lambda message: None)
     with on_host():
-        # Padding lets similar samples share compiled code, which a slow model's chains would pay for many times over.
-        problem = setup.pose(panel, len(panel.dates) if model._searches_long else None)
+        problem = setup.pose(panel, length_for_sampling(len(panel.dates), is_slow=model._searches_long))
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)

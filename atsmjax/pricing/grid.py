@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from atsmjax.processes import Affine
+from atsmjax.runtime.padding import padded_longest
 
 _NODES = 4
 
@@ -99,9 +100,9 @@ class PaddedGrid(MaturityGrid):
 
     @staticmethod
     def of(grid: MaturityGrid, width: int) -> "PaddedGrid":
-        """Repeat the last maturity up to `width`, and round the longest up to a multiple of five years."""
+        """Repeat the last maturity up to `width`, and round the longest up."""
         values = np.pad(np.array(grid.months), (0, width - len(grid.months)), mode="edge")
-        longest = MaturityGrid([60 * math.ceil(values.max() / 60)], grid.periods_per_year)
+        longest = MaturityGrid([padded_longest(values.max())], grid.periods_per_year)
         return PaddedGrid(values, grid.periods_per_year, longest.horizon)
 
     @property

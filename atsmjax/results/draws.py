@@ -10,7 +10,6 @@ import pandas as pd
 
 from atsmjax.core.description import Constants, Output
 from atsmjax.core.model import Model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_share
@@ -21,6 +20,7 @@ from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
 from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
 from atsmjax.runtime.hardware import host
+from atsmjax.runtime.padding import padded_length
 
 # Bands rest on this many evenly spaced draws, or on fewer, down to the least, where that many would not fit.
 _MOST_PATHS = 1000

@@ -12,7 +12,6 @@ import pandas as pd
 from atsmjax.core.description import Constants
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data import calendar
 from atsmjax.data.panel import Panel, origin_of
@@ -27,6 +26,7 @@ from atsmjax.results.responses import ResponseFunction
 from atsmjax.results.simulation import Simulation, draw
 from atsmjax.results.view import ResultView, Series
 from atsmjax.runtime.hardware import on_host
+from atsmjax.runtime.padding import padded_length
 from atsmjax.runtime.settings import make_room_for_compiling
 
 _OTHER_BANDED_CURVES = ("risk_neutral_yields", "volatilities")
@@ -81,7 +81,7 @@ class Fit(FitForecasts):
         told = of_kind(self.data.notes, Kind.ESTIMATED_ON) or (sample,)
         notes = (*without_kind(panel.notes, Kind.ESTIMATED_ON), *told)
         panel = dataclasses.replace(panel, notes=notes, origin=origin_of(panel, self.data))
-        length = self._length_for(panel)
+        length = padded_length(len(panel.dates), self._record.length)
         prepared = self.model.prepare(panel, self._record.constants, length)
         record = self._record
         return evaluate(
@@ -147,11 +147,6 @@ class Fit(FitForecasts):
         entries = self.params.to_numpy()
         cov = None if level is None else np.nan_to_num(self.cov_params().to_numpy())
         return responses.by_delta_method(response_function, space, self._prepared, entries, cov, level)
-
-    def _length_for(self, panel: Panel) -> int:
-        """The padded length that this fit was compiled for, if it suits."""
-        usual = padded_length(len(panel.dates))
-        return self._record.length if len(panel.dates) <= self._record.length <= 2 * usual else usual
 
 
 def evaluate(

@@ -15,6 +15,7 @@ from atsmjax.data.panel import Panel
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
 from atsmjax.results.kernels import PREMIUM_CURVES
+from atsmjax.runtime.effort import plain_for_results
 from atsmjax.runtime.fingerprints import is_our_own
 from atsmjax.runtime.hardware import host, on_all_cores
 
@@ -32,18 +33,19 @@ class FitPrograms:
         self._panel = panel
         self._padded = PaddedData.of(model, data)
         self._given = data if self._padded is None else self._padded.data
-        # Beside a search these run seldom. Beside a closed form they are most of the work.
-        self._seldom = model.has_likelihood or model._searches_long
         self.has_affine_curves = model._has_affine_curves and is_our_own(model)
+        self._plain_filtering, self._plain_pricing = plain_for_results(
+            has_search=model.has_likelihood or model._searches_long, has_affine_curves=self.has_affine_curves
+        )
 
     def filtering(self, method: str, params: Params) -> dict[str, Any]:
         """Give the states and likelihood terms that a fit holds `by_date`, and its `transitions`."""
-        program = host().compiled(_filtering, 0, 1, seldom=self._seldom)
+        program = host().compiled(_filtering, 0, 1, seldom=self._plain_filtering)
         return jax.tree.map(np.asarray, program(self._model, method, self._params(params), self._data))
 
     def pricing(self, params: Params, states: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the curves and tables that a fit holds. Unless they are affine, its bands run this for each draw."""
-        program = host().compiled(_pricing, 0, seldom=self._seldom and self.has_affine_curves)
+        """Give the curves and tables that a fit holds."""
+        program = host().compiled(_pricing, 0, seldom=self._plain_pricing)
         found = program(self._model, self._params(params), self._data, states, self._grid)
         count = len(self._panel.months)
         return {name: np.asarray(v)[:, : count if name in _BY_MATURITY else None] for name, v in found.items()}

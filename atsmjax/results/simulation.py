@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.core.model import Model, require_model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.data import calendar
 from atsmjax.data.bonds.issuance import issued, repriced
@@ -19,6 +18,7 @@ from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels
 from atsmjax.runtime.hardware import on_host
+from atsmjax.runtime.padding import padded_length
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

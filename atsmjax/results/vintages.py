@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.core.model import Model
-from atsmjax.core.padding import padded_length
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data.panel import Panel, rows, window_to
 from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import RealTimeRecord
 from atsmjax.runtime.hardware import on_host
+from atsmjax.runtime.padding import padded_length
 
 _VINTAGES = 5
 

@@ -10,12 +10,12 @@ import pytest
 import atsmjax as aj
 from atsmjax.core.constraints import Real
 from atsmjax.core.parameters import Parameter, ParameterSpace
-from atsmjax.estimation import compiling
 from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.problem import Setup
 from atsmjax.estimation.search.derivatives import Derivatives
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.sharing import PaddedLikelihood
+from atsmjax.runtime import effort
 from atsmjax.runtime.hardware import host
 
 
@@ -83,11 +83,11 @@ def test_added_maturities_change_nothing_and_similar_panels_share_a_shape(sample
 
 def test_a_first_fit_and_a_repeated_one_agree(sample, monkeypatch):
     """The first runs plain code on padded maturities, and here changes to optimised code in mid-search."""
-    monkeypatch.setattr(compiling, "_fitted", set())
+    monkeypatch.setattr(effort, "_fitted", set())
     first, repeated = (aj.fit(aj.DNS(), sample) for _ in range(2))
-    monkeypatch.setattr(compiling, "_fitted", set())
-    monkeypatch.setattr(compiling, "_EVALUATIONS_PER_PARAMETER", 0)
-    monkeypatch.setattr(compiling, "_PLAIN_WORK", 100 * len(sample.dates))
+    monkeypatch.setattr(effort, "_fitted", set())
+    monkeypatch.setattr(effort, "_EVALUATIONS_PER_PARAMETER", 0)
+    monkeypatch.setattr(effort, "_PLAIN_WORK", 100 * len(sample.dates))
     for other in (first, aj.fit(aj.DNS(), sample)):
         assert other.loglik == pytest.approx(repeated.loglik, abs=1e-6)
         assert other.table.status.equals(repeated.table.status)

@@ -40,7 +40,7 @@ class Request(NamedTuple):
     arguments: tuple[Any, ...]
     seldom: bool = False
     member: Any = None
-    meanwhile: Callable[[], None] | None = None
+    meanwhile: Callable[[], object] | None = None
     wide: bool = False
 
 

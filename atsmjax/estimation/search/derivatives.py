@@ -45,7 +45,7 @@ class Derivatives:
         self.limits = limits
         self.plain_evaluations = 0
         self.padded: PaddedLikelihood | None = None
-        self.meanwhile: Callable[[], None] | None = None
+        self.meanwhile: Callable[[], object] | None = None
         self.wide = False
         self.evaluations = 0
         self.can_probe = False
