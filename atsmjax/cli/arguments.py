@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from atsmjax import __version__
 from atsmjax.cli import reading, regress
 from atsmjax.errors import InputError
-from atsmjax.models import REGISTRY
+from atsmjax.models import DEVICE_CHECKS, REGISTRY
 
 HARDWARE = ("device", "precision", "chunk_memory")
 _SEARCH = ("max_starts", "seed", "max_evaluations")
@@ -50,7 +50,7 @@ _OPTIONS: dict[str, dict[str, Any]] = reading.ALL_OPTIONS | {
     "horizon": _count("the longest forecast, in periods (default: 12)"),
     "thorough": {"action": "store_true", "default": None, "help": "give every expanding window the full search"},
     "replications": _count("the number of bootstrap samples (default: 1000)"),
-    "kind": {"metavar": "NAME", "help": "block (default), residual, wild or parametric"},
+    "kind": {"metavar": "NAME", "help": "block, residual, wild or parametric (default: the first that applies)"},
     "refit": {"action": "store_true", "help": "estimate again, from the last optimum (default: only filter)"},
     "accept_changes": {"action": "store_true", "help": "take new data that look like another curve"},
     "periods": _count("the number of dates (default: 360 for a model of yields)"),
@@ -164,7 +164,9 @@ def build_parser() -> argparse.ArgumentParser:
     regress.add_arguments(
         command("regress", "predict returns; test spanning or trends", *reading.OPTIONS, "seed", "out")
     )
-    check = command("check-device", "check a GPU's or TPU's results against the CPU's, and time both", *HARDWARE)
-    check.add_argument("tasks", metavar="TASK", nargs="*", help="jsz, dns, regimes, realtime, bootstrap, sample (all)")
+    text = "check a GPU's or TPU's results against the CPU's, and time both"
+    check = command("check-device", text, *HARDWARE, "out")
+    check.add_argument("tasks", metavar="TASK", nargs="*", help=f"{', '.join(DEVICE_CHECKS)} (default: all)")
+    check.add_argument("--budget", metavar="MINUTES", type=float, default=8.0, help="stop after so long (default: 8)")
     command("models", "list the models, their options and their methods")
     return parser

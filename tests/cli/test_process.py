@@ -1,5 +1,6 @@
 """The program as a process: its exit status, Ctrl-C, and the check of a device."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -45,13 +46,37 @@ def test_the_program_flushes_its_output_and_gives_its_status():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("allowed", "status", "word"), [(2.0, 0, " yes "), (1e-9, 1, " NO ")])
-def test_the_check_of_a_device_tells_whether_results_agree(allowed, status, word, capsys, monkeypatch):
-    monkeypatch.setitem(check_device._TOLERANCE, "float32", allowed)
-    assert main(["check-device", "jsz", "--precision", "float32"]) == status
-    printed = capsys.readouterr().out
-    assert "No accelerator is in use" in printed
-    assert word in printed
+def test_the_check_of_a_device_runs_a_task(capsys, tmp_path):
+    assert main(["check-device", "jsz", "--precision", "float32", "--out", str(tmp_path)]) == 0
+    assert "No accelerator is in use" in capsys.readouterr().out
+    written = json.loads((tmp_path / "check-device.json").read_text())
+    assert written["hardware"]["precision"] == "float32"
+    assert 0 < written["rows"]["jsz"]["gap_bp"] < 2
+    assert written["rows"]["jsz"]["speed_up"] > 0
+
+
+# Stands in for the tasks: one never ends, one crashes, and the others give as their gap the rows already in the file.
+TASK = """
+import json, pathlib, sys, time
+print(json.dumps({"hardware": {"device": "mock", "platform": "gpu", "precision": "float64"}}), flush=True)
+time.sleep(1000 * (sys.argv[1] == "dns"))
+assert sys.argv[1] != "regimes"
+file = pathlib.Path("check-device.json")
+print(json.dumps({"gap_bp": len(json.loads(file.read_text())["rows"]) if file.exists() else 0, "same_verdict": True}))
+"""
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "status"),
+    [({"jsz": "yes", "dns": "unknown", "sample": "yes"}, 0), ({"jsz": "yes", "regimes": "NO", "realtime": "NO"}, 1)],
+)
+def test_the_check_of_a_device_keeps_each_row_and_outlasts_a_bad_task(verdicts, status, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(check_device, "_TASK", [sys.executable, "-S", "-c", TASK])
+    assert main(["check-device", *verdicts, "--budget", "0.1"]) == status
+    rows = json.loads((tmp_path / "check-device.json").read_text())["rows"]
+    assert {name: row["agrees"] for name, row in rows.items()} == verdicts
+    assert list(rows.values())[-1]["gap_bp"] == 2
 
 
 def test_the_check_of_a_device_refuses_an_unknown_task(capsys):
