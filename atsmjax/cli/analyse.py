@@ -16,7 +16,8 @@ _LEVEL = 0.9
 
 
 def analyse(arguments: argparse.Namespace) -> int:
-    from atsmjax.report.maturities import key_maturities
+    from atsmjax.core.capabilities import LinearDynamics, provides
+    from atsmjax.report.words import origin_sentences
     from atsmjax.results.responses import ImpulseResponses
 
     if not isinstance(result := aj.load(arguments.saved), ImpulseResponses):
@@ -24,20 +25,23 @@ def analyse(arguments: argparse.Namespace) -> int:
     folder = output_folder(arguments, arguments.saved, arguments.against)
     if _needs_fit(arguments):
         as_fit(result, arguments.saved)
+    sentences = origin_sentences(result.data.origin)
+    is_linear = provides(result.model, LinearDynamics)
+    if not is_linear:
+        reason = f"The {result.model.name} model has no linear dynamics, and so no impulse responses."
+        if not isinstance(result, aj.Fit) or arguments.order or arguments.maturities or arguments.of != "yields":
+            raise InputError(f"{reason} For its tests, analyse a fit of it without options.")
+        sentences.append(reason)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
     has_bands = not isinstance(result, aj.Fit) or result._record.estimates.covariance is not None
     horizon = 5 * result.data.periods_per_year if arguments.horizon is None else arguments.horizon
     options = {
         "of": arguments.of,
-        "maturities": arguments.maturities or list(dict.fromkeys(key_maturities(result.data)[0][1:4])),
         "kind": arguments.shocks,
         "order": arguments.order,
         "level": _LEVEL if has_bands else None,
     }
-    dynamic = {
-        name: getattr(result, name)(horizon, **options) for name in ("impulse_responses", "variance_decomposition")
-    }
-    dynamic = {name: table if has_bands else pd.concat({"estimate": table}, axis=1) for name, table in dynamic.items()}
+    dynamic = _dynamic(result, horizon, arguments.maturities, options) if is_linear else {}
     some = np.unique(np.minimum([1, result.data.periods_per_year, horizon], horizon))
     brief = {
         name: table["estimate"].query("horizon in @some", local_dict={"some": some}) for name, table in dynamic.items()
@@ -47,14 +51,28 @@ def analyse(arguments: argparse.Namespace) -> int:
         (name + subjects.get(name, "")).replace("_", " ").capitalize(): table.round(4)
         for name, table in (brief | shown).items()
     }
-    text = "\n\n".join(f"{heading}\n{table.to_string()}" for heading, table in tables.items())
+    parts = [*sentences, *(f"{heading}\n{table.to_string()}" for heading, table in tables.items())]
     if folder is not None:
         from atsmjax.report.analysis import write_analysis
 
-        write_analysis(folder, result._view(bands=False), options, dynamic, shown, tables)
-        text += f"\n\nReport: {Path(arguments.out, 'analysis.html')}"
-    print(text)
+        write_analysis(folder, result._view(bands=False), sentences, options, dynamic, shown, tables)
+        parts.append(f"Report: {Path(arguments.out, 'analysis.html')}")
+    print(*parts, sep="\n\n")
     return 0
+
+
+def _dynamic(result: Any, horizon: int, maturities: str | None, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """Give the responses and the shares, by default at the key maturities of each curve."""
+    from atsmjax.report.maturities import key_maturities
+
+    key = [label for curve in key_maturities(result.data) for label in dict.fromkeys([curve.short, *curve.longer])]
+    asked = maturities or (key if result.data._is_one_curve else None)
+    tables = {}
+    for name in ("impulse_responses", "variance_decomposition"):
+        table = getattr(result, name)(horizon, maturities=asked, **options)
+        table = table if options["level"] else pd.concat({"estimate": table}, axis=1)
+        tables[name] = table if asked or options["of"] == "states" else table.loc[:, table.columns.isin(key, level=1)]
+    return tables
 
 
 def _needs_fit(arguments: argparse.Namespace) -> bool:

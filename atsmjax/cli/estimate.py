@@ -70,7 +70,7 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
         Folder(checkpoint).require_writable()
 
     def compute(progress: Progress) -> Any:
-        options = job.estimation | {"fixed": job.fixed, "progress": progress}
+        options: dict[str, Any] = job.estimation | {"fixed": job.fixed, "progress": progress}
         if job.estimator == "sample":
             from atsmjax.cli.priors import parse_prior
 
@@ -79,10 +79,13 @@ def _run_job(job: Job, arguments: argparse.Namespace) -> int:
         if job.estimator == "realtime":
             return aj.realtime(model, panel, checkpoint=checkpoint, **options)
         if job.estimator == "bootstrap":
-            own = {name: options.pop(name) for name in ("replications", "kind", "block_length") if name in options}
+            from atsmjax.estimation.bootstrap import kind_of_bootstrap
+
+            kind = kind_of_bootstrap(model, panel, options.pop("kind", None))
+            own = {name: options.pop(name) for name in ("replications", "block_length") if name in options}
             shared = {name: options[name] for name in ("max_starts", "seed", "progress", *HARDWARE) if name in options}
             fit = aj.fit(model, panel, **options)
-            return aj.bootstrap(fit, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
+            return aj.bootstrap(fit, kind=kind, checkpoint=checkpoint, **own, **shared) if fit.converged else fit
         return aj.fit(model, panel, **options)
 
     status = _deliver(compute, folder, bands, job.title, is_leader)

@@ -12,12 +12,13 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core.capabilities import Resampling, Simulation, provides
 from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.data.bonds.panel import BondPanel
-from atsmjax.data.panel import columns, with_columns
+from atsmjax.data.panel import Panel, columns, with_columns
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
@@ -55,7 +56,8 @@ def bootstrap(
         fit: The fit to repeat.
         replications: The number of samples.
         kind: Take the shocks and errors from random runs of dates (`block`), from random dates (`residual`), from their
-            own date with a random sign (`wild`), or from the model's distributions (`parametric`).
+            own date with a random sign (`wild`), or from the model's distributions (`parametric`). For a model that
+            cannot resample its residuals, the last takes the place of `block`.
         block_length: The dates in a block; by default the square root of their number.
         max_starts: As for `fit`, in the search on each sample.
         seed: The seed of the random numbers. The same seed gives the same result.
@@ -75,9 +77,8 @@ def bootstrap(
     require_fit(fit)
     require_count("replications", replications, 2)
     require_count("seed", seed, 0)
-    if isinstance(fit.data, BondPanel):
-        raise InputError("The bootstrap does not resample bond prices. A fit has bands, and sample gives a posterior.")
-    scheme = _Scheme.of(kind, block_length, fit)
+    is_default = kind == "block" and block_length is None
+    scheme = _Scheme.of(kind_of_bootstrap(fit.model, fit.data, None if is_default else kind), block_length, fit)
     if not fit.converged:
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")
     hardware = Hardware.choose(device, precision, chunk_memory)
@@ -115,6 +116,27 @@ def bootstrap(
     return result
 
 
+def why_no_bootstrap(model: Model, panel: Panel) -> str:
+    if not provides(model, Simulation):
+        return f"The {model.name} model has no dynamics to resample. For bands, fit a model that has, such as dns."
+    if isinstance(panel, BondPanel):
+        return "The bootstrap does not resample bond prices. A fit has bands, and sample gives a posterior."
+    return ""
+
+
+def kind_of_bootstrap(model: Model, panel: Panel, kind: str | None) -> str:
+    """Give the kind that is asked for, or else the best that the model has. Refuse one that would fail."""
+    if reason := why_no_bootstrap(model, panel):
+        raise InputError(reason)
+    has_residuals = provides(model, Resampling)
+    if kind is None:
+        return "block" if has_residuals else "parametric"
+    require_choice("kind of bootstrap", kind, KINDS)
+    if kind != "parametric" and not has_residuals:
+        raise InputError(f"The {model.name} model has no residuals to resample. Use the parametric bootstrap.")
+    return kind
+
+
 @dataclasses.dataclass(frozen=True)
 class _Scheme:
     kind: str
@@ -122,7 +144,6 @@ class _Scheme:
 
     @staticmethod
     def of(kind: str, block_length: int | None, fit: Fit) -> "_Scheme":
-        require_choice("kind of bootstrap", kind, KINDS)
         dates = int(np.isfinite(fit.data.values[1:]).any(axis=1).sum())
         if block_length is None:
             return _Scheme(kind, math.isqrt(dates) if kind == "block" else None)

@@ -76,7 +76,7 @@ class Setup:
         if self.method == "mle" and "mle" not in self.model.methods:
             raise InputError(
                 f"{self.model.name} has no likelihood to maximise or to sample. "
-                f"Its methods are: {', '.join(self.model.methods)}."
+                f"Use fit, with the method {' or '.join(self.model.methods)}."
             )
         require_choice(f"{self.model.name} method", self.method, self.model.methods)
         require_choice("kind of standard error", self.std_errors, STD_ERRORS)

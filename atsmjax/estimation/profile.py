@@ -16,6 +16,7 @@ from atsmjax.errors import ConvergenceWarning, InputError, require_share, unknow
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
+from atsmjax.estimation.bootstrap import why_no_bootstrap
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.problem import Setup
 from atsmjax.estimation.search.profiling import Penalised, ProfilePoint, Tracer
@@ -65,7 +66,9 @@ def profile(
     hardware = batches.hardware
     setup = Setup.of(fit, hardware.precision)
     if setup.criterion == "mle" and not fit.model.has_likelihood:
-        raise InputError(f"The {fit.model.name} model has no likelihood to profile. Use bootstrap.")
+        cannot_bootstrap = why_no_bootstrap(fit.model, fit.data)
+        advice = "Use sensitivity to see what its options change" if cannot_bootstrap else "Use bootstrap for intervals"
+        raise InputError(f"The {fit.model.name} model has no likelihood to profile. {advice}.")
     with on_host():
         likelihood = setup.pose(fit.data, fit._record.length, fit._record.constants).likelihood
     chosen = _chosen(fit, likelihood, names)

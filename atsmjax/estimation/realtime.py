@@ -92,12 +92,12 @@ def realtime(
     require_flag("thorough", thorough)
     batches = Batches(hardware, checkpoint, progress)
     panel = panel_for(model, data)
+    if not model.has_forecasts:
+        raise InputError(f"{model.name} has no dynamics, so there is nothing to estimate in real time. Use fit.")
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
     require_room(windows=len(ends), periods=horizon, columns=len(panel.months))
     # Options that depend on the data, such as a number of factors, must not look ahead either.
     model = model.for_data(window_to(panel, ends[0], window))
-    if not model.has_forecasts:
-        raise InputError(f"{model.name} has no dynamics, so there is nothing to estimate in real time. Use fit.")
     setup = Setup(
         model,
         fixed,

@@ -119,7 +119,7 @@ def sample(
     target_accept = model.target_accept if target_accept is None else target_accept
     require_share("target_accept", target_accept)
     batches = Batches(hardware)
-    report = progress or (lambda message: None)
+    report = (lambda message: None) if progress is None else progress
     with on_host():
         problem = setup.pose(panel, length_for_sampling(len(panel.dates), is_slow=model._searches_long))
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Estimate again under other set-ups, and give the headline of each.
 
-    The headline is a credit model's own, and otherwise the last term premium at the longest maturity.
+    The headline is a credit model's own, and otherwise the last term premium at the longest maturity, or the yield
+    there if the model has no premium.
 
     Args:
         fit: The result of `fit`.
@@ -50,9 +52,9 @@ def sensitivity(
     chosen = fit.model._variants(fit.data) if variants is None else _given(variants, fit)
     if not chosen:
         raise InputError(
-            f"Name the set-ups to try, such as n_factors=4. The {fit.model.name} model has none of its own."
+            f"Name the set-ups to try, as NAME=VALUE: {fit.model.name} has none of its own. {_options(fit)}"
         )
-    headline = fit.model._headline(fit.data)
+    headline = fit.model._headline(fit.data) or _last_rate(fit)
     rows = {_AS_FITTED: _row(fit, headline)}
     for number, (name, variant) in enumerate(chosen.items(), 1):
         if progress is not None:
@@ -61,32 +63,53 @@ def sensitivity(
             rows[name] = _row(_refitted(fit, variant), headline)
         except FAILURES as error:
             rows[name] = [*[np.nan] * 5, False, str(error)]
-    title = headline.title if headline else f"The last {fit.data.labels[-1]} term premium"
-    return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis(title)
+    return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis(headline.title)
 
 
 def _given(variants: Mapping[str, Mapping[str, Any]], fit: Fit) -> dict[str, Variant]:
     if not isinstance(variants, Mapping) or not all(isinstance(each, Mapping) for each in variants.values()):
         raise InputError('variants must give the changes by name, such as {"Four factors": {"n_factors": 4}}.')
-    return {
-        name: Variant(
-            *({k: v for k, v in changes.items() if (k in fit.model.options) == kind} for kind in (True, False))
+    chosen = {}
+    for name, changes in variants.items():
+        options = {key: value for key, value in changes.items() if key in fit.model.options}
+        chosen[name] = Variant(options, {key: value for key, value in changes.items() if key not in options})
+        try:
+            _setup(fit, chosen[name])
+        except InputError as error:
+            raise InputError(f"{name}: {error} {_options(fit)}") from error
+    return chosen
+
+
+def _options(fit: Fit) -> str:
+    return f"The model's options are: {', '.join(fit.model.options)}."
+
+
+def _last_rate(fit: Fit) -> Headline:
+    if "expected_rates" in fit._record.by_date:
+        return Headline(
+            f"The last {fit.data.labels[-1]} term premium", (), output=("term_premium", fit.data.labels[-1])
         )
-        for name, changes in variants.items()
-    }
+    # A static curve has no rates beyond its date's own quotes.
+    label = fit.fitted().dropna(how="all").iloc[-1].last_valid_index()
+    return Headline(f"The last {label} yield", (), output=("fitted", label))
 
 
-def _refitted(fit: Fit, variant: Variant) -> Fit:
-    """Keep what the user fixed or freed, as far as the other set-up has those parameters."""
+def _setup(fit: Fit, variant: Variant) -> Setup:
+    """Keep what the user fixed or freed, as far as the other set-up has those parameters. Refuse what cannot be."""
     model = type(fit.model)(**fit.model.options | dict(variant.options)).for_data(fit.data)
     method = fit.method if fit.method in model.methods else model.methods[0]
     with on_host():
-        names = Setup(model, method=method).pose(fit.data).likelihood.space.names
+        names = Setup(model, variant.fixed, method).pose(fit.data).likelihood.space.names
     own = {name: value for name, value in _users_choices(fit).items() if name in names}
+    return Setup(model, own | dict(variant.fixed), method)
+
+
+def _refitted(fit: Fit, variant: Variant) -> Fit:
+    setup = _setup(fit, variant)
     with warnings.catch_warnings():
         # The row says so.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return estimate(model, fit.data, method=method, fixed=own | dict(variant.fixed))
+        return estimate(setup.model, fit.data, method=setup.method, fixed=setup.fixed)
 
 
 def _users_choices(fit: Fit) -> dict[str, Any]:
@@ -101,16 +124,21 @@ def _users_choices(fit: Fit) -> dict[str, Any]:
     return choices
 
 
-def _row(fit: Fit, headline: Headline | None) -> list[Any]:
+def _row(fit: Fit, headline: Headline) -> list[Any]:
     return [*_interval(fit, headline), fit.loglik, fit.rmse_bp, fit.converged, fit.message]
 
 
-def _interval(fit: Fit, headline: Headline | None) -> tuple[float, ...]:
-    if headline is not None and headline.derived:
+def _interval(fit: Fit, headline: Headline) -> tuple[float, ...]:
+    if headline.derived:
         return interval_of(fit.table.reindex([headline.derived]).iloc[0])
-    name, column = headline.output if headline else ("", fit.data.labels[-1])
-    value = (fit.output(name) if name else fit.term_premium())[column].iloc[-1]
-    if fit._why_no_bands:
-        return value, np.nan, np.nan
-    bands = (fit.output_bands(name) if name else fit.term_premium_bands()).iloc[-1]
-    return value, bands["lower", column], bands["upper", column]
+    name, column = headline.output
+    values, bands = {
+        "term_premium": (fit.term_premium, fit.term_premium_bands),
+        "fitted": (fit.fitted, fit.fitted_bands),
+    }.get(name) or (partial(fit.output, name), partial(fit.output_bands, name))
+    table = values().dropna(how="all")
+    date = table.index[-1]
+    if fit._why_no_bands and not fit.model._has_own_bands:
+        return table[column][date], np.nan, np.nan
+    limits = bands().loc[date]
+    return table[column][date], limits["lower", column], limits["upper", column]

@@ -17,14 +17,40 @@ _AHEAD = "Periods ahead"
 
 
 def write_analysis(
-    folder: Folder, view: ResultView, options: dict[str, Any], dynamic: Tables, shown: Tables, tables: Tables
+    folder: Folder,
+    view: ResultView,
+    sentences: list[str],
+    options: dict[str, Any],
+    dynamic: Tables,
+    shown: Tables,
+    tables: Tables,
 ) -> None:
-    """Write the `dynamic` responses and shares and the other tables `shown`, and a page with the brief `tables`."""
-    responses, shares = dynamic.values()
+    """Write any `dynamic` responses and shares and the other tables `shown`, and a page with the brief `tables`."""
+    files = {f"{name}.csv": to_csv(table) for name, table in shown.items()}
+    for name, table in dynamic.items():
+        for part in table.columns.unique(0):
+            files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = to_csv(table[part])
+    sections: dict[str, list[page.Part]] = {
+        "": [page.Paragraph(sentence, "lead") for sentence in sentences],
+        "Charts": _charts(options, *dynamic.values()) if dynamic else [],
+        "Tables": [
+            page.Table(heading, in_words(table.astype(object).where(table.notna(), "")))
+            for heading, table in tables.items()
+        ],
+    }
+    files["analysis.html"] = page.render(view.model.title, in_years(f"{view.panel!r}."), sections)
+    folder.write("analysis", files)
+
+
+def _charts(options: dict[str, Any], responses: pd.DataFrame, shares: pd.DataFrame) -> list[page.Part]:
     subject = options["of"].replace("_", " ")
     by_shock = {readable(shock): _response_traces(responses.loc[shock]) for shock in responses.index.unique("shock")}
     by_column = {readable(name): _share_traces(column) for name, column in shares["estimate"].items()}
-    charts = [
+    level = options["level"]
+    bands = f"{level:.0%}, for each horizon by itself" if level else "none for this method; use bootstrap"
+    return [
+        page.Facts({"Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}),
+        page.CHART_HELP,
         *(
             Chart(f"Response of {subject} to a shock to {shock}", "Change", {"": traces}, "", _AHEAD, 0.0)
             for shock, traces in by_shock.items()
@@ -34,26 +60,6 @@ def write_analysis(
             for name, traces in by_column.items()
         ),
     ]
-    bands = (
-        f"{options['level']:.0%}, for each horizon by itself"
-        if options["level"]
-        else "none for this method; use bootstrap"
-    )
-    facts = {"Shocks": f"{options['kind']}, of one standard deviation", "Bands": bands}
-    files = {f"{name}.csv": to_csv(table) for name, table in shown.items()}
-    for name, table in dynamic.items():
-        for part in table.columns.unique(0):
-            files[f"{name}{'' if part == 'estimate' else '_' + part}.csv"] = to_csv(table[part])
-    sections: dict[str, list[page.Part]] = {
-        "": [page.Facts(facts)],
-        "Charts": [page.CHART_HELP, *charts],
-        "Tables": [
-            page.Table(heading, in_words(table.astype(object).where(table.notna(), "")))
-            for heading, table in tables.items()
-        ],
-    }
-    files["analysis.html"] = page.render(view.model.title, in_years(f"{view.panel!r}."), sections)
-    folder.write("analysis", files)
 
 
 def _response_traces(table: pd.DataFrame) -> list[Trace]:

@@ -51,7 +51,7 @@ def planned_tables(model: Model, panel: Panel, estimator: str, bands: bool, asks
         present = {"risk_neutral_yields": model.convexity, "volatilities": "volatilities" in curves}
         own += [name for name, is_present in present.items() if is_present]
         plain += [*own, *(["zero_yields"] if panel._is_par else [])]
-        if bands and (model.has_forecasts or model._has_own_bands):
+        if bands and (model.has_forecasts or model.has_likelihood or model._has_own_bands):
             banded += [*own, *(["key_states"] if model.key_states else [])]
         else:
             banded = []

@@ -1,5 +1,6 @@
 """A fit's residuals, gathered for testing."""
 
+import contextlib
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ from atsmjax.analysis.residuals import diagnose
 from atsmjax.core.fitted import FittedModel
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.errors import require_count
+from atsmjax.errors import InputError, require_count
 from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
@@ -20,8 +21,12 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
     require_count("lags", lags)
     # What is left of a yield that is priced exactly is rounding.
     parts = {"fitting error": errors.loc[:, errors.std() > 1e-9 * np.nanstd(fit.panel.values)]}
-    if (dynamics := jax.device_get(_dynamics(fit.model, fit.params, fit.data))) is not None:
-        states = fit.filtered_mean
+    dynamics = None
+    # A model that is applied to finer dates than its periods has no shocks between them.
+    with contextlib.suppress(InputError):
+        dynamics = jax.device_get(_dynamics(fit.model, fit.params, fit.data))
+    if dynamics is not None:
+        states = fit.filtered_mean[:, : len(dynamics.intercept)]
         names = list(fit.model.state_names)
         shocks = states[1:] - dynamics.intercept - states[:-1] @ dynamics.transition.T
         parts["shock"] = pd.DataFrame(shocks[:, : len(names)], columns=names)[errors.notna().any(axis=1).to_numpy()[1:]]

@@ -17,7 +17,8 @@ from atsmjax.analysis import impulses
 from atsmjax.analysis.scenarios import covariance_root
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace, Params
-from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
+from atsmjax.data.maturities import MaturityList, to_label
+from atsmjax.data.panel import Panel
 from atsmjax.errors import InputError, as_names, require_choice, require_count, require_room, require_share
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import GaussianVAR
@@ -56,6 +57,11 @@ def linear_dynamics(model: Model, params: Params, data: Any) -> GaussianVAR:
     if (dynamics := model.linear_dynamics(params, data)) is None:
         raise InputError(f"The {model.name} model has no linear dynamics.")
     return dynamics
+
+
+def rate_labels(panel: Panel, grid: MaturityGrid) -> list[str]:
+    """A model of several instruments gives its quotes, whatever the grid."""
+    return list(map(to_label, grid.months) if panel._is_one_curve else panel.labels)
 
 
 def basis(size: int) -> Array:
@@ -126,9 +132,7 @@ class ImpulseResponses(Result):
         for name in (first := as_names("order", order)):
             require_choice("state", name, names)
         shocks = list(dict.fromkeys([*first, *names]))
-        grid = MaturityGrid(
-            self.data.months if maturities is None else parse_maturities(maturities), self.data.periods_per_year
-        )
+        grid = MaturityGrid(self._months(maturities), self.data.periods_per_year)
         # A fit's bands take one outcome at a time, but draws keep them all.
         require_room(
             draws=len(getattr(self, "draws", [0])), periods=horizon, shocks=len(names), columns=len(grid.months)
@@ -137,7 +141,7 @@ class ImpulseResponses(Result):
             self.model, of, self._benchmark(), grid, kind, tuple(map(names.index, shocks)), int(horizon), shares
         )
         index = pd.MultiIndex.from_product([shocks, range(shares, horizon + 1)], names=["shock", "horizon"])
-        columns = list(names if of == "states" else map(to_label, grid.months))
+        columns = list(names) if of == "states" else rate_labels(self.data, grid)
         tables = [
             pd.DataFrame(np.concatenate(part.swapaxes(0, 1)), index, columns)
             for part in self._outcomes(response_function, level)

@@ -18,7 +18,7 @@ from atsmjax.data.maturities import to_label, to_months
 from atsmjax.errors import InputError, require_choice, require_count, require_share, unknown
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian
-from atsmjax.results.responses import OUTPUTS, at_basis, basis, linear_dynamics
+from atsmjax.results.responses import OUTPUTS, at_basis, basis, linear_dynamics, rate_labels
 from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
 
@@ -38,8 +38,12 @@ def conditional_forecast(
     require_count("horizon", horizon)
     if (length := max(horizon, len(path))) > _LONGEST:
         raise InputError(f"A conditional forecast covers at most {_LONGEST} periods.")
-    yields = {label: _months(label, names) for label in path if label not in names}
-    grid = MaturityGrid(sorted({*fit.panel.months, *yields.values()}), fit.panel.periods_per_year)
+    yields = {label: _label(label, fit) for label in path if label not in names}
+    months = (
+        sorted({*fit.panel.months, *map(to_months, yields.values())}) if fit.panel._is_one_curve else fit.panel.months
+    )
+    grid = MaturityGrid(months, fit.panel.periods_per_year)
+    rates = rate_labels(fit.panel, grid)
     last = fit.filtered_state()
     found = _system(fit.model, of, benchmark, fit.params, fit.data, grid, last)
     dynamics, outputs, current = jax.device_get(found)
@@ -47,7 +51,7 @@ def conditional_forecast(
     # The outputs are the states, the yields, and last those asked for.
     conditions = np.full((length, len(outputs.intercept)), np.nan)
     for label, column in path.items():
-        place = len(names) + grid.months.index(yields[label]) if label in yields else names.index(label)
+        place = len(names) + rates.index(yields[label]) if label in yields else names.index(label)
         conditions[: len(path), place] = column
     mean, var = conditional_moments(dynamics, current, outputs, conditions)
     if len(missed := np.argwhere(np.abs(mean - conditions) > 1e-6 * np.abs(mean).max(axis=0))):
@@ -55,7 +59,7 @@ def conditional_forecast(
             f"No shocks give all the values of period {missed[0, 0] + 1}. Give fewer: yields move in only so many ways."
         )
 
-    labels = list(names if of == "states" else map(to_label, grid.months))
+    labels = list(names) if of == "states" else rates
     first = len(names) + len(grid.months)
     dates = calendar.dates_after(fit.panel.dates[-1], horizon, fit.panel.frequency)
     estimate, sd = (pd.DataFrame(part[:horizon, first:], dates, labels) for part in (mean, np.sqrt(var)))
@@ -92,11 +96,15 @@ def _path(fit: FittedModel, given: Any) -> pd.DataFrame:
     return path
 
 
-def _months(label: Any, states: tuple[str, ...]) -> float:
+def _label(given: Any, fit: FittedModel) -> str:
+    states = fit.model.state_names
+    if not fit.panel._is_one_curve:
+        require_choice("quote or state", given, [*fit.panel.labels, *states])
+        return given
     try:
-        return to_months(label)
+        return to_label(to_months(given))
     except InputError:
-        raise unknown("maturity or state", label, [*states, "a maturity such as 3m"]) from None
+        raise unknown("maturity or state", given, [*states, "a maturity such as 3m"]) from None
 
 
 @program(0, 1, 2, seldom=True)
@@ -106,4 +114,5 @@ def _system(
     dynamics = linear_dynamics(model, params, data)
     curves = model.curves(params, data, basis(len(dynamics.intercept)), grid)
     values = jnp.hstack([at_basis(model, curves, name, benchmark) for name in ("states", "yields", of)])
-    return dynamics, Affine(values[0], (values[1:] - values[0]).T), last
+    size = len(dynamics.intercept)
+    return dynamics, Affine(values[0], (values[1:] - values[0]).T), Gaussian(last.mean[:size], last.cov[:size, :size])

@@ -55,10 +55,11 @@ def test_calibration_errors_are_those_of_fitting_again(fit, yields):
 
 
 def test_the_profile_and_the_sensitivity_agree_with_each_other(fit):
-    table = aj.sensitivity(fit, {"steep": {"mean[slope]": -3.0}, "wrong": {"no_such": 1}})
+    table = aj.sensitivity(fit, {"steep": {"mean[slope]": -3.0}})
+    with pytest.raises(aj.InputError, match="wrong: Unknown option or parameter 'no_such'"):
+        aj.sensitivity(fit, {"steep": {"mean[slope]": -3.0}, "wrong": {"no_such": 1}}, progress=pytest.fail)
     profile = fit.tables["Along the profile of mean[slope]"]
-    assert table.converged.tolist() == [True, True, False]
-    assert "no_such" in table.message["wrong"]
+    assert table.converged.tolist() == [True, True]
     assert profile.loglik_lower_by["-3"] == pytest.approx(fit.loglik - table.loglik["steep"], abs=0.01)
     assert profile.loglik_lower_by.min() == 0 < profile.loglik_lower_by["1"]
     assert table.upper["As fitted"] == pytest.approx(

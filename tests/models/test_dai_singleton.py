@@ -109,9 +109,9 @@ def test_results_survive_saving_and_give_premia_forecasts_and_slopes(fit, tmp_pa
 
 
 def test_only_the_parametric_bootstrap_applies(fit):
-    assert aj.bootstrap(fit, 4, kind="parametric").converged
+    assert aj.bootstrap(fit, 4).converged
     with pytest.raises(aj.InputError, match="Use the parametric bootstrap"):
-        aj.bootstrap(fit, 4)
+        aj.bootstrap(fit, 4, kind="residual")
 
 
 def test_without_volatility_factors_it_is_the_jsz_model(sample, jsz_fit):

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jax
 import numpy as np
 import pandas as pd
@@ -127,3 +129,16 @@ def test_analyse_command(jsz_fit, tmp_path, capsys):
     assert len(pd.read_csv(tmp_path / "conditional_forecast.csv")) == 12
     assert main(["analyse", str(saved), "--given", "3m=high"]) == 2
     assert "--given takes" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["real-acm", "real-nominal"])
+def test_the_models_of_inflation_respond_as_their_fitted_yields_and_forecasts_imply(name):
+    fit = aj.load(Path(__file__).parents[1] / f"stored/format_4/{name}.atsm")
+    nominal = [label for label in fit.data.labels if label.startswith("nominal")]
+    regressors = np.column_stack([np.ones(len(fit.data.dates)), fit.states()])
+    loadings = np.linalg.lstsq(regressors, fit.fitted()[nominal])[0][1:]
+    responses = fit.impulse_responses(3)[nominal]
+    np.testing.assert_allclose(responses, fit.impulse_responses(3, of="states") @ loadings, atol=1e-8)
+    expected = fit.forecast(3)[nominal]
+    given = {"nominal_10y_pct": expected["nominal_10y_pct"].to_numpy()}
+    np.testing.assert_allclose(fit.conditional_forecast(given)[nominal], expected, atol=1e-8)

@@ -119,9 +119,9 @@ class Measurement(NamedTuple):
         return self.indexation.known(self.params, self.data.index, self._usual)
 
     def indexation_effect(self, known: Float[Array, "time known"]) -> Float[Array, "time real"]:
-        """Give what the season and the indexation lag add to the quoted real yields."""
+        """Give what the season and the indexation lag add to the quoted real yields, given the `known` states."""
         years = self.data.real_grid.years
-        if self.indexation is None:
+        if self.indexation is None or known.shape[1] == 0:
             return jnp.zeros((len(known), len(years)))
         carry = self.indexation.carry(self.params, known, self._usual)
         return self.indexation.seasonal_yields(self.params, known, years) - carry[:, None] / years

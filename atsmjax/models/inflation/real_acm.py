@@ -32,7 +32,7 @@ from atsmjax.models.inflation.factors import RealReturnData
 from atsmjax.models.inflation.observed import ObservedEconomy
 from atsmjax.models.inflation.parts import LEADING, Parts
 from atsmjax.pricing import MaturityGrid
-from atsmjax.processes import Gaussian
+from atsmjax.processes import Gaussian, GaussianVAR
 
 
 class RealACM(Model):
@@ -178,6 +178,10 @@ class RealACM(Model):
             "risk_neutral_yields": economy.yields(economy.physical, *grids)(states),
             "expected_rates": economy.yields(economy.certain, *grids)(states),
         }
+
+    def linear_dynamics(self, params: Params, data: RealReturnData) -> GaussianVAR:
+        data.require_own_frequency(self.name)
+        return ObservedEconomy(params).physical
 
     def output_layout(self, data: RealReturnData) -> dict[str, Output]:
         return self._parts(data).layout()

@@ -43,7 +43,7 @@ from atsmjax.models.inflation.measurement import Measurement, TwoCurveData
 from atsmjax.models.inflation.parts import LEADING, RATE, Parts
 from atsmjax.models.jsz import JSZ
 from atsmjax.pricing import MaturityGrid
-from atsmjax.processes import Affine, Gaussian
+from atsmjax.processes import Affine, Gaussian, GaussianVAR
 from atsmjax.processes.transforms import selected, stacked
 
 _UNOBSERVED = ("latent", "none")
@@ -225,6 +225,10 @@ class RealNominal(Model):
             "fitted": measured.on_dates(economy.yields(data.grid, data.real_grid), states),
             "expected_rates": measured.on_dates(stacked(*expected), states),
         }
+
+    def linear_dynamics(self, params: Params, data: TwoCurveData) -> GaussianVAR:
+        """The states that the calendar gives are left out, so real yields are without the effect of indexation."""
+        return economy_of(params, data.constants, data.grid).physical
 
     def output_layout(self, data: TwoCurveData) -> dict[str, Output]:
         layout = self._parts(data).layout()
