@@ -44,14 +44,14 @@ EXPORTS = {
 }
 
 # What `check-device` runs, by the task's name: an estimator and a model. Together they use each kind of filter that
-# has its own code for accelerators.
+# has its own code for accelerators. The cheap ones come first.
 DEVICE_CHECKS = {
     "jsz": ("fit", "jsz"),
-    "dns": ("fit", "dns"),
     "regimes": ("fit", "regime-switching"),
     "realtime": ("realtime", "jsz"),
-    "bootstrap": ("bootstrap", "jsz"),
     "sample": ("sample", "jsz"),
+    "dns": ("fit", "dns"),
+    "bootstrap": ("bootstrap", "jsz"),
 }
 
 
