@@ -104,13 +104,14 @@ class Setup:
 
     def starts_plan(self, data: Any) -> StartsPlan:
         """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""
+        if not can.provides(self.model, can.RandomStarts):
+            return StartsPlan(self.seed, self.random_starts)
+        if self.max_starts is not None:
+            return StartsPlan(self.seed, self.random_starts, self.max_starts)
         length = max((len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf)), default=1)
         budget = self.model._search_effort.budget
         budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
-        budget = budget if self.max_starts is None else self.max_starts
-        rescue = _RESCUE * (self.max_starts is None and not budget)
-        has_any = can.provides(self.model, can.RandomStarts)
-        return StartsPlan(self.seed, self.random_starts, budget * has_any, rescue * has_any)
+        return StartsPlan(self.seed, self.random_starts, budget, 0 if budget else _RESCUE)
 
     @staticmethod
     def of(fit: Fit, precision: str) -> "Setup":

@@ -65,7 +65,8 @@ def in_stages(
             checks[name] = finish()
 
     notes = [note for one in found.values() for note in one.notes]
-    notes += ["Standard errors take the earlier stages' estimates as known."] * (len(found) > 1)
+    if len(found) > 1:
+        notes.append("Standard errors take the earlier stages' estimates as known.")
     if with_particles:
         notes.append(
             "The log likelihood and standard errors are the deterministic filter's, which has none on a bound."

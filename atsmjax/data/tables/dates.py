@@ -137,8 +137,8 @@ def to_dates(cells: np.ndarray, order: Order) -> Dates:
     try:
         days, period, notes = _distinct_days(distinct, order)
         years = days.astype("datetime64[Y]").astype(int) + 1970
-        for row in np.flatnonzero((years < limits.FIRST_YEAR) | (years > limits.LAST_YEAR)):
-            raise UnreadableDateError(int(row), f"years run from {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+        if (beyond := (years < limits.FIRST_YEAR) | (years > limits.LAST_YEAR)).any():
+            raise UnreadableDateError(int(beyond.argmax()), f"years run from {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
     except UnreadableDateError as error:
         raise UnreadableDateError(int(np.argmax(codes == error.row)), error.why) from None
     return Dates(pd.DatetimeIndex(days[codes].astype("datetime64[s]"), name="date"), period, notes)
@@ -167,8 +167,8 @@ def _distinct_days(cells: np.ndarray, order: Order) -> tuple[np.ndarray, str | N
         rows.append(fields)
     _settle_numbered_periods(rows)
     periods = [_period(fields) for fields in rows]
-    for row in (row for row, period in enumerate(periods) if period != periods[0] and "annual" in (period, periods[0])):
-        raise UnreadableDateError(row if periods[0] != "annual" else 0, "it is a year among shorter periods")
+    if "annual" in periods and len(set(periods)) > 1:
+        raise UnreadableDateError(periods.index("annual"), "it is a year among shorter periods")
     notes = []
     if any("serial" in fields for fields in rows):
         notes.append("Dates: spreadsheet serial numbers, in which 36526 is 2000-01-01.")

@@ -161,7 +161,8 @@ def _separated(lines: list[bytes]) -> TextGrid:
     for grid in grids:
         if ((start := find_start(grid)) and start.confirmed) or find_dates_across(grid) is not None:
             return grid
-        unconfirmed += [grid] if start else []
+        if start:
+            unconfirmed.append(grid)
     if unconfirmed:
         return unconfirmed[0]
     for spaces in _SPACES:
