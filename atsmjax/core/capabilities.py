@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -82,6 +82,15 @@ class GaussianPricing(Protocol):
 
     def gaussian_pricing(self, params: Params, data: Any) -> tuple[GaussianVAR, GaussianVAR, Affine] | None:
         """Give the physical and the risk-neutral VAR(1) and the short rate, if all the factors are priced."""
+
+
+@runtime_checkable
+class Indices(Protocol):
+    """Lets `update` link series that have changed their base."""
+
+    @property
+    def index_names(self) -> tuple[str, ...]:
+        """The series, such as a price index, of which the model takes only the growth."""
 
 
 class OwnTables(Protocol):

@@ -169,7 +169,10 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         notes.append(f"Instrument {instrument}: {listed(to_label(quote.months) for quote in terms)}, in {units}.")
         notes += [about(instrument, note) for note in suspicions(_by_maturity(panel, instrument))]
     series = aligned_series(observed, Rows(values.index, timeline.frequency, incomplete), options, notes)
-    reading = Reading(options.lasting(), resampled=timeline.resampled, missing_at_start=timeline.missing_at_start)
+    blank = tuple(compress(panel.months, np.isnan(panel.values).all(axis=0)))
+    reading = Reading(
+        options.lasting(), resampled=timeline.resampled, missing_at_start=timeline.missing_at_start, blank_months=blank
+    )
     return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete, _reading=reading)
 
 

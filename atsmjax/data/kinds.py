@@ -60,7 +60,7 @@ class BondKind:
         return panel
 
     def accept_like(self, source: Any, like: Any, *, any_frequency: bool) -> Panel:
-        return bonds_like(source, like, {}, any_frequency=any_frequency)
+        return bonds_like(source, like, any_frequency=any_frequency)
 
     def blank(self, dates: pd.DatetimeIndex, frequency: str, maturities: MaturityList | None) -> BondPanel:
         return issued(dates, "us-treasury", frequency)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import conversions
-from atsmjax.data.calendar import FREQUENCIES, IRREGULAR, period_numbers, require_regular
+from atsmjax.data.calendar import FREQUENCIES, IRREGULAR, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_continuous, to_continuous
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
 from atsmjax.data.reading import Reading
@@ -324,19 +324,13 @@ def frames_of(panel: Panel) -> dict[str, pd.DataFrame]:
 
 
 def continued(panel: SomePanel, newer: Panel, table: pd.DataFrame) -> SomePanel:
-    """`panel` with `table`, its rates joined with those of `newer`. Their series are joined by period too."""
+    """Give `panel` the rates in `table`, which are its own joined with those of `newer`."""
     dates = table.index.as_unit("s").rename("date")
-    series = None
-    for part in (part for part in (newer, panel) if part.series is not None):
-        frame = pd.DataFrame(part.series).set_axis(period_numbers(part.dates, panel.frequency))
-        frame = frame.reindex(period_numbers(dates, panel.frequency)).set_axis(dates)
-        series = frame if series is None else series.combine_first(frame)
     incomplete = (newer if newer.dates[-1] == dates[-1] else panel).last_incomplete
     return replace(
         panel,
         values=table.to_numpy(),
         dates=dates,
-        series=series,
         last_incomplete=incomplete,
         origin=origin_of(panel, newer),
     )

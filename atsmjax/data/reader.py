@@ -201,6 +201,7 @@ def yield_panel(
         timeline.resampled,
         timeline.missing_at_start,
         is_real=curves[0].real,
+        blank_months=tuple(quotes.columns[quotes.isna().all()]),
     )
     if len(panels) == len(sources) == 1:
         reading = _read_again(reading_of(panels[0]), reading)
@@ -256,6 +257,7 @@ def _read_again(first: Reading, second: Reading) -> Reading:
         kind=second.options.get("rate_kind", first.kind),
         compounding=second.options.get("compounding", None if "rate_kind" in second.options else first.compounding),
         resampled=second.resampled or first.resampled,
+        blank_months=first.blank_months + second.blank_months,
         missing_at_start=second.missing_at_start if second.resampled else first.missing_at_start,
     )
 

@@ -17,6 +17,7 @@ class Reading:
         missing_at_start: How many of the source's finer dates the first period lacks at its beginning.
         from_notes: Whether this was recovered from the notes of a result that does not record it.
         is_real: Whether the source says that its yields are inflation-linked.
+        blank_months: The maturities of columns that the source has, but without a rate on these dates. Not saved.
     """
 
     options: dict[str, Any] = field(default_factory=dict)
@@ -27,3 +28,4 @@ class Reading:
     missing_at_start: int = 0
     from_notes: bool = False
     is_real: bool = False
+    blank_months: tuple[float, ...] = ()

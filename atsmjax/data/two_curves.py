@@ -14,7 +14,6 @@ from atsmjax.data.maturities import to_label
 from atsmjax.data.options import Options
 from atsmjax.data.panel import Panel, YieldPanel, origin_of, reading_of
 from atsmjax.data.reader import YieldSource, open_yields, yield_panel
-from atsmjax.data.reading import Reading
 from atsmjax.data.series import Observed, Rows, aligned_series, observed_in
 from atsmjax.data.sides import NOMINAL, REAL, SIDES, Opened, by_side, lacking
 from atsmjax.data.sources import Source
@@ -80,7 +79,7 @@ def two_curves(sources: Sequence[Opened], options: Options, like: InstrumentPane
     rows = Rows(table.index, first.frequency, incomplete)
     series = aligned_series(_own_series(sources, options), rows, options, notes)
     name = listed(dict.fromkeys(curve.source for curve in curves.values()))
-    earlier = reading_of(first)
+    blank = tuple(months for curve in curves.values() for months in reading_of(curve).blank_months)
     return replace(
         empty_panel(list(table.columns), table.index, first.frequency, name),
         values=table.to_numpy(),
@@ -88,7 +87,9 @@ def two_curves(sources: Sequence[Opened], options: Options, like: InstrumentPane
         series=series,
         last_incomplete=incomplete,
         origin=origin_of(*curves.values()),
-        _reading=Reading(options.lasting(), None, None, earlier.unit, earlier.resampled, earlier.missing_at_start),
+        _reading=replace(
+            reading_of(first), options=options.lasting(), kind=None, compounding=None, is_real=False, blank_months=blank
+        ),
     )
 
 

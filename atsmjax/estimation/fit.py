@@ -8,12 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from atsmjax.core.capabilities import Indices
 from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.data.bonds.later import extended_bonds
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.data.updates import extended
@@ -114,13 +113,14 @@ def update(
 ) -> Fit:
     """Add the dates in `data` to a fit's sample, read as the fit's own data were.
 
-    Values for periods that the sample already has replace the old ones, and the notes say how many changed.
+    Values for periods that the sample already has replace the old ones, and the notes say how many changed. Data
+    that cannot continue the sample are refused, and a cell that its date's other cells contradict is left out.
 
     Args:
         previous: The fit to extend.
         data: The new dates, in any form that the readers take.
         refit: Estimate again, from the last optimum and from fresh starts. By default only the filter runs.
-        accept_changes: Take data that differ so much from the old that they look like another curve.
+        accept_changes: Take the data as they are, though they look like another curve, lack maturities or have strays.
         progress, device, precision, chunk_memory: As for `fit`.
         options: Those of `read_yields`, such as `series`. They override the ones that the fit remembers.
 
@@ -139,11 +139,9 @@ def update(
     require_flag("refit", refit)
     require_flag("accept_changes", accept_changes)
     hardware = Hardware.choose(device, precision, chunk_memory)
-    panel: Panel
-    if isinstance(previous.data, BondPanel):
-        panel = extended_bonds(previous.data, data, options)
-    else:
-        panel = extended(previous.data, data, options, accept_changes=accept_changes)
+    indices = previous.model.index_names if isinstance(previous.model, Indices) else ()
+    fitted = previous._record.by_date["fitted"]
+    panel = extended(previous.data, data, options, fitted=fitted, indices=indices, accept_changes=accept_changes)
     if refit:
         panel = dataclasses.replace(panel, notes=without_kind(panel.notes, Kind.ESTIMATED_ON))
         setup = Setup.of(previous, hardware.precision)

@@ -81,7 +81,10 @@ def test_an_update_reads_both_curves_or_the_one_that_it_can_name():
     both = frame("SVENY02 SVENY05 SVENY10 TIPSY05 TIPSY10")
     early = aj.read_real_and_nominal(both.iloc[:25])
     np.testing.assert_allclose(extended(early, both.iloc[20:], {}).values, VALUES)
-    assert np.isnan(extended(early, both.iloc[20:, 3:], {}).values[-1]).tolist() == [True] * 3 + [False] * 2
+    with pytest.raises(aj.InputError, match=r"lack 3 of the 5 quotes.*nominal_2y_pct"):
+        extended(early, both.iloc[20:, 3:], {})
+    real_only = extended(early, both.iloc[20:, 3:], {}, accept_changes=True)
+    assert np.isnan(real_only.values[-1]).tolist() == [True] * 3 + [False] * 2
     with pytest.raises(aj.InputError, match="Nothing says which curve"):
         extended(early, REAL.iloc[20:], {})
     with pytest.raises(aj.InputError, match="another curve"):

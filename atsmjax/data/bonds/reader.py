@@ -13,6 +13,7 @@ from atsmjax.data.bonds import screening
 from atsmjax.data.bonds.cells import read_cells
 from atsmjax.data.bonds.conventions import AS_GIVEN, MARKETS
 from atsmjax.data.bonds.headers import NAMES
+from atsmjax.data.bonds.nodes import Nodes
 from atsmjax.data.bonds.panel import REACH, BondPanel, Bonds, covers
 from atsmjax.data.bonds.selection import FAULTS
 from atsmjax.data.bonds.valuation import Places, valued
@@ -36,6 +37,8 @@ _OUTLIERS = ("weight", "keep", "drop")
 # A row's label is its number in its grid, plus the grid's number times this.
 _STRIDE = 10**9
 _NAMED = 4
+# By the panel's row: the nodes of a date's rough curve, and its discount factors there less 1.
+Curves = dict[int, tuple[Nodes, np.ndarray]]
 
 
 def read_bonds(source: Sources, market: str | None = None, **options: Any) -> BondPanel:
@@ -63,7 +66,22 @@ def read_bonds(source: Sources, market: str | None = None, **options: Any) -> Bo
         >>> aj.read_bonds(frame, market="us-treasury").quotes["yield"].round(3).tolist()
         [4.703, 4.383, 4.381, 4.653]
     """
-    options = {name: value for name, value in (options | {"market": market}).items() if value is not None}
+    panel, places = unscreened_bonds(source, options | {"market": market})
+    with naming(panel.source):
+        bonds, curves = weighed(panel._bonds, panel.dates)
+        notes = (*panel.notes, *notes_on_left_out(bonds, panel.dates, curves, places))
+        if not curves:
+            raise InputError(" ".join([f"No date has {screening.FEWEST_BONDS} bonds that can be used.", *notes]))
+    bonds = dataclasses.replace(bonds, quotes=bonds.quotes.reset_index(drop=True))
+    longest = np.nanmax(bonds.maturities_by_date(panel.dates)[list(curves), -1])
+    months = np.array(bonds.options.get("maturities", [3, 6, *range(12, int(REACH * longest) + 1, 12)]), float)
+    values = rough_yields(bonds, panel.dates, curves, months)
+    return dataclasses.replace(panel, values=values, months=tuple(months.tolist()), notes=notes, _all_bonds=bonds)
+
+
+def unscreened_bonds(source: Sources, options: Mapping[str, Any]) -> tuple[BondPanel, Places]:
+    """Give a panel whose quotes are not yet weighed and give no curve, and what names its rows for the user."""
+    options = {name: value for name, value in options.items() if value is not None}
     settings = _checked(options)
     notes: list[str] = []
     table, places, names = _table(source, settings, _selection(options.get("select")), notes)
@@ -76,11 +94,9 @@ def read_bonds(source: Sources, market: str | None = None, **options: Any) -> Bo
         lasting |= {name: getattr(settings, name) for name in ("labels", "series_columns") if name in lasting}
         lasting |= {"maturities": settings.months} if settings.months else {}
         bonds = valued(table, json.loads(json.dumps(lasting, default=_plain)), places, notes)
-        del table
-        panel = screened(bonds, dates, frequency, ", ".join(names), places, notes)
-    notes = list(panel.notes)
     series = aligned_series([], Rows(dates, frequency, False), settings, notes)
-    return dataclasses.replace(panel, series=series, notes=tuple(notes))
+    layout = np.zeros((len(dates), 0)), dates, (), frequency, ", ".join(names), tuple(notes)
+    return BondPanel(*layout, series=series, _all_bonds=bonds), places
 
 
 def is_for_bonds(options: Mapping[str, Any]) -> bool:
@@ -88,38 +104,30 @@ def is_for_bonds(options: Mapping[str, Any]) -> bool:
     return any(name in OWN and (name != "outliers" or value == "weight") for name, value in options.items())
 
 
-def screened(
-    bonds: Bonds, dates: pd.DatetimeIndex, frequency: str, source: str, places: Places, notes: list[str]
-) -> BondPanel:
-    """Weigh the bonds of each date by how far they stray from the others, and make the panel."""
+def weighed(bonds: Bonds, dates: pd.DatetimeIndex) -> tuple[Bonds, Curves]:
+    """Weigh the bonds of each date by how far they stray from the others."""
     treatment = bonds.options.get("outliers", "weight")
     weights = np.array(bonds.quotes.weight)
     curves = {}
-    for day in bonds.days(dates):
-        if len(day.rows) >= screening.FEWEST_BONDS:
-            errors = day.nodes.errors(day.flows, day.prices, day.durations)
-            curve, own = screening.screen(day.nodes, *errors, day.longest, robust=treatment != "keep")
-            weights[day.rows] = np.floor(own) if treatment == "drop" else own
-            curves[day.number] = day.nodes, curve
+    with one_blas_thread():
+        for day in bonds.days(dates):
+            if len(day.rows) >= screening.FEWEST_BONDS:
+                errors = day.nodes.errors(day.flows, day.prices, day.durations)
+                curve, own = screening.screen(day.nodes, *errors, day.longest, robust=treatment != "keep")
+                weights[day.rows] = np.floor(own) if treatment == "drop" else own
+                curves[day.number] = day.nodes, curve
     reasons = bonds.quotes.reason.mask((weights == 0) & (bonds.quotes.reason == ""), "outlier")
-    quotes = bonds.quotes.assign(weight=weights, reason=reasons)
-    notes += _on_left_out(quotes, places)
-    if not curves:
-        raise InputError(" ".join([f"No date has {screening.FEWEST_BONDS} bonds that can be used.", *notes]))
-    if thin := [f"{date:%Y-%m-%d}" for date in quotes.date.unique() if dates.get_loc(date) not in curves]:
-        notes.append(
-            caution(f"Check the bonds: fewer than {screening.FEWEST_BONDS} can be used on {listed(thin, _NAMED)}.")
-        )
-    bonds = dataclasses.replace(bonds, quotes=quotes.reset_index(drop=True))
+    return dataclasses.replace(bonds, quotes=bonds.quotes.assign(weight=weights, reason=reasons)), curves
+
+
+def rough_yields(bonds: Bonds, dates: pd.DatetimeIndex, curves: Curves, months: np.ndarray) -> np.ndarray:
+    """Give the zero-coupon yields of the curves, where their bonds reach."""
     shortest, _, longest = bonds.maturities_by_date(dates).T
-    usual = [3, 6, *range(12, int(REACH * np.nanmax(longest[list(curves)])) + 1, 12)]
-    months = np.array(bonds.options.get("maturities", usual), float)
     values = np.full((len(dates), len(months)), np.nan)
     with np.errstate(all="ignore"):
         for number, (nodes, curve) in curves.items():
             values[number] = -1200 * np.log1p(nodes.weights(months / 12) @ curve) / months
-    values[~(covers(shortest, longest, months) & np.isfinite(values))] = np.nan
-    return BondPanel(values, dates, tuple(months.tolist()), frequency, source, tuple(notes), _all_bonds=bonds)
+    return np.where(covers(shortest, longest, months) & np.isfinite(values), values, np.nan)
 
 
 def _checked(options: dict[str, Any]) -> Options:
@@ -204,7 +212,8 @@ def _dates(cells: pd.Series, settings: Options) -> tuple[pd.DatetimeIndex, str]:
     return (regular, frequency) if len(regular) <= 2 * len(table) else (table.index, calendar.IRREGULAR)
 
 
-def _on_left_out(quotes: pd.DataFrame, places: Places) -> list[str]:
+def notes_on_left_out(bonds: Bonds, dates: pd.DatetimeIndex, curves: Curves, places: Places) -> list[str]:
+    quotes = bonds.quotes
     counts = quotes.reason.value_counts(sort=False).drop("")
     counts = counts[counts > 0]
     notes: list[str] = [
@@ -215,6 +224,10 @@ def _on_left_out(quotes: pd.DataFrame, places: Places) -> list[str]:
         notes.append(f"Left out by the filters: {', '.join(f'{n} {reason}' for reason, n in filtered.items())}.")
     if len(doubted := quotes.weight[quotes.weight.between(0, 1, "neither")]):
         notes.append(f"Down-weighted for straying from the curve: {places(doubted.sort_values().index)}.")
+    if curves and (thin := [date.date() for date in quotes.date.unique() if dates.get_loc(date) not in curves]):
+        notes.append(
+            caution(f"Check the bonds: fewer than {screening.FEWEST_BONDS} can be used on {listed(thin, _NAMED)}.")
+        )
     return notes
 
 

@@ -83,11 +83,11 @@ def reasons_to_leave_out(quotes: pd.DataFrame, kinds: pd.Series, filters: Filter
     for reason, applies in reversed(tests.items()):
         reasons[applies.reindex(quotes.index, fill_value=False)] = reason
     if filters.newest:
-        reasons[_newest(quotes[reasons == ""], filters.newest)] = "newly issued"
+        reasons[newest(quotes[reasons == ""], filters.newest)] = "newly issued"
     return reasons
 
 
-def _newest(quotes: pd.DataFrame, count: int) -> pd.Index:
+def newest(quotes: pd.DataFrame, count: int) -> pd.Index:
     """Find on each date the last issues of each original term, if they are new and older ones stand beside them."""
     terms = ((quotes.maturity - quotes.issue).dt.days / DAYS_PER_YEAR).round()
     issues = quotes.issue.groupby([quotes.date, terms])

@@ -11,11 +11,17 @@ import numpy as np
 from atsmjax.core.constraints import Scale
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import to_months
+from atsmjax.data.panel import YieldPanel, series_values
 from atsmjax.errors import InputError, as_names
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import selected
+
+# A survey in percent is within this factor of the rates that it forecasts, or else both are near zero.
+_OTHER_UNITS = 15
+_LARGEST_DECIMAL = 0.25
+_NEAREST_MATURITIES = 2
 
 
 class _Survey(NamedTuple):
@@ -54,6 +60,21 @@ class SurveyMeasurements:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(_Survey.of(text).name for text in self.surveys)
+
+    def require_percent(self, panel: YieldPanel, what: str = "yields") -> None:
+        """Refuse a survey whose size is far from that of the panel's rates, on its dates and over its horizon."""
+        for survey in map(_Survey.of, self.surveys):
+            forecasts = np.abs(series_values(panel, survey.name))
+            nearest = np.argsort(np.abs(np.array(panel.months) - survey.end))[:_NEAREST_MATURITIES]
+            rates = np.abs(panel.values[np.isfinite(forecasts)][:, nearest])
+            top, usual = (np.max(values[np.isfinite(values)], initial=0.0) for values in (forecasts, rates))
+            is_decimal = top < min(_LARGEST_DECIMAL, usual / _OTHER_UNITS)
+            if is_decimal or (usual and top > _OTHER_UNITS * max(usual, 1.0)):
+                raise InputError(
+                    f"Is the survey {survey.name} in {'decimals' if is_decimal else 'basis points'}? It reaches "
+                    f"{top:.3g}, where the {what} reach {usual:.3g}%. Give it in percent per year, the units of the "
+                    f"rates: {'multiply' if is_decimal else 'divide'} it by 100."
+                )
 
     def parameters(self, data: CurveData) -> dict[str, Parameter]:
         if not self:

@@ -91,6 +91,10 @@ class RealACM(Model):
         return (*names, *["liquidity"] * len(self._liquidity))
 
     @property
+    def index_names(self) -> tuple[str, ...]:
+        return (self.price_index,)
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return (self.price_index, *self._liquidity)
 

@@ -104,6 +104,10 @@ class RealNominal(Model):
         return (*self._nominal.state_names, *["liquidity"] * (self.liquidity != "none"))
 
     @property
+    def index_names(self) -> tuple[str, ...]:
+        return (self.price_index,)
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return (*[self.price_index] * self._has_index, *[self.liquidity] * self._observes, *self._all_surveys.names)
 
@@ -129,6 +133,8 @@ class RealNominal(Model):
         sample.require_two_curves(self.preprocess(panel), self.price_index)
         nominal = sample.curve_of(panel, NOMINAL)
         require_varying_series(nominal, self.series_names)
+        SurveyMeasurements(self.surveys).require_percent(nominal)
+        self._inflation.require_percent(sample.breakeven_of(panel), "breakeven rates")
         try:
             self._nominal.check(nominal)
         except InputError as error:

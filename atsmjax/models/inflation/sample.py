@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.core.description import Example
+from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.data.panel import YieldPanel
@@ -37,6 +38,12 @@ def curve_of(panel: InstrumentPanel, side: str) -> YieldPanel:
     own = np.array([quote.instrument == side for quote in panel.quotes])
     months = tuple(np.array(panel.months)[own].tolist())
     return YieldPanel(panel.values[:, own], panel.dates, months, panel.frequency, panel.source, series=panel.series)
+
+
+def breakeven_of(panel: InstrumentPanel) -> YieldPanel:
+    """Give breakeven inflation near ten years, as a panel of one maturity."""
+    nominal, real = (curve_of(panel, side) for side in SIDES)
+    return replace(nominal, values=(_near_ten_years(nominal) - _near_ten_years(real))[:, None], months=(120.0,))
 
 
 def from_maturity(panel: InstrumentPanel, shortest: str | None) -> InstrumentPanel:
@@ -85,9 +92,7 @@ def require_price_index(panel: InstrumentPanel, name: str) -> None:
         )
     if (levels <= 0).any() or not _is_level(levels):
         raise InputError(f"{name} does not look like the level of a price index. Give the index, not its inflation.")
-    moves = np.log(levels).diff().dropna()
-    for period, move in moves[(moves - moves.median()).abs() > 2 * _LARGEST_MOVE].items():
-        raise InputError(f"The price index {name} moves by {np.expm1(move):.0%} in {period}. Has its base changed?")
+    require_unbroken(panel, name)
 
 
 def require_two_curves(panel: InstrumentPanel, price_index: str) -> None:
@@ -100,7 +105,7 @@ def require_two_curves(panel: InstrumentPanel, price_index: str) -> None:
         spans = [f"from {panel.dates[own][0].date()} to {panel.dates[own][-1].date()}" for own in seen]
         overlap = f"overlap in only {shared} periods, and {_FEWEST_PERIODS} are needed" if shared else "do not overlap"
         raise InputError(f"The curves {overlap}: the nominal yields run {spans[0]}, and the real ones {spans[1]}.")
-    breakeven = pd.Series(_near_ten_years(nominal) - _near_ten_years(real), panel.dates).dropna()
+    breakeven = pd.Series(breakeven_of(panel).values[:, 0], panel.dates).dropna()
     if breakeven.abs().max() < 0.01:
         raise InputError("The nominal and the real yields are the same. Was one curve given twice?")
     growth = np.log(periodic(panel, price_index)).diff()

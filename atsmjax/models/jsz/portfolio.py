@@ -129,6 +129,7 @@ class PortfolioModel(GaussianCurveModel):
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
         require_varying_series(panel, self.series_names)
+        self.remedies.surveys.require_percent(panel)
 
     def constants(self, panel: YieldPanel) -> Constants:
         macro = fill_dates(columns(panel, self.macro_names)[:, len(panel.months) :])

@@ -72,6 +72,7 @@ class NelsonSiegelModel(GaussianCurveModel):
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
         require_varying_series(panel, self.series_names)
+        self.remedies.surveys.require_percent(panel)
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
         # Slower than this, the loadings are a quadratic in maturity and the factors grow without limit.

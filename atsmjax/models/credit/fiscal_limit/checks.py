@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_months
 from atsmjax.data.panel import columns, rows
@@ -37,6 +38,7 @@ def require_series(panel: InstrumentPanel, names: tuple[str, ...]) -> None:
     for name in (name for name in names if name in POSITIVE or not (name in SERIES or "_change_" in name)):
         for row in np.flatnonzero(table[name] <= 0):
             raise InputError(f"{name} is {table[name][row]:g} on {panel.dates[row]:%Y-%m-%d}. Give it in levels.")
+    require_unbroken(panel, "deflator")
     ratios = 100 * table["debt"] / table["gdp"]
     if np.isfinite(ratios).any() and not 1 < (ratio := np.nanmedian(ratios)) < 2000:
         raise InputError(f"debt is {ratio:.3g}% of gdp. Give both, the interest and the surplus in the same unit.")

@@ -18,6 +18,7 @@ from atsmjax.errors import InputError
 from atsmjax.models.credit.fiscal_limit.economy import ACCOUNTS, CONSUMPTION, DEBT, MACRO, PERCENT, QUARTERS, SURPLUS
 
 SERIES = ("real_consumption", "real_gdp", "deflator", "gdp", "debt", "primary_surplus", "interest")
+INDICES = SERIES[:3]
 POSITIVE = SERIES[:5]
 KNOWN = len(MACRO) + len(ACCOUNTS)
 FEWEST_DATES = 12

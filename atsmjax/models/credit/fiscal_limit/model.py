@@ -140,6 +140,10 @@ class FiscalLimit(Model):
         return FISCAL[2:]
 
     @property
+    def index_names(self) -> tuple[str, ...]:
+        return inputs.INDICES
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return (
             *inputs.SERIES,

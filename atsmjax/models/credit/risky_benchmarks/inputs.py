@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from atsmjax.core.module import Module
+from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.panel import columns
 from atsmjax.errors import InputError
@@ -159,6 +160,7 @@ def check(panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int]) ->
             raise InputError(f"{name} must be {wanted}.")
         if (count := np.isfinite(found).sum()) < _FEWEST_FIGURES or np.nanstd(found) == 0:
             raise InputError(f"{name} must give at least {_FEWEST_FIGURES} figures that vary, but gives {count}.")
+    require_unbroken(panel, names[1])
     data = BenchmarkData.of(panel, names, spans, len(panel.dates))
     errors = np.array([row.error for row in data.rows])
     for error, what in zip(ERRORS, ("Treasuries", "a swap and a Treasury of one maturity", "CDS"), strict=False):

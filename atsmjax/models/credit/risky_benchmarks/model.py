@@ -117,6 +117,10 @@ class RiskyBenchmarks(Model):
         return (*FRICTIONS, *self._added)
 
     @property
+    def index_names(self) -> tuple[str, ...]:
+        return self.consumption, self.price_index, self.output
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return tuple(getattr(self, option) for option in inputs.OPTIONS.values())
 

@@ -9,6 +9,7 @@ from jax import Array
 
 from atsmjax.analysis.components import fill_dates
 from atsmjax.core.description import Constants
+from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_months
 from atsmjax.data.panel import columns
@@ -216,6 +217,8 @@ def _check_series(panel: InstrumentPanel, option: str, name: str) -> None:
         raise InputError(f"The series {name} must be a positive level to be the {option}.")
     if option == "price_index" and not (np.abs(np.diff(np.log(values))) > 0).any():
         raise InputError(f"The series {name} never changes from one period to the next. Set price_index to none.")
+    if option == "price_index":
+        require_unbroken(panel, name)
 
 
 def _filled(rows: np.ndarray, if_empty: float) -> np.ndarray:

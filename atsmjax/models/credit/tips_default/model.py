@@ -131,6 +131,10 @@ class TipsDefault(Model):
         return self.state_names[: self.core.riskless.size if self.version == "later" else None]
 
     @property
+    def index_names(self) -> tuple[str, ...]:
+        return (self.price_index,)
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return self._inputs.series_names
 

@@ -4,12 +4,14 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.instruments import InstrumentPanel, instrument_panel
 from atsmjax.data.labels import is_plain_label
 from atsmjax.data.options import FORM, Options, lag_settings
 from atsmjax.data.panel import Panel, reading_of
 from atsmjax.data.publishers import is_boards_curve_file
 from atsmjax.data.reader import open_yields, read_like, yield_panel
+from atsmjax.data.reading import Reading
 from atsmjax.data.series import lag_of
 from atsmjax.data.sources import Source, open_sources
 from atsmjax.data.two_curves import is_two_curves, two_curves
@@ -39,6 +41,23 @@ def ways_to_read(like: Panel, source: Any, given: Mapping[str, Any]) -> Iterator
         without_form = {name: value for name, value in remembered.items() if name not in FORM}
         base["previous"] = dataclasses.replace(previous, unit=None)
         yield Options(**without_form | base | dict(given))
+
+
+def without_series(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Files of series are read apart from the rates, with the options that are about them."""
+    apart = ("series", "series_columns", "lag") if given.get("series") is not None else ()
+    return {name: value for name, value in given.items() if name not in apart}
+
+
+def series_options(like: Panel, given: Mapping[str, Any]) -> Options:
+    """Give the options for files of series. What is `given` overrides what the panel remembers."""
+    earlier = like._bonds.options if isinstance(like, BondPanel) else reading_of(like).options
+    remembered = {name: earlier[name] for name in earlier.keys() & {"series_columns", "lag", "resample", *FORM}}
+    own = {
+        name: given[name]
+        for name in given.keys() & {"series", "series_columns", "lag", "resample", "redownload", *FORM}
+    }
+    return Options(**remembered | own, previous=Reading(Options(**remembered).lasting()))
 
 
 def read_later(like: Panel, source: Any, options: Options, given: Mapping[str, Any]) -> Panel:
