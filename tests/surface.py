@@ -27,12 +27,17 @@ OWN_MODEL_MEMBERS = {
     custom.CurveData: ("complete",),
 }
 JSZ_FIT = str(STORED / "format_1/jsz.atsm")
+# The deliberate breaks: the end of the line that reports each, and the words in CHANGELOG.md that name it.
+BREAKS = {"flags: --labels is gone": "`--labels`"}
 COMMANDS = {
     "simulate": ["simulate", "dns", "--periods", "24"],
     "analyse": ["analyse", JSZ_FIT, "--horizon", "3", "--given", "3m=4", "--form", "jsz"],
     "regress fama-bliss": ["regress", "fama-bliss"],
     "regress unit-roots": ["regress", "unit-roots"],
     "regress implied-campbell-shiller": ["regress", "implied-campbell-shiller", JSZ_FIT, "--replications", "5"],
+    "profile": ["profile", str(STORED / "format_1/dns.atsm"), "error_sd[120m]"],
+    "sensitivity": ["sensitivity", JSZ_FIT, "n_factors=2"],
+    "compare": ["compare", JSZ_FIT, str(STORED / "format_1/dns.atsm")],
 }
 
 
@@ -107,7 +112,7 @@ def interface():
     return {
         "names": names(),
         "commands": commands(),
-        "config_keys": [*config._TEXTS, *config._TABLES, *reading.ALL_OPTIONS, *arguments.ESTIMATION],
+        "config_keys": [*config._OWN_KEYS, *reading.ALL_OPTIONS, *arguments.ESTIMATION],
         "set_keys": {name: list(keys) for name, keys in arguments.ESTIMATORS.items()},
         "models": {name: list(make_model(name, {}).methods) for name in REGISTRY},
         "regressions": list(regress._FUNCTIONS),
@@ -135,7 +140,7 @@ def files_of(name):
         if name in COMMANDS:
             assert main([*COMMANDS[name], "--out", folder]) == 0
         else:
-            aj.load(STORED / f"format_1/{name}.atsm").write(folder)
+            aj.load(min(STORED.glob(f"format_*/{name}.atsm"))).write(folder)
         return files_in(folder)
 
 
@@ -160,7 +165,7 @@ def lost_files(name, written):
 
 
 if __name__ == "__main__":
-    results = [path.stem for path in sorted(STORED.glob("format_1/*.atsm"))]
+    results = sorted({path.stem for path in STORED.glob("format_*/*.atsm")})
     surface = interface() | {"files": {name: files_of(name) for name in (*results, *COMMANDS)}}
     # A line for each name, command or result, so that the file can be read.
     parts = []

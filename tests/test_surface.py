@@ -12,9 +12,15 @@ from tests import surface
 
 def lost():
     current = surface.interface()
-    return [
+    lines = (
         line for release in surface.releases() for line in surface.losses({k: release[k] for k in current}, current)
-    ]
+    )
+    return [line for line in lines if not line.endswith(tuple(surface.BREAKS))]
+
+
+def test_each_deliberate_break_is_in_the_changelog():
+    changelog = (surface.STORED.parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert [name for name in surface.BREAKS.values() if name not in changelog] == []
 
 
 def test_released_names_flags_and_keys_remain():

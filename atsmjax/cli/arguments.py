@@ -94,7 +94,7 @@ _COMPARISON: dict[str, dict[str, Any]] = {
     "column": {"metavar": "NAME", "help": "the column of that file, if its names do not tell"},
     "units": {"metavar": "NAME", "help": "of that column: percent (default), bp or decimal"},
 }
-_FLAGS = {"labels": ["--label", "--labels"]}
+_FLAGS = {"labels": ["--label"]}
 _DATES = ("start", "end", "maturities", "frequency", "market")
 _DISTRIBUTED = ("coordinator", "processes", "process_id")
 

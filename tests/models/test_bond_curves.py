@@ -14,6 +14,7 @@ from atsmjax.cli import main
 from atsmjax.data.bonds.issuance import issued, repriced
 from atsmjax.data.bonds.smoothness import kernel
 from benchmarks import bonds as benchmark
+from tests import surface
 
 DATES = pd.date_range("2019-01-31", periods=6, freq="ME")
 TRUTH = np.array([4.5, -2.5, -2.0, 3.0, 0.07, 0.008])
@@ -194,6 +195,7 @@ def test_the_headline_keeps_to_the_last_dates_own_maturities(model, panel, tmp_p
 
 
 def test_a_stored_fit_opens_and_means_the_same():
+    assert surface.lost_files("kernel-ridge", surface.files_of("kernel-ridge")) == []
     stored = aj.load(Path(__file__).parents[1] / "stored/format_4/kernel-ridge.atsm")
     again = aj.fit(stored.model, dataclasses.replace(stored.data))
     pd.testing.assert_frame_equal(again.bonds(), stored.bonds(), atol=1e-6)
