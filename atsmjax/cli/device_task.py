@@ -48,11 +48,14 @@ def run(name: str, options: dict[str, Any]) -> None:
     gap = 100 * (found.term_premium() - expected.term_premium()).abs().to_numpy().max()
     _tell(gap_bp=float(gap), same_verdict=found.converged == expected.converged, first_seconds=first)
     if first > _MOST_SECONDS_TO_REPEAT:
+        _tell(stopped="Too slow to repeat.")
         return
+    # On a CPU, a second fit compiles faster code.
     with as_accelerator():
+        if estimator == "fit" and hardware.devices[0].platform == "cpu":
+            task(**options)
         _tell(repeated_seconds=_timed(partial(task, **options))[1])
     if estimator == "fit":
-        # On the CPU, a second fit compiles faster code.
         on_cpu()
     _tell(cpu_seconds=_timed(on_cpu)[1])
 

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,15 +40,15 @@ class Folder(os.PathLike[str]):
     inputs: tuple[FilePath, ...] = ()
 
     @staticmethod
-    def of(folder: FilePath, overwrite: bool, panels: Iterable[Panel] = (), source: object = None) -> "Folder":
+    def of(folder: FilePath, overwrite: bool, panels: Sequence[Panel] = (), source: object = None) -> "Folder":
         """Give the folder for a result on these panels and a further source, unless a command has made it."""
         if isinstance(folder, Folder):
             return folder
         require_flag("overwrite", overwrite)
-        # A panel does not name the files of its series, so any file may be one.
-        read = list(FILES_READ)
+        # Any file that was read may be an input, unless the panels name all their files. They do not name series.
+        names_all = bool(panels) and all(panel.series is None for panel in panels)
         inputs: list[FilePath] = [
-            file for panel in panels for file, name in read if panel.series is not None or name in panel.source
+            file for file, name in list(FILES_READ) if not names_all or any(name in panel.source for panel in panels)
         ]
         if isinstance(source, str | os.PathLike):
             inputs.append(source)
