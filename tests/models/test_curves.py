@@ -190,7 +190,7 @@ def test_the_command_writes_the_files_that_curves_have(rough, tmp_path):
     rough.data.to_frame().to_csv(tmp_path / "yields.csv")
     assert main(["fit", "nss", str(tmp_path / "yields.csv"), "--out", str(tmp_path / "out")]) == 0
     files = {path.name for path in (tmp_path / "out").iterdir()}
-    assert files == {"summary.json", "fitted.csv", "states.csv", "report.html", "fit.atsm"}
+    assert files == {"summary.json", "fitted.csv", "states.csv", "report.html", "fit.atsm", ".atsmjax-record"}
     assert json.loads((tmp_path / "out/summary.json").read_text())["rmse_bp"] == pytest.approx(rough.rmse_bp)
 
 
