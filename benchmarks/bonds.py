@@ -87,7 +87,7 @@ def conventions() -> None:
 
 def left_out_error(model: aj.NS | aj.NSS | aj.KernelRidge, panel: aj.BondPanel) -> float:
     """Fit a few dates again without each bond in turn, as a panel in which every such fit is a date of its own."""
-    bonds = panel._bonds
+    bonds = panel.quoted_bonds
     chosen = panel.dates[np.linspace(0, len(panel.dates) - 1, LEFT_OUT_DATES).astype(int)]
     copies = []
     for _, own in bonds.quotes[bonds.quotes.date.isin(chosen) & (bonds.quotes.weight > 0)].groupby("date"):
@@ -97,7 +97,7 @@ def left_out_error(model: aj.NS | aj.NSS | aj.KernelRidge, panel: aj.BondPanel) 
     dates = pd.date_range("1900", periods=len(copies), unit="s", name="date")
     quotes = pd.concat(copies, ignore_index=True)
     many = dataclasses.replace(bonds, quotes=quotes.assign(date=dates[quotes.date]))
-    table = aj.fit(model, dataclasses.replace(panel._blank(dates, ""), _all_bonds=many)).bonds()
+    table = aj.fit(model, dataclasses.replace(panel.blank(dates, ""), all_bonds=many)).bonds()
     return float(np.sqrt((table.error_bp[~table.used] ** 2).mean()))
 
 
@@ -136,7 +136,7 @@ def race(sampled: int = 30) -> None:
     fit = aj.fit(aj.NSS(), panel)
     ours = seconds(lambda: aj.fit(aj.NSS(), dataclasses.replace(panel)), 3)
     states = fit.states().dropna()
-    limits = fit.model.region(panel._bonds.maturities_by_date(states.index))
+    limits = fit.model.region(panel.quoted_bonds.maturities_by_date(states.index))
     rows = []
     for number in np.linspace(0, len(states) - 1, sampled).astype(int):
         date = states.index[number]
@@ -205,7 +205,7 @@ def large(dates: int = 5000, count: int = 300) -> None:
     errors = functools.partial(np.random.default_rng(0).normal, 0.0, 0.03)
     panel = repriced(aj.read_bonds(table, "us-treasury", outliers="keep"), zero_yields, errors)
     with tempfile.TemporaryDirectory() as folder:
-        panel._exported()[["bond", "coupon", "maturity", "clean_price"]].to_csv(
+        panel.exported()[["bond", "coupon", "maturity", "clean_price"]].to_csv(
             Path(folder, "bonds.csv"), float_format="%.6f"
         )
         del panel, table

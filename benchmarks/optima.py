@@ -71,7 +71,7 @@ def compared(name: str, label: str, panel: aj.YieldPanel, count: int) -> dict[st
     fit = aj.fit(make_model(name, {}), panel)
     seconds = time.perf_counter() - began
     ours, best = best_at_random(fit, count)
-    search = fit._record.estimates.search
+    search = fit.record.estimates.search
     row = {"model": name, "sample": label, "converged": fit.converged, "short_by": best - ours}
     print(name, label, f"{ours:.3f} {best - ours:+.3f} {seconds:.1f} s", fit.message, file=sys.stderr, flush=True)
     return row | search._asdict()

@@ -17,7 +17,7 @@ FRICTIONS = ["convenience_yield", "bank_risk", "collateral_cost"]
 
 
 def describe(fit: aj.Fit) -> None:
-    errors = 100 * fit.residuals() * fit.data._percent_per_unit
+    errors = 100 * fit.residuals() * fit.data.percent_per_unit
     curves = errors.columns.str.partition("_").get_level_values(0)
     squares = {curve: errors.loc[:, curves == curve] ** 2 for curve in curves.unique()}
     squares["swap spread"] = (errors.filter(like="swap").to_numpy() - errors.filter(like="treasury")) ** 2

@@ -71,7 +71,7 @@ def table_8() -> None:
         print(f"With {kind} prices, R-squared {fit.tables['Fit by series'].r_squared.round(3).to_dict()}")
         for part in ("credit", "liquidity"):
             print(f"The {part} part from 2010 {fit.output(f'spread_{part}')['2010':].mean().round(1).to_dict()}")
-    fitted = fit.fitted() * fit.data._percent_per_unit
+    fitted = fit.fitted() * fit.data.percent_per_unit
     errors = [
         100 * (fitted[column] - tips_recursion.quotes(fit.states().to_numpy(), int(months))[instrument]).abs().max()
         for column, instrument, months, _ in fit.data.quotes

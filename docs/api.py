@@ -8,12 +8,24 @@ from functools import cached_property
 from typing import Any
 
 from atsmjax import custom
+from atsmjax.core import capabilities as can
 from atsmjax.models import REGISTRY, model_class
 
 MODULES = ("", ".regressions", ".custom", ".processes", ".pricing", ".filters", ".stylised")
 MODELS = {model_class(name) for name in REGISTRY}
-# The tables of estimators and samplers are made of classes that are not public yet.
-INTERNAL = ("conditionals", "estimators", "samplers")
+# Members that serve the other packages, and are no part of the interface.
+INTERNAL = (
+    *("estimators", "panel_kind", "search_hints"),
+    *("all_bonds", "blank", "exported", "history", "is_one_curve", "is_par", "labelled", "layout", "on_own_nodes"),
+    *("on_shared_nodes", "only", "other_quotes", "percent_per_unit", "quoted_bonds", "quoted_curves", "reading"),
+    *("require_zero_curve", "fitted_model", "heading", "likelihood_terms", "encoded", "decoded", "prepared", "record"),
+    *("view", "why_no_bands"),
+)
+# A model of your own may define the methods of these too.
+CAPABILITIES = (
+    *(can.Starts, can.LogLikelihood, can.Forecasts, can.NonNormalForecasts, can.Simulation, can.Calibration),
+    *(can.Resampling, can.RandomStarts, can.LinearDynamics),
+)
 
 
 class Shown(str):
@@ -37,12 +49,19 @@ def first_paragraph(item: Any) -> str:
     return "" if generated else " ".join(text.strip().partition("\n\n")[0].split()).replace("|", "\\|")
 
 
+def with_capabilities(kind: type) -> type:
+    methods = {name: method for each in CAPABILITIES for name, method in vars(each).items() if name[0] != "_"}
+    methods["__module__"] = kind.__module__
+    return type("Model", (kind,), methods) if kind is custom.Model else kind
+
+
 def members(kind: type) -> Iterator[str]:
+    kind = with_capabilities(kind)
     own = [base for base in kind.__mro__ if base.__module__.startswith("atsmjax")]
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     for name in sorted({*fields, *(name for base in own for name in vars(base))}):
         member = inspect.getattr_static(kind, name, None)
-        if name.startswith("_") or (kind is custom.Model and name in INTERNAL):
+        if name.startswith("_") or name in INTERNAL:
             continue
         if name in fields or isinstance(member, property | cached_property) or not callable(getattr(kind, name)):
             yield f"`{name}`"
@@ -83,6 +102,8 @@ def for_the_site() -> str:
                 hidden = ", ".join(INTERNAL)
                 parts.append(f".. autoclass:: {path}()\n   :members:\n   :inherited-members:")
                 parts.append(f"   :undoc-members:\n   :exclude-members: {hidden}\n")
+                for each in CAPABILITIES if item is custom.Model else ():
+                    parts.append(f".. autoclass:: {can.__name__}.{each.__name__}()\n   :members:\n")
             else:
                 parts.append(f".. autoclass:: {path}\n")
         parts.append("```\n")

@@ -71,7 +71,7 @@ def members(kind, names):
 def public_members(kind):
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     names = {name for name in (*dir(kind), *fields) if not name.startswith("_")}
-    return sorted(names - set(api.INTERNAL) if kind is custom.Model else names)
+    return sorted(names - set(api.INTERNAL))
 
 
 def names():
@@ -83,7 +83,7 @@ def names():
             if isinstance(item, type) and issubclass(item, Exception):
                 entry["bases"] = [base.__name__ for base in item.__mro__]
             elif isinstance(item, type) and api.is_result(module, item):
-                entry["members"] = members(item, public_members(item))
+                entry["members"] = members(whole := api.with_capabilities(item), public_members(whole))
             elif not inspect.isabstract(item):
                 entry["arguments"] = signature(item)
             if item in OWN_MODEL_MEMBERS:

@@ -77,7 +77,7 @@ def test_fit_converges_and_fills_the_gaps(case):
     fit, complete = case.fit, case.complete
     assert fit.converged
     assert np.isfinite(fit.loglik) == (case.name not in WITHOUT_LIKELIHOOD)
-    in_percent = (fit.fitted() * complete._percent_per_unit).to_numpy()
+    in_percent = (fit.fitted() * complete.percent_per_unit).to_numpy()
     errors = (in_percent - complete.values)[GAPS]
     # The simulated errors are about 5 bp, and a curve with many parameters has a lower RMSE than that.
     assert (100 * np.abs(errors) < 6 * max(fit.rmse_bp, 5)).all()

@@ -64,15 +64,24 @@ def state_space(params, data):
     return StateSpace(dynamics, measurement, jnp.full(count, params["error_var"]), dynamics.stationary())
 
 
-def public_members(kind):
-    return {name for name in (*vars(kind), *inspect.get_annotations(kind)) if not name.startswith("_")}
+def members(kind):
+    """Give all that a class has from atsmjax's classes, private or not."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("atsmjax")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return {name for name in names if not name.startswith(("__", "_abc"))}
+
+
+def test_a_model_has_at_most_45_members_and_no_capability_that_it_does_not_define():
+    assert {"name", "check", "derived"} <= members(custom.Model)
+    assert len(members(custom.Model)) <= 45
+    assert not hasattr(FlatCurve(), "simulate")
+    with pytest.raises(aj.InputError, match="The flat model has no calibration to simulate from"):
+        aj.simulate(FlatCurve())
 
 
 @pytest.mark.long
-def test_at_most_fifteen_members_give_fit_sample_and_realtime(tmp_path):
-    to_read = public_members(custom.Model) | {"forecast"}
-    assert len(to_read) <= 15
-    assert public_members(FlatCurve) <= to_read
+def test_twelve_members_give_fit_sample_and_realtime(tmp_path):
+    assert len([name for name in vars(FlatCurve) if not name.startswith("_")]) == 12
 
     rng = np.random.default_rng(0)
     level = np.convolve(rng.normal(size=300), 0.8 ** np.arange(100))[100:300]

@@ -10,30 +10,30 @@ import pandas as pd
 import atsmjax as aj
 from atsmjax.cli.output import output_folder
 from atsmjax.cli.saved import as_fit, load_fit
+from atsmjax.core import capabilities as can
 from atsmjax.errors import InputError
 
 _LEVEL = 0.9
 
 
 def analyse(arguments: argparse.Namespace) -> int:
-    from atsmjax.core.capabilities import LinearDynamics, provides
     from atsmjax.report.words import origin_sentences
-    from atsmjax.results.responses import ImpulseResponses
+    from atsmjax.results.estimated import Estimated
 
-    if not isinstance(result := aj.load(arguments.saved), ImpulseResponses):
+    if not isinstance(result := aj.load(arguments.saved), Estimated):
         raise InputError(f"{arguments.saved} holds real-time estimates. Analyse a fit, a posterior or a bootstrap.")
     folder = output_folder(arguments, arguments.saved, arguments.against)
     if _needs_fit(arguments):
         as_fit(result, arguments.saved)
     sentences = origin_sentences(result.data.origin)
-    is_linear = provides(result.model, LinearDynamics)
+    is_linear = isinstance(result.model, can.LinearDynamics)
     if not is_linear:
         reason = f"The {result.model.name} model has no linear dynamics, and so no impulse responses."
         if not isinstance(result, aj.Fit) or arguments.order or arguments.maturities or arguments.of != "yields":
             raise InputError(f"{reason} For its tests, analyse a fit of it without options.")
         sentences.append(reason)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
-    has_bands = not isinstance(result, aj.Fit) or result._record.estimates.covariance is not None
+    has_bands = not isinstance(result, aj.Fit) or result.record.estimates.covariance is not None
     horizon = 5 * result.data.periods_per_year if arguments.horizon is None else arguments.horizon
     options = {
         "of": arguments.of,
@@ -55,7 +55,7 @@ def analyse(arguments: argparse.Namespace) -> int:
     if folder is not None:
         from atsmjax.report.analysis import write_analysis
 
-        write_analysis(folder, result._view(bands=False), sentences, options, dynamic, shown, tables)
+        write_analysis(folder, result.view(bands=False), sentences, options, dynamic, shown, tables)
         parts.append(f"Report: {Path(arguments.out, 'analysis.html')}")
     print(*parts, sep="\n\n")
     return 0
@@ -66,7 +66,7 @@ def _dynamic(result: Any, horizon: int, maturities: str | None, options: dict[st
     from atsmjax.report.maturities import key_maturities
 
     key = [label for curve in key_maturities(result.data) for label in dict.fromkeys([curve.short, *curve.longer])]
-    asked = maturities or (key if result.data._is_one_curve else None)
+    asked = maturities or (key if result.data.is_one_curve else None)
     tables = {}
     for name in ("impulse_responses", "variance_decomposition"):
         table = getattr(result, name)(horizon, maturities=asked, **options)

@@ -16,6 +16,8 @@ from atsmjax.cli.profile import profile
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
 from atsmjax.cli.sensitivity import sensitivity
+from atsmjax.core.model import samplers_of
+from atsmjax.core.samplers import ParticleMetropolis
 from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY, as_settings, make_model
 from atsmjax.report.csv import to_csv
@@ -34,7 +36,7 @@ def simulate(arguments: argparse.Namespace) -> int:
         model = make_model(job.model, job.options)
         simulation = reading.simulated(model, arguments.periods, job.reading, params=job.fixed, **job.estimation)
     print(simulation.yields, file=sys.stderr)
-    yields = to_csv(simulation.yields._exported())
+    yields = to_csv(simulation.yields.exported())
     if folder is None:
         sys.stdout.write(yields)
         return 0
@@ -49,8 +51,9 @@ def models(arguments: argparse.Namespace) -> int:
         model = make_model(name, {})
         options = " ".join(as_settings(model.options))
         methods = ", ".join(model.methods)
-        samplers = [name for name, sampler in model.samplers().items() if not sampler.takes_particles]
-        methods += f"; samplers: {', '.join(samplers)}" * (len(samplers) > 1)
+        samplers = [name for name, sampler in samplers_of(model).items() if not isinstance(sampler, ParticleMetropolis)]
+        if len(samplers) > 1:
+            methods += f"; samplers: {', '.join(samplers)}"
         print(f"{name:<17}{model.title}\n      options: {options}\n      methods: {methods}")
     print("\n--set takes these options, parameters, and the estimator's options:")
     print(*(f"  {name:<11}{', '.join(options)}" for name, options in ESTIMATORS.items()), sep="\n")

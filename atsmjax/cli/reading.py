@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from atsmjax.data.datasets import NAMES, SAMPLE, names_dataset
 from atsmjax.errors import InputError, require_choice
-from atsmjax.models import SIMULATES_BONDS, make_model
+from atsmjax.models import SIMULATED_BY, make_model
 
 if TYPE_CHECKING:
     from atsmjax.core.model import Model
@@ -121,11 +121,9 @@ def load_panel(data: Any, options: dict[str, Any]) -> "YieldPanel":
 
 def panel_for(model: "Model", data: Any, options: dict[str, Any]) -> "Panel":
     """No quotes can be bundled, so without data a model of several instruments gets a simulated panel."""
-    kind = model._panel_kind
+    kind = model.panel_kind
     if data is None and (not kind.has_sample or "market" in options):
-        # A static curve has no dynamics to simulate.
-        source = model if model.has_forecasts or model.instruments else make_model(SIMULATES_BONDS, {})
-        source = make_model(model._simulated_by, {}) if model._simulated_by else source
+        source = make_model(SIMULATED_BY[model.name], {}) if model.name in SIMULATED_BY else model
         print(f"No data were given, so this is a panel simulated from {source.name}'s calibration.", file=sys.stderr)
         market = {} if model.instruments else {"market": "us-treasury"}
         return simulated(source, None, market | options).yields

@@ -1,23 +1,41 @@
 """What a model can do beyond the core, as one small protocol each. A model has one by defining its methods."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
-import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
-from atsmjax.core.description import Constants, Output
+from atsmjax.core.description import Constants
+from atsmjax.core.hints import ReportSpec
+from atsmjax.core.optimum import Amendment, Optimum
 from atsmjax.core.parameters import Params
+from atsmjax.core.samplers import Sampler
 from atsmjax.errors import InputError
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+Capability = TypeVar("Capability")
 
 
+@runtime_checkable
+class Starts(Protocol):
+    """Gives the search its starting values."""
+
+    def starts(self, data: Any) -> Iterable[Params]:
+        """Give starting values from the data, the most promising first. A warm search takes only the first."""
+
+
+@runtime_checkable
+class LogLikelihood(Protocol):
+    """Gives the method `mle`, and `sample`."""
+
+    def loglik_terms(self, params: Params, data: Any) -> Float[Array, " time"]:
+        """Give each date's log density, for rates in percent per year. It is zero on dates without data."""
+
+
+@runtime_checkable
 class Forecasts(Protocol):
     """Gives `Fit.forecast` and `realtime`."""
 
@@ -25,6 +43,7 @@ class Forecasts(Protocol):
         """Give the means and variances of the observed rates, as horizons by maturities."""
 
 
+@runtime_checkable
 class NonNormalForecasts(Protocol):
     """Gives forecast bands that do not follow from a mean and a variance. The model unsets `normal_forecasts`."""
 
@@ -36,6 +55,7 @@ class NonNormalForecasts(Protocol):
         """
 
 
+@runtime_checkable
 class Simulation(Protocol):
     """Gives `Fit.simulate` and the parametric bootstrap."""
 
@@ -43,6 +63,7 @@ class Simulation(Protocol):
         """Give simulated states and observed rates, with dates first."""
 
 
+@runtime_checkable
 class Calibration(Protocol):
     """Gives `simulate`, which needs no data."""
 
@@ -50,6 +71,7 @@ class Calibration(Protocol):
         """Give illustrative parameters and constants for these maturities."""
 
 
+@runtime_checkable
 class Resampling(Protocol):
     """Gives the block, residual and wild bootstraps."""
 
@@ -60,6 +82,7 @@ class Resampling(Protocol):
         """
 
 
+@runtime_checkable
 class RandomStarts(Protocol):
     """Gives the `starts` option of `fit`."""
 
@@ -67,6 +90,7 @@ class RandomStarts(Protocol):
         """Draw starting values."""
 
 
+@runtime_checkable
 class LinearDynamics(Protocol):
     """Gives impulse responses, variance decompositions and conditional forecasts."""
 
@@ -77,6 +101,7 @@ class LinearDynamics(Protocol):
         """
 
 
+@runtime_checkable
 class GaussianPricing(Protocol):
     """Gives `Fit.rotate`."""
 
@@ -93,55 +118,74 @@ class Indices(Protocol):
         """The series, such as a price index, of which the model takes only the growth."""
 
 
-class OwnTables(Protocol):
-    """Gives tables of the model's own, which results show and write beside the usual ones."""
+@runtime_checkable
+class Conditionals(Protocol):
+    """Eases the sampling of vectors that depend strongly on the other parameters. The posterior is unchanged."""
 
-    def output_layout(self, data: Any) -> dict[str, Output]:
-        """Describe further tables by date, by the stem of their file. The first leads the report."""
-
-    def outputs(self, params: Params, data: Any, states: Array) -> dict[str, Float[Array, "time _"]]:
-        """Give the values of the tables that `output_layout` describes."""
-
-    def state_tables(self, params: Params, data: Any, states: Array) -> dict[str, Float[Array, "time state"]]:
-        """Give series with one column for each state, such as `prices_of_risk`."""
-
-    def tables(self, params: Params, data: Any, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        """Give tables of numbers for a fit's summary and report, by heading. This is not traced."""
+    def conditionals(self, params: Params, data: Any, states: Array) -> dict[str, tuple[Array, Array]]:
+        """For each such vector `v`, give `H` and `b`, free of `v`, such that its log likelihood is about
+        `b @ v - v @ H @ v / 2`.
+        """
 
 
-def provides(model: object, capability: type) -> bool:
-    """Tell whether the model has a capability's methods of its own."""
-    return all(defines(model, name) for name in vars(capability) if not name.startswith("_"))
+@runtime_checkable
+class OwnSamplers(Protocol):
+    def samplers(self) -> dict[str, Sampler]:
+        """Give further ways to sample the posterior, by the name that `method` takes."""
 
 
-def defines(model: object, name: str) -> bool:
-    return not getattr(getattr(type(model), name, _nothing), "is_left_out", False)
+@runtime_checkable
+class Reported(Protocol):
+    def report_spec(self, panel: Any) -> ReportSpec:
+        """Describe the answer to the model's own question."""
 
 
-def left_out(method: Method) -> Method:
-    """Mark a method that only stands in for one which the model does not have."""
-    method.is_left_out = True  # type: ignore[attr-defined]
-    return method
+@runtime_checkable
+class Amends(Protocol):
+    def amend(self, optimum: Optimum) -> Amendment:
+        """Add to a fit that has converged what takes further evaluations near its optimum. This is not traced."""
 
 
-def refusing(method: Callable[..., Any], what: str) -> Any:
-    """Make the stand-in for a capability's method that says what the model lacks."""
+@runtime_checkable
+class AutocorrelatedErrors(Protocol):
+    """A model whose errors may follow an AR(1)."""
 
-    @functools.wraps(method)
-    def stand_in(model: Any, *arguments: Any, **keywords: Any) -> Any:
-        raise lacks(model, what)
-
-    return left_out(stand_in)
+    autocorrelated_errors: bool
 
 
-def giving(method: Callable[..., Any], nothing: Callable[[], Any]) -> Any:
-    """Make the stand-in for a capability's method that gives an empty result."""
-    return left_out(functools.wraps(method)(lambda *arguments, **keywords: nothing()))
+@runtime_checkable
+class Surveys(Protocol):
+    """A model whose expected rates may be measured by surveys."""
+
+    surveys: tuple[str, ...]
+
+
+_LACKS = {
+    Starts: "starting values",
+    LogLikelihood: "likelihood",
+    Forecasts: "dynamics to forecast with",
+    NonNormalForecasts: "forecast outcomes",
+    Simulation: "dynamics to simulate",
+    Calibration: "calibration to simulate from",
+    Resampling: "residuals to resample",
+    RandomStarts: "random starts",
+}
+
+
+def having(capability: type[Capability], model: Any) -> Capability:
+    """Give the model as one that has this capability, or refuse."""
+    if not isinstance(model, capability):
+        raise lacks(model, _LACKS[capability])
+    return model
 
 
 def lacks(model: Any, what: str) -> InputError:
     return InputError(f"The {model.name} model has no {what}.")
 
 
-@left_out
-def _nothing() -> None: ...
+def linear_dynamics_of(model: object, params: Params, data: Any) -> GaussianVAR | None:
+    return model.linear_dynamics(params, data) if isinstance(model, LinearDynamics) else None
+
+
+def has_autocorrelated_errors(model: object) -> bool:
+    return isinstance(model, AutocorrelatedErrors) and model.autocorrelated_errors

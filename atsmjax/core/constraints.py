@@ -254,15 +254,15 @@ class RootsBelow(Constraint):
     knee: float
 
     def constrain(self, coordinates: Vector) -> Vector:
-        return self._of_quotients(AtLeast(0.0, self.knee).constrain(coordinates))
+        return self.of_quotients(AtLeast(0.0, self.knee).constrain(coordinates))
 
     def unconstrain(self, entries: Vector) -> Vector:
-        return AtLeast(0.0, self.knee).unconstrain(self._quotients(entries))
+        return AtLeast(0.0, self.knee).unconstrain(self.to_quotients(entries))
 
     def folds(self, size: int) -> np.ndarray:
         return np.ones(size, dtype=bool)
 
-    def _of_quotients(self, quotients: Vector) -> Vector:
+    def of_quotients(self, quotients: Vector) -> Vector:
         # Coefficients by falling power, so that multiplying by s leaves them where they are.
         older = jnp.eye(len(quotients) + 1)[0]
         newer = older + quotients[0] * jnp.roll(older, 1)
@@ -270,7 +270,7 @@ class RootsBelow(Constraint):
             older, newer = newer, newer + quotient * jnp.roll(older, 2)
         return _move_roots(newer, self.bound)[1:]
 
-    def _quotients(self, entries: Vector) -> Vector:
+    def to_quotients(self, entries: Vector) -> Vector:
         polynomial = _move_roots(jnp.concatenate([jnp.ones(1), entries]), -self.bound)
         even = jnp.pad(polynomial[::2], (0, 2))
         remainder = jnp.pad(polynomial[1::2], (0, len(even) - len(polynomial[1::2])))

@@ -1,7 +1,7 @@
 """The small records with which a model describes its states, stages and outputs."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -62,20 +62,6 @@ class Stage(NamedTuple):
         return self.particles if count is None else dataclasses.replace(self.particles, count=count)
 
 
-class SearchEffort(NamedTuple):
-    """The evidence that a search needs, and what it may spend on it.
-
-    Attributes:
-        repeats: So many independent starts must reach the best optimum.
-        patience: And so many must have been tried since the first of them, without finding a better one.
-        budget: The most random starts to add for that.
-    """
-
-    repeats: int = 2
-    patience: int = 0
-    budget: int = 48
-
-
 class Output(NamedTuple):
     """The layout of one of a model's own tables by date.
 
@@ -105,48 +91,3 @@ class Example(NamedTuple):
     columns: tuple[str, ...] = ()
     frequency: str = "monthly"
     periods: int = 360
-
-
-class Headline(NamedTuple):
-    """What a reader is most likely to quote, and the parameters that could make it wrong in silence.
-
-    Attributes:
-        title: What it is, as the subject of a sentence.
-        rests_on: Blocks of parameters. A summary says which of them are fixed or on a bound.
-        derived: The row of the table of estimates that holds it, if it is one number. The summary then leads with it.
-        unit: What follows that number.
-        output: Otherwise the name and the column of the table by date whose last value it is.
-    """
-
-    title: str
-    rests_on: tuple[str, ...]
-    derived: str = ""
-    unit: str = ""
-    output: tuple[str, str] = ("", "")
-
-
-class Plausible(NamedTuple):
-    """The values of a parameter or a derived quantity that make economic sense, and what any other would mean."""
-
-    lower: float
-    upper: float
-    otherwise: str
-
-
-class Variant(NamedTuple):
-    """One change of a fit's set-up, for `sensitivity`: other `options`, and other `fixed` values or `free`."""
-
-    options: Mapping[str, Any] = {}
-    fixed: Mapping[str, Any] = {}
-
-
-def option_variants(changes: Mapping[str, Mapping[str, Any]], options: Mapping[str, Any]) -> dict[str, Variant]:
-    """Make a variant of each change of options, unless the model's `options` have those values already."""
-    return {name: Variant(change) for name, change in changes.items() if not change.items() <= options.items()}
-
-
-class Profiled(NamedTuple):
-    """A parameter on which the key states depend so much that a fit shows them at these `values` of it."""
-
-    name: str
-    values: tuple[float, ...]

@@ -42,7 +42,7 @@ class FittedModel:
 
 
 def is_fit(given: object) -> bool:
-    return hasattr(type(given), "_fitted_model")
+    return hasattr(type(given), "fitted_model")
 
 
 def require_fit(given: object) -> None:
@@ -52,4 +52,4 @@ def require_fit(given: object) -> None:
 
 def fitted_model(fit: Any) -> FittedModel:
     require_fit(fit)
-    return fit._fitted_model
+    return fit.fitted_model

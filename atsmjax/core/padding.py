@@ -20,11 +20,11 @@ class PaddedData(NamedTuple):
     @staticmethod
     def of(model: Model, data: Any) -> "PaddedData | None":
         """A user's subclass may read the maturities as constants, and is left as it is."""
-        if not (model._pads_maturities and is_our_own(model)) or data.bonds is not None:
+        if not (model.search_hints.pads_maturities and is_our_own(model)) or data.bonds is not None:
             return None
         count = len(data.grid.months)
         blocks = tuple(name for name, block in model.parameters(data).items() if block.layout.axes == (data.labels,))
-        return PaddedData(data._padded(padded_width(count)), count, blocks)
+        return PaddedData(data.with_width(padded_width(count)), count, blocks)
 
     @property
     def width(self) -> int:

@@ -1,4 +1,4 @@
-"""Ways to sample a model's posterior, as `Model.samplers` lists them. `estimation/samplers` has the algorithms."""
+"""Ways to sample a model's posterior, as `samplers_of` lists them. `estimation/samplers` has the algorithms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

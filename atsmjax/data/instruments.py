@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,7 @@ class InstrumentPanel(Panel):
         quotes: What each column holds.
     """
 
+    layout: ClassVar[str] = "instruments"
     quotes: tuple[Quote, ...] = field(kw_only=True)
 
     @property
@@ -72,10 +73,10 @@ class InstrumentPanel(Panel):
         return _by_maturity(self, instrument).rename(columns=to_label)
 
     @property
-    def _percent_per_unit(self) -> pd.Series:
+    def percent_per_unit(self) -> pd.Series:
         return pd.Series({quote.column: float(PERCENT_PER_UNIT[quote.unit]) for quote in self.quotes})
 
-    def _curves(self) -> list[QuotedCurve]:
+    def quoted_curves(self) -> list[QuotedCurve]:
         groups: dict[tuple[str, str], list[Quote]] = {}
         for quote in self.quotes:
             groups.setdefault((quote.instrument, quote.unit), []).append(quote)
@@ -84,11 +85,11 @@ class InstrumentPanel(Panel):
             for key, quotes in groups.items()
         ]
 
-    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "InstrumentPanel":
+    def blank(self, dates: pd.DatetimeIndex, source: str) -> "InstrumentPanel":
         return empty_panel(self.labels, dates, self.frequency, source)
 
-    def _only(self, kept: np.ndarray) -> Self:
-        return replace(super()._only(kept), quotes=tuple(compress(self.quotes, kept)))
+    def only(self, kept: np.ndarray) -> Self:
+        return replace(super().only(kept), quotes=tuple(compress(self.quotes, kept)))
 
     def __repr__(self) -> str:
         return f"{self.source}: {self._span}, {len(self.quotes)} quotes of {', '.join(self.instruments)}"
@@ -162,7 +163,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
     notes += outliers_told(outliers, timeline, values.columns, options, str)
     name = " + ".join(source.name for source in sources)
     panel = empty_panel([quote.column for quote in kept], values.index, timeline.frequency, name)
-    panel = replace(panel, values=values.to_numpy(float) * panel._percent_per_unit.to_numpy())
+    panel = replace(panel, values=values.to_numpy(float) * panel.percent_per_unit.to_numpy())
     for instrument in panel.instruments:
         terms = [quote for quote in kept if quote.instrument == instrument]
         units = " and ".join(dict.fromkeys(quote.unit for quote in terms))
@@ -173,7 +174,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
     reading = Reading(
         options.lasting(), resampled=timeline.resampled, missing_at_start=timeline.missing_at_start, blank_months=blank
     )
-    return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete, _reading=reading)
+    return replace(panel, notes=tuple(notes), series=series, last_incomplete=incomplete, reading=reading)
 
 
 def _screened(
@@ -210,7 +211,7 @@ def as_instruments(source: Any, instruments: Sequence[str]) -> InstrumentPanel:
     if kept.all():
         return panel
     note = f"Left out, as they are empty or the model does not price them: {listed(compress(panel.labels, ~kept))}."
-    return replace(panel._only(kept), notes=(*panel.notes, note))
+    return replace(panel.only(kept), notes=(*panel.notes, note))
 
 
 def instruments_like(source: Any, like: InstrumentPanel) -> InstrumentPanel:

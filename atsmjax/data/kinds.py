@@ -133,7 +133,7 @@ class InstrumentKind:
         kept = np.isin(panel.months, panel.months if maturities is None else parse_maturities(maturities))
         if not kept.any():
             raise InputError(f"None of {', '.join(panel.labels)} has one of these maturities.")
-        return panel._only(kept)
+        return panel.only(kept)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_conti
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
 from atsmjax.data.reading import Reading
 from atsmjax.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from atsmjax.data.bonds.quotes import Bonds
 
 SomePanel = TypeVar("SomePanel", bound="Panel")
 _FEWEST_VALUES = 8
@@ -50,6 +53,8 @@ class Panel(abc.ABC):
         origin: `simulated` or `bundled` if some rates are simulated or from the bundled sample, and else empty.
     """
 
+    # The name under which results save this kind of panel.
+    layout: ClassVar[str]
     values: np.ndarray
     dates: pd.DatetimeIndex
     months: tuple[float, ...]
@@ -59,9 +64,9 @@ class Panel(abc.ABC):
     series: pd.DataFrame | None = field(default=None, kw_only=True)
     last_incomplete: bool = field(default=False, kw_only=True)
     origin: str = field(default="", kw_only=True)
-    _reading: Reading | None = field(default=None, kw_only=True)
+    reading: Reading | None = field(default=None, kw_only=True)
     # The dates before these, if a model left them out but takes moments from their series.
-    _history: "Panel | None" = field(default=None, kw_only=True)
+    history: "Panel | None" = field(default=None, kw_only=True)
 
     @property
     @abc.abstractmethod
@@ -75,10 +80,10 @@ class Panel(abc.ABC):
 
     def to_frame(self) -> pd.DataFrame:
         """Give the rates as a DataFrame, with a row for each date."""
-        return self._labelled(self.values, self.dates)
+        return self.labelled(self.values, self.dates)
 
     @property
-    def _percent_per_unit(self) -> pd.Series:
+    def percent_per_unit(self) -> pd.Series:
         """The percent in one unit of each column as users see it."""
         return pd.Series(1.0, list(self.labels))
 
@@ -88,19 +93,19 @@ class Panel(abc.ABC):
             return f"1 date, {self.dates[0].date()}"
         return f"{len(self.dates)} {self.frequency} dates from {self.dates[0].date()} to {self.dates[-1].date()}"
 
-    def _labelled(self, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    def labelled(self, values: np.ndarray, index: pd.Index) -> pd.DataFrame:
         """Rates in percent, under the columns' names and in their units."""
-        return pd.DataFrame(values / self._percent_per_unit.to_numpy(), index, list(self.labels))
+        return pd.DataFrame(values / self.percent_per_unit.to_numpy(), index, list(self.labels))
 
     @abc.abstractmethod
-    def _curves(self) -> list[QuotedCurve]:
+    def quoted_curves(self) -> list[QuotedCurve]:
         """Split the columns into curves of one instrument and unit each."""
 
     @abc.abstractmethod
-    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "Panel":
+    def blank(self, dates: pd.DatetimeIndex, source: str) -> "Panel":
         """Give zeros in the same columns on other dates."""
 
-    def _require_zero_curve(self, message: str) -> None:
+    def require_zero_curve(self, message: str) -> None:
         """Raise `InputError` with this message unless the panel is one curve, which has a rate at any maturity."""
         raise InputError(message)
 
@@ -108,19 +113,24 @@ class Panel(abc.ABC):
         """Count the first rows that a file with only these `observed` cells would not give."""
         return 0
 
-    def _exported(self) -> pd.DataFrame:
+    def exported(self) -> pd.DataFrame:
         """Give the table from which the readers would make this panel again."""
         return pd.concat([self.to_frame(), self.series], axis="columns")
 
     @property
-    def _is_par(self) -> bool:
+    def is_par(self) -> bool:
         return False
 
     @property
-    def _is_one_curve(self) -> bool:
-        return not any(curve.instrument for curve in self._curves())
+    def quoted_bonds(self) -> "Bonds | None":
+        """The coupon bonds that models are estimated on, where the `values` only stand for them."""
+        return None
 
-    def _only(self, kept: np.ndarray) -> Self:
+    @property
+    def is_one_curve(self) -> bool:
+        return not any(curve.instrument for curve in self.quoted_curves())
+
+    def only(self, kept: np.ndarray) -> Self:
         """The columns where `kept` is true."""
         return replace(self, values=self.values[:, kept], months=tuple(compress(self.months, kept)))
 
@@ -134,10 +144,11 @@ class YieldPanel(Panel):
         compounding: For par yields, how often coupons are paid.
     """
 
+    layout: ClassVar[str] = "yields"
     kind: str = "zero"
     compounding: str = "continuous"
     # Par yields and forwards at the maturities not chosen, on which the zeros at the chosen ones depend.
-    _other_quotes: pd.DataFrame | None = None
+    other_quotes: pd.DataFrame | None = None
 
     @property
     def maturities(self) -> tuple[str, ...]:
@@ -155,7 +166,7 @@ class YieldPanel(Panel):
         values = conversions.zeros_at(*self._zeros(), np.array(self.months))
         values.flags.writeable = False
         notes = (*self.notes, _CONVERSIONS[self.kind].format(compounding=self.compounding))
-        return replace(self, values=values, notes=notes, kind="zero", compounding="continuous", _other_quotes=None)
+        return replace(self, values=values, notes=notes, kind="zero", compounding="continuous", other_quotes=None)
 
     def zero_yields(self, maturities: MaturityList | None = None, *, compounding: str = "continuous") -> pd.DataFrame:
         """Give continuously compounded zero-coupon yields at any maturities from the panel's shortest to its
@@ -212,20 +223,20 @@ class YieldPanel(Panel):
             returns[steps:] -= conversions.zeros_at(zeros, months, np.array([length]))[:-steps]
         return self._table(returns, bought)
 
-    def _curves(self) -> list[QuotedCurve]:
+    def quoted_curves(self) -> list[QuotedCurve]:
         return [QuotedCurve("", "percent", self.labels, self.months)]
 
-    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "YieldPanel":
+    def blank(self, dates: pd.DatetimeIndex, source: str) -> "YieldPanel":
         return YieldPanel(np.zeros((len(dates), len(self.months))), dates, self.months, self.frequency, source)
 
-    def _require_zero_curve(self, message: str) -> None:
+    def require_zero_curve(self, message: str) -> None:
         pass
 
     def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
         return int(observed.any(axis=1).argmax())
 
     @property
-    def _is_par(self) -> bool:
+    def is_par(self) -> bool:
         return self.kind == "par"
 
     def _zeros(self) -> tuple[np.ndarray, np.ndarray]:
@@ -271,7 +282,7 @@ class YieldPanel(Panel):
 
 
 def reading_of(panel: Panel) -> Reading:
-    return panel._reading or Reading()
+    return panel.reading or Reading()
 
 
 def origin_of(*sources: Any) -> str:
@@ -282,7 +293,7 @@ def origin_of(*sources: Any) -> str:
 def all_quotes(panel: YieldPanel) -> pd.DataFrame:
     """The panel's rates under columns of months, with those that it keeps for conversions."""
     quotes = pd.DataFrame(panel.values, index=panel.dates, columns=list(panel.months), copy=False)
-    return quotes if panel._other_quotes is None else quotes.join(panel._other_quotes).sort_index(axis="columns")
+    return quotes if panel.other_quotes is None else quotes.join(panel.other_quotes).sort_index(axis="columns")
 
 
 def columns(panel: Panel, series: Sequence[str]) -> np.ndarray:
@@ -315,7 +326,7 @@ def window_to(panel: SomePanel, end: int, size: int | None = None) -> SomePanel:
     first = 0 if size is None else end + 1 - size
     observed = ~np.isnan(panel.values[first : end + 1])
     first += panel._leading_dates_to_drop(observed)
-    return rows(panel, first, end + 1)._only(observed.any(axis=0))
+    return rows(panel, first, end + 1).only(observed.any(axis=0))
 
 
 def frames_of(panel: Panel) -> dict[str, pd.DataFrame]:
@@ -329,6 +340,7 @@ def continued(panel: SomePanel, newer: Panel, table: pd.DataFrame) -> SomePanel:
     incomplete = (newer if newer.dates[-1] == dates[-1] else panel).last_incomplete
     return replace(
         panel,
+        **{name: frame.reindex(dates) for name, frame in frames_of(panel).items()},
         values=table.to_numpy(),
         dates=dates,
         last_incomplete=incomplete,

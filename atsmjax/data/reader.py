@@ -219,7 +219,7 @@ def yield_panel(
         series=series,
         last_incomplete=incomplete,
         origin=origin_of(*sources),
-        _reading=reading,
+        reading=reading,
     )
 
 

@@ -87,7 +87,7 @@ def two_curves(sources: Sequence[Opened], options: Options, like: InstrumentPane
         series=series,
         last_incomplete=incomplete,
         origin=origin_of(*curves.values()),
-        _reading=replace(
+        reading=replace(
             reading_of(first), options=options.lasting(), kind=None, compounding=None, is_real=False, blank_months=blank
         ),
     )
@@ -137,7 +137,7 @@ def _curves(sides: dict[str, list[Opened]], options: Options, like: InstrumentPa
             curve = yield_panel(sources, plain, evaluated).to_zero()
             if not (kept := np.isin(curve.months, wanted or curve.months)).any():
                 raise InputError(f"It has none of the maturities, but {listed(curve.maturities, 30)}.")
-        curves[side] = curve._only(kept)
+        curves[side] = curve.only(kept)
     return curves
 
 

@@ -12,12 +12,11 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from atsmjax.core.capabilities import Resampling, Simulation, provides
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel, columns, with_columns
 from atsmjax.errors import ConvergenceWarning, InputError, require_choice, require_count
 from atsmjax.estimation.batching.batches import Batches
@@ -87,7 +86,7 @@ def bootstrap(
     if progress is not None:
         progress("Compiling")
     with on_host():
-        original = setup.pose(fit.data, fit._record.length, fit._record.constants)
+        original = setup.pose(fit.data, fit.record.length, fit.record.constants)
         warm_start = _warm_start(setup, original, fit.arrays, hardware)
     width = batches.width(original.length * len(fit.data.months), replications)
     chunks = [range(replications)[i : i + width] for i in range(0, replications, width)]
@@ -99,7 +98,7 @@ def bootstrap(
     def inputs(index: int) -> tuple[Any, ...]:
         layout = fit.data.labels, fit.data.frequency, scheme, seed, list(chunks[index])
         values = columns(fit.data, fit.model.series_names)
-        return setup.identity(), layout, fit.params.to_numpy(), values, *fit._record.constants.values()
+        return setup.identity(), layout, fit.params.to_numpy(), values, *fit.record.constants.values()
 
     entries = np.concatenate([chunk["entries"] for chunk in batches.run(work, len(chunks), "Replications", inputs)])
     entries = entries[np.isfinite(entries).all(axis=1)]
@@ -107,7 +106,7 @@ def bootstrap(
         raise InputError(f"Only {len(entries)} of the {replications} bootstrap samples could be estimated.")
     with on_host():
         found = draw_set(
-            fit.model, original.likelihood.data, original.likelihood.space, fit._record.constants, entries, seed
+            fit.model, original.likelihood.data, original.likelihood.space, fit.record.constants, entries, seed
         )
     record = BootstrapRecord(found, fit.method, int(replications), scheme.kind, scheme.block_length)
     result = Bootstrap(fit.model, fit.data, (), time.perf_counter() - began, record)
@@ -117,9 +116,9 @@ def bootstrap(
 
 
 def why_no_bootstrap(model: Model, panel: Panel) -> str:
-    if not provides(model, Simulation):
+    if not isinstance(model, can.Simulation):
         return f"The {model.name} model has no dynamics to resample. For bands, fit a model that has, such as dns."
-    if isinstance(panel, BondPanel):
+    if panel.quoted_bonds is not None:
         return "The bootstrap does not resample bond prices. A fit has bands, and sample gives a posterior."
     return ""
 
@@ -128,7 +127,7 @@ def kind_of_bootstrap(model: Model, panel: Panel, kind: str | None) -> str:
     """Give the kind that is asked for, or else the best that the model has. Refuse one that would fail."""
     if reason := why_no_bootstrap(model, panel):
         raise InputError(reason)
-    has_residuals = provides(model, Resampling)
+    has_residuals = isinstance(model, can.Resampling)
     if kind is None:
         return "block" if has_residuals else "parametric"
     require_choice("kind of bootstrap", kind, KINDS)
@@ -179,9 +178,9 @@ def _rebuild(model: Model, parametric: bool, params: Params, data: Any, plans: t
         dates = plan[1]
         signs = plan[2]
         return (
-            model.simulate(params, data, key, len(dates))[1]
+            can.having(can.Simulation, model).simulate(params, data, key, len(dates))[1]
             if parametric
-            else model.resample(params, data, key, dates, signs)
+            else can.having(can.Resampling, model).resample(params, data, key, dates, signs)
         )
 
     return lax.map(one, plans)

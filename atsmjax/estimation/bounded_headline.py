@@ -8,6 +8,7 @@ import dataclasses
 
 import numpy as np
 
+from atsmjax.core.model import spec_of
 from atsmjax.estimation.batching.lockstep import run_alone
 from atsmjax.estimation.inference import with_derived
 from atsmjax.estimation.problem import Problem
@@ -29,7 +30,7 @@ def with_bounds_released(estimates: Estimates, search: Search, problem: Problem)
     space = likelihood.space
     table = estimates.table
     best = search.best
-    headline = likelihood.model._headline(problem.panel)
+    headline = spec_of(likelihood.model, problem.panel).headline
     if headline is None or headline.derived not in table.index or not (estimates.converged and estimates.is_maximum):
         return estimates
     free = table.iloc[space.free]

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import Staged
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.estimation.inference import with_derived
 from atsmjax.estimation.problem import Problem, Setup
 from atsmjax.estimation.search.derivatives import Derivatives
@@ -26,8 +26,13 @@ def compiling_for(setup: Setup, problem: Problem, hardware: Hardware, derivative
         yield
         return
     # Autocorrelated errors add a state for each maturity.
-    has_many_states = bool(setup.model.options.get("autocorrelated_errors"))
-    is_slow = setup.model._searches_long or derivatives.wide or has_many_states or isinstance(problem.panel, BondPanel)
+    has_many_states = can.has_autocorrelated_errors(setup.model)
+    is_slow = (
+        setup.model.search_hints.is_slow
+        or derivatives.wide
+        or has_many_states
+        or problem.panel.quoted_bonds is not None
+    )
     sizes = problem.length, len(likelihood.space.free), setup.random_starts
     derivatives.plain_evaluations = effort.plain_evaluations(hardware, *sizes, is_slow=is_slow)
     derivatives.padded = PaddedLikelihood.of(likelihood) if derivatives.plain_evaluations else None

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice
@@ -35,7 +36,11 @@ class LogLikelihood:
             if name not in params or jnp.shape(value := jnp.asarray(params[name], float)) not in ((), shape):
                 raise InputError(f"The likelihood needs {name}, with shape {shape}.")
             arrays[name] = jnp.broadcast_to(value, shape)
-        total = self._likelihood.model.loglik_terms(arrays, jax.device_put(self._likelihood.data)).sum()
+        total = (
+            can.having(can.LogLikelihood, self._likelihood.model)
+            .loglik_terms(arrays, jax.device_put(self._likelihood.data))
+            .sum()
+        )
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
 
 

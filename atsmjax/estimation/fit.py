@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
+import jax
 import numpy as np
 
 from atsmjax.core.capabilities import Indices
@@ -17,19 +18,17 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
+from atsmjax.estimation.amending import with_amendment
 from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, run_alone
 from atsmjax.estimation.bounded_headline import with_bounds_released
-from atsmjax.estimation.calibration import with_calibration_errors
 from atsmjax.estimation.compiling import compiling_for
-from atsmjax.estimation.held_profile import with_profile
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
 from atsmjax.estimation.rivals import with_rivals
 from atsmjax.estimation.search.multistart import Search
 from atsmjax.estimation.solvers import FitSolver
 from atsmjax.notes import Kind, without_kind
-from atsmjax.results import saved_format
 from atsmjax.results.fit import Fit, evaluate
 from atsmjax.results.records import Estimates
 from atsmjax.runtime.hardware import Hardware, on_host
@@ -140,16 +139,16 @@ def update(
     require_flag("accept_changes", accept_changes)
     hardware = Hardware.choose(device, precision, chunk_memory)
     indices = previous.model.index_names if isinstance(previous.model, Indices) else ()
-    fitted = previous._record.by_date["fitted"]
+    fitted = previous.record.by_date["fitted"]
     panel = extended(previous.data, data, options, fitted=fitted, indices=indices, accept_changes=accept_changes)
     if refit:
         panel = dataclasses.replace(panel, notes=without_kind(panel.notes, Kind.ESTIMATED_ON))
         setup = Setup.of(previous, hardware.precision)
-        length = padded_length(len(panel.dates), previous._record.length)
+        length = padded_length(len(panel.dates), previous.record.length)
         result = _fit(setup, panel, hardware, progress, length, previous.arrays)
     else:
         result = previous.apply(panel)
-    return dataclasses.replace(result, _title=previous._title)
+    return dataclasses.replace(result, heading=previous.heading)
 
 
 def fit_many(
@@ -209,16 +208,20 @@ def fit_many(
         width = min(most, -(-len(names) // batches.spread))
         chunks += [(names[i : i + width], length, width) for i in range(0, len(names), width)]
 
+    # Only other processes need the results as JSON and arrays.
+    is_shared = jax.process_count() > 1
+
     def work(index: int, lane: Hardware) -> Content:
         began = time.perf_counter()
         names, length, width = chunks[index]
         problems = [setups[name].pose(read[name], length) for name in names]
 
-        def search(name: Name, problem: Problem) -> Steps[Content]:
+        def search(name: Name, problem: Problem) -> Steps[Any]:
             with naming(f"Panel {name!r}"):
                 solver = FitSolver(setups[name], problem.likelihood)
                 estimates = yield from solver.solve()
-                return saved_format.encode(_evaluate(problem, estimates, solver.search, began)._parts())
+                result = _evaluate(problem, estimates, solver.search, began)
+                return result.encoded() if is_shared else result
 
         lockstep = Lockstep([problem.likelihood for problem in problems], lane, width)
         found = lockstep.run(dict(enumerate(map(search, names, problems))))
@@ -229,12 +232,10 @@ def fit_many(
         return length, width, *(read[name].values.astype(np.float32) for name in names)
 
     results = batches.run(work, len(chunks), "Panels", inputs)
-    saved = {
-        n: f
-        for chunk, result in zip(chunks, results, strict=True)
-        for n, f in zip(chunk[0], result["fits"], strict=True)
-    }
-    fits = {name: Fit._of(saved_format.decode("fit", setups[name].model, saved[name])) for name in panels}
+    found = dict(
+        zip((name for chunk in chunks for name in chunk[0]), (f for one in results for f in one["fits"]), strict=True)
+    )
+    fits = {name: Fit.decoded(setups[name].model, found[name]) if is_shared else found[name] for name in panels}
     if failed := [repr(name) for name, result in fits.items() if not result.converged]:
         warnings.warn(f"{model.name} did not converge on {', '.join(failed)}.", ConvergenceWarning, stacklevel=2)
     return fits
@@ -264,7 +265,7 @@ def _fit(
 
 
 def _evaluate(problem: Problem, estimates: Estimates, search: Search, began: float) -> Fit:
-    for amended in (with_rivals, with_calibration_errors, with_bounds_released, with_profile):
+    for amended in (with_rivals, with_amendment, with_bounds_released):
         estimates = amended(estimates, search, problem)
     model = problem.likelihood.model
     data = problem.likelihood.data

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.core.defaults import stage_named
-from atsmjax.core.model import Model, estimator_of
+from atsmjax.core import capabilities as can
+from atsmjax.core.model import Model, estimator_of, stage_named
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.runtime.hardware import map_members
 
@@ -34,8 +34,10 @@ class Likelihood(eqx.Module):
     def terms(self, point: Point) -> Float[Array, " time"]:
         model = self.model
         if self.stage is not None:
-            return stage_named(model, self.stage).criterion(model.loglik_terms, self.params(point), self.data)
-        criterion = estimator_of(model, self.method).criterion or model.loglik_terms
+            return stage_named(model, self.stage).criterion(
+                can.having(can.LogLikelihood, model).loglik_terms, self.params(point), self.data
+            )
+        criterion = estimator_of(model, self.method).criterion or can.having(can.LogLikelihood, model).loglik_terms
         return criterion(self.params(point), self.data)
 
     def params(self, point: Point) -> Params:

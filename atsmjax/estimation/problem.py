@@ -12,7 +12,6 @@ from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
 from atsmjax.core.parameters import FREE, ParameterSpace, Params
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import Panel
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
@@ -30,7 +29,7 @@ _RESCUE = 3
 
 def panel_for(model: Model, data: PanelSource) -> Panel:
     require_model(model)
-    return model._panel_kind.accept(data)
+    return model.panel_kind.accept(data)
 
 
 def resolve_model_and_panel(model: Model, data: PanelSource) -> tuple[Model, Panel]:
@@ -100,16 +99,19 @@ class Setup:
 
     def starts(self, data: Any, rng: np.random.Generator) -> list[Params]:
         """Give the model's own starts, and then the random ones that were asked for."""
-        return [*self.model.starts(data), *(self.model.random_start(data, rng) for _ in range(self.random_starts))]
+        return [
+            *can.having(can.Starts, self.model).starts(data),
+            *(can.having(can.RandomStarts, self.model).random_start(data, rng) for _ in range(self.random_starts)),
+        ]
 
     def starts_plan(self, data: Any) -> StartsPlan:
         """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""
-        if not can.provides(self.model, can.RandomStarts):
+        if not isinstance(self.model, can.RandomStarts):
             return StartsPlan(self.seed, self.random_starts)
         if self.max_starts is not None:
             return StartsPlan(self.seed, self.random_starts, self.max_starts)
         length = max((len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf)), default=1)
-        budget = self.model._search_effort.budget
+        budget = self.model.search_hints.effort.budget
         budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
         return StartsPlan(self.seed, self.random_starts, budget, 0 if budget else _RESCUE)
 
@@ -117,14 +119,14 @@ class Setup:
     def of(fit: Fit, precision: str) -> "Setup":
         """The set-up that would estimate `fit` again."""
         table = fit.table
-        kind = fit._record.estimates.std_error_kind
-        fixed = dict.fromkeys(fit.model.default_fixed(fit._prepared), FREE)
+        kind = fit.record.estimates.std_error_kind
+        fixed = dict.fromkeys(fit.model.default_fixed(fit.prepared), FREE)
         fixed |= table.estimate[table.status == "fixed"].to_dict()
         return Setup(fit.model, fixed, fit.method, kind if kind in STD_ERRORS else "hessian", precision=precision)
 
     def pose(self, panel: Panel, length: int | None = None, constants: Constants | None = None) -> Problem:
         """By default the constants, such as principal-component weights, come from `panel` itself."""
-        if isinstance(panel, BondPanel) and self.model.has_likelihood and self.method != "mle":
+        if panel.quoted_bonds is not None and self.model.has_likelihood and self.method != "mle":
             raise InputError(f"The {self.method} method does not take bond prices. Use mle.")
         if constants is None:
             self.model.check(panel)

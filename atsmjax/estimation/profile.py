@@ -70,7 +70,7 @@ def profile(
         advice = "Use sensitivity to see what its options change" if cannot_bootstrap else "Use bootstrap for intervals"
         raise InputError(f"The {fit.model.name} model has no likelihood to profile. {advice}.")
     with on_host():
-        likelihood = setup.pose(fit.data, fit._record.length, fit._record.constants).likelihood
+        likelihood = setup.pose(fit.data, fit.record.length, fit.record.constants).likelihood
     chosen = _chosen(fit, likelihood, names)
     extra = _extra_values(values, chosen)
     reach = normal_quantile(level)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import Steps
 from atsmjax.core.model import Model, states_by
 from atsmjax.data import calendar
@@ -185,9 +186,11 @@ class _WindowEnd:
         state = jax.tree.map(lambda moment: moment[last], filtered)
         curves = model.curves(params, data, state.mean[None], self.grid)
         return {
-            "loglik": model.loglik_terms(params, data).sum() if model.has_likelihood else jnp.full((), jnp.nan),
+            "loglik": can.having(can.LogLikelihood, model).loglik_terms(params, data).sum()
+            if model.has_likelihood
+            else jnp.full((), jnp.nan),
             "states": state.mean[: len(model.state_names)],
-            "forecasts": model.forecast(params, data, state, self.horizon)[0],
+            "forecasts": can.having(can.Forecasts, model).forecast(params, data, state, self.horizon)[0],
             **{name: curves[name][0] for name in PREMIUM_CURVES if name in curves},
             **{name: values[0] for name, values in model.outputs(params, data, state.mean[None]).items()},
             **{f"{measure}_transition": matrix for measure, matrix in model.transitions(params, data).items()},

@@ -21,7 +21,7 @@ _TEN_YEARS = 120
 def with_evidence(estimates: Estimates, search: Search) -> Estimates:
     """Add to the verdict how often the search found its optimum."""
     evidence = search.evidence
-    effort = search.objective.model._search_effort
+    effort = search.objective.model.search_hints.effort
     times = evidence.times_found
     record = SearchRecord(evidence.starts, times, times > 1 and evidence.suffices(effort))
     if times > 1:
@@ -42,7 +42,7 @@ def with_rivals(estimates: Estimates, search: Search, problem: Problem) -> Estim
     best = search.best
     close = [pair for pair in search.evidence.rivals() if 0 < best.loglik - pair[0].loglik < _CLOSE][:_MOST_PRICED]
     panel = problem.panel
-    if not (close and panel._is_one_curve):
+    if not (close and panel.is_one_curve):
         return estimates
     likelihood = problem.likelihood
     programs = FitPrograms(likelihood.model, panel, likelihood.data)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from atsmjax.core.estimators import Steps
-from atsmjax.core.model import Model
+from atsmjax.core.model import Model, samplers_of
 from atsmjax.core.samplers import NUTS, Gibbs, ParticleMetropolis
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import ConvergenceWarning, require_choice, require_count, require_room, require_share
@@ -108,8 +108,8 @@ def sample(
     hardware = Hardware.choose(device, precision, chunk_memory)
     model, panel = resolve_model_and_panel(model, data)
     setup = Setup(model, fixed, seed=seed, precision=hardware.precision)
-    require_choice(f"{model.name} sampler", method, model.samplers())
-    sampler = model.samplers()[method]
+    require_choice(f"{model.name} sampler", method, samplers_of(model))
+    sampler = samplers_of(model)[method]
     require_particles(particles, method, isinstance(sampler, ParticleMetropolis))
     require_count("chains", chains)
     require_count("draws", draws, 8)
@@ -121,7 +121,7 @@ def sample(
     batches = Batches(hardware)
     report = (lambda message: None) if progress is None else progress
     with on_host():
-        problem = setup.pose(panel, length_for_sampling(len(panel.dates), is_slow=model._searches_long))
+        problem = setup.pose(panel, length_for_sampling(len(panel.dates), is_slow=model.search_hints.is_slow))
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from atsmjax.core.description import Headline, Variant
 from atsmjax.core.fitted import require_fit
+from atsmjax.core.hints import Headline, Variant
+from atsmjax.core.model import spec_of
 from atsmjax.core.parameters import FREE, ParameterSpace
 from atsmjax.errors import ConvergenceWarning, InputError
 from atsmjax.estimation.fit import fit as estimate
@@ -49,12 +50,12 @@ def sensitivity(
         {'As fitted': True, 'One factor': True}
     """
     require_fit(fit)
-    chosen = fit.model._variants(fit.data) if variants is None else _given(variants, fit)
+    chosen = spec_of(fit.model, fit.data).variants if variants is None else _given(variants, fit)
     if not chosen:
         raise InputError(
             f"Name the set-ups to try, as NAME=VALUE: {fit.model.name} has none of its own. {_options(fit)}"
         )
-    headline = fit.model._headline(fit.data) or _last_rate(fit)
+    headline = spec_of(fit.model, fit.data).headline or _last_rate(fit)
     rows = {_AS_FITTED: _row(fit, headline)}
     for number, (name, variant) in enumerate(chosen.items(), 1):
         if progress is not None:
@@ -85,7 +86,7 @@ def _options(fit: Fit) -> str:
 
 
 def _last_rate(fit: Fit) -> Headline:
-    if "expected_rates" in fit._record.by_date:
+    if "expected_rates" in fit.record.by_date:
         return Headline(
             f"The last {fit.data.labels[-1]} term premium", (), output=("term_premium", fit.data.labels[-1])
         )
@@ -113,7 +114,7 @@ def _refitted(fit: Fit, variant: Variant) -> Fit:
 
 
 def _users_choices(fit: Fit) -> dict[str, Any]:
-    usual = ParameterSpace(fit.model.parameters(fit._prepared), fit.model.default_fixed(fit._prepared))
+    usual = ParameterSpace(fit.model.parameters(fit.prepared), fit.model.default_fixed(fit.prepared))
     table = fit.table
     choices: dict[str, Any] = {}
     for name, is_free, value in zip(usual.names, usual.is_free, usual.fixed_values, strict=True):
@@ -138,7 +139,7 @@ def _interval(fit: Fit, headline: Headline) -> tuple[float, ...]:
     }.get(name) or (partial(fit.output, name), partial(fit.output_bands, name))
     table = values().dropna(how="all")
     date = table.index[-1]
-    if fit._why_no_bands and not fit.model._has_own_bands:
+    if fit.why_no_bands and not spec_of(fit.model, fit.data).has_own_bands:
         return table[column][date], np.nan, np.nan
     limits = bands().loc[date]
     return table[column][date], limits["lower", column], limits["upper", column]

@@ -30,8 +30,10 @@ REGISTRY = {
     "fiscal-limit": "credit.fiscal_limit:FiscalLimit",
     "risky-benchmarks": "credit.risky_benchmarks:RiskyBenchmarks",
 }
-# It gives the bond prices on which a model without dynamics runs when it has no data.
-SIMULATES_BONDS = "afns"
+# The models without a calibration, and whose simulated panel they run on when they have no data.
+SIMULATED_BY = {"pca": "afns", "ns": "afns", "nss": "afns", "kernel-ridge": "afns", "real-acm": "real-nominal"}
+# The values that options had in effect before they existed. A saved result that lacks one takes these.
+EARLIER_OPTIONS = {"tips-default": {"seasonality": False}, "fiscal-limit": {"whole_history": False}}
 
 # The public names that belong to a family, with their modules.
 EXPORTS = {
@@ -86,4 +88,4 @@ def make_model(name: str, options: Mapping[str, Any]) -> Any:
 
 def saved_model(name: str, options: Mapping[str, Any]) -> Any:
     """Make the model of a saved result, which may be older than some of its options."""
-    return make_model(name, model_class(name)._earlier_options | dict(options))
+    return make_model(name, EARLIER_OPTIONS.get(name, {}) | dict(options))

@@ -36,12 +36,12 @@ class MaturityGrid(eqx.Module):
     @property
     def periods(self) -> Any:
         """The maturities in periods."""
-        return self._in_months * self.periods_per_year / 12
+        return self.in_months * self.periods_per_year / 12
 
     @property
     def years(self) -> Any:
         """The maturities in years."""
-        return self._in_months / 12
+        return self.in_months / 12
 
     @property
     def horizon(self) -> int:
@@ -49,7 +49,7 @@ class MaturityGrid(eqx.Module):
         return max(math.floor(self.periods.max()) + 2, _NODES - 1)
 
     @property
-    def _in_months(self) -> Any:
+    def in_months(self) -> Any:
         return np.array(self.months)
 
     def shifted(self, periods: int) -> "MaturityGrid":
@@ -110,7 +110,7 @@ class PaddedGrid(MaturityGrid):
         return self.steps
 
     @property
-    def _in_months(self) -> Any:
+    def in_months(self) -> Any:
         return self.values
 
     def shifted(self, periods: int) -> "PaddedGrid":

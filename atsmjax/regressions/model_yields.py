@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
@@ -22,7 +23,7 @@ _CHUNK = 100
 @on_host()
 def linear(fit: Fit, grid: MaturityGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The loadings, states by maturities, the transition and the long-run covariance, if the dynamics are linear."""
-    return jax.device_get(_linear(fit.model, fit.arrays, fit._prepared, grid))
+    return jax.device_get(_linear(fit.model, fit.arrays, fit.prepared, grid))
 
 
 def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[np.ndarray]:
@@ -31,7 +32,7 @@ def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[n
     for done in range(0, count, _CHUNK):
         with on_host():
             seeds = rng.integers(2**63, size=_CHUNK)
-            found = np.asarray(_simulated(fit.model, len(fit.data.dates), fit.arrays, fit._prepared, grid, seeds))
+            found = np.asarray(_simulated(fit.model, len(fit.data.dates), fit.arrays, fit.prepared, grid, seeds))
         if not np.isfinite(found).all():
             raise InputError("The simulated yields are not finite. Check that no P root is outside the unit circle.")
         yield found[: count - done]
@@ -39,7 +40,7 @@ def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[n
 
 @program(0)
 def _linear(model: Model, params: Params, data: Any, grid: MaturityGrid) -> tuple[Array, Array, Array] | None:
-    if (dynamics := model.linear_dynamics(params, data)) is None:
+    if (dynamics := can.linear_dynamics_of(model, params, data)) is None:
         return None
     fitted = model.curves(params, data, basis(len(dynamics.intercept)), grid)["fitted"]
     return fitted[1:] - fitted[0], dynamics.transition, dynamics.stationary().cov
@@ -47,6 +48,8 @@ def _linear(model: Model, params: Params, data: Any, grid: MaturityGrid) -> tupl
 
 @program(0, 1)
 def _simulated(model: Model, length: int, params: Params, data: Any, grid: MaturityGrid, seeds: Array) -> Array:
-    states = lax.map(lambda seed: model.simulate(params, data, jax.random.key(seed), length)[0], seeds)
+    states = lax.map(
+        lambda seed: can.having(can.Simulation, model).simulate(params, data, jax.random.key(seed), length)[0], seeds
+    )
     fitted = model.curves(params, data, states.reshape(len(seeds) * length, -1), grid)["fitted"]
     return fitted.reshape(len(seeds), length, -1)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from atsmjax.core.model import spec_of
 from atsmjax.data.calendar import FREQUENCIES
 from atsmjax.data.maturities import to_months
 from atsmjax.report.charts import expectations
@@ -68,7 +69,7 @@ def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
     groups = [(title, group) for title, group in _own_question(view, series) if group]
     sentences = [*_headline(view), *(_listing(title, group) for title, group in groups)]
     own = [quantity for _, group in groups for quantity in group]
-    if not view.panel._is_one_curve:
+    if not view.panel.is_one_curve:
         return Answer(sentences, own, own, None)
     curve = key_maturities(view.panel)[0]
     if "term_premium" not in series:
@@ -144,7 +145,7 @@ def _own_question(view: ResultView, series: dict[str, Series]) -> list[tuple[str
 
 def _headline(view: ResultView) -> list[str]:
     """State the headline with its interval, where it is one number."""
-    headline = view.model._headline(view.panel)
+    headline = spec_of(view.model, view.panel).headline
     if headline is None or headline.derived not in view.estimates.index:
         return []
     value, lower, upper = interval_of(view.estimates.loc[headline.derived])

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from atsmjax.core.capabilities import Surveys, has_autocorrelated_errors
 from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.report.answer import Answer, Quantity
@@ -51,7 +52,8 @@ def on_the_premium(view: ResultView, premium: Quantity | None) -> list[str]:
         effect = "another sample would move the premium" + ", and the band may be too narrow" * bool(premium.band)
         sentences.append(f"Such a sample says little about where rates revert to, so {effect}.")
     remedies = [text for option, (text, value) in _REMEDIES.items() if _could_take(view.model, option, value)]
-    remedies += ["a model that takes surveys, such as jsz"] * ("surveys" not in view.model.options)
+    if not isinstance(view.model, Surveys):
+        remedies.append("a model that takes surveys, such as jsz")
     return [" ".join([*sentences, f"Remedies: {joined(['a longer sample', *remedies], 'or')}."])]
 
 
@@ -68,7 +70,7 @@ def _could_take(model: Model, option: str, value: object) -> bool:
 def _persistence(view: ResultView) -> list[str]:
     """Surveys tell where rates revert to, and fixed parameters do not rest on the sample."""
     is_fixed = "status" in view.estimates and not (view.estimates.status == "estimated").any()
-    if "p" not in view.transitions or view.model.options.get("surveys") or is_fixed:
+    if "p" not in view.transitions or (isinstance(view.model, Surveys) and view.model.surveys) or is_fixed:
         return []
     roots = np.linalg.eigvals(view.transitions["p"])
     # A root of exactly one is the model's own trend, and was not estimated.
@@ -86,7 +88,7 @@ def _persistence(view: ResultView) -> list[str]:
 
 def _on_persistent_errors(view: ResultView) -> list[str]:
     """The band of a premium comes from the dynamics, but that of a model's own output may come from the errors."""
-    if view.model.options.get("autocorrelated_errors"):
+    if has_autocorrelated_errors(view.model):
         return []
     errors = errors_in_bp(view.panel, view.series()["fitted"].values)
     errors -= errors.mean()

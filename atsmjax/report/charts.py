@@ -95,7 +95,7 @@ def curve_charts(view: ResultView, series: dict[str, Series]) -> list[CurvesOnDa
     fitted = series["fitted"].values
     curves = [Curve("Fitted", Series(fitted), "line", BLACK)]
     curves += [Curve("Observed", Series(view.panel.to_frame().loc[fitted.index]), "dots", 0)]
-    if "term_premium" in series and view.panel._is_one_curve:
+    if "term_premium" in series and view.panel.is_one_curve:
         curves.append(Curve(*expectations(view, series), "line", 1))
     found = []
     for key in key_maturities(view.panel):

@@ -20,7 +20,7 @@ Views = Mapping[str, ResultView]
 
 def premia_of(views: Views) -> dict[str, Series]:
     """Give the term premia of the results that have any. Those of quotes are of another kind, and are left out."""
-    series = {name: view.series() for name, view in views.items() if view.panel._is_one_curve}
+    series = {name: view.series() for name, view in views.items() if view.panel.is_one_curve}
     return {name: found["term_premium"] for name, found in series.items() if "term_premium" in found}
 
 

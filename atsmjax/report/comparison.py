@@ -86,11 +86,11 @@ def write_comparison(
         raise InputError('Give the results by name, such as {"first": one_fit, "second": another}.')
     if published is None and (column or units):
         raise InputError("column and units describe a published series, and none was given.")
-    views = {str(name): result._view() for name, result in results.items()}
+    views = {str(name): result.view() for name, result in results.items()}
     views = {name: dataclasses.replace(view, series=functools.cache(view.series)) for name, view in views.items()}
     premia = _premia(views, maturity, published, column, units)
     fits = {str(name): result for name, result in results.items() if isinstance(result, Fit)}
-    terms = {name: fit._likelihood_terms for name, fit in fits.items() if fit.model.has_likelihood}
+    terms = {name: fit.likelihood_terms for name, fit in fits.items() if fit.model.has_likelihood}
     numbers = {"fit": compared.fit_statistics(views, terms), "forecast_accuracy": compared.forecast_accuracy(views)}
     if premia:
         numbers |= _premium_tables(premia)
@@ -252,7 +252,7 @@ def _fit_parts(views: Views, statistics: pd.DataFrame) -> list[Part]:
     for i, (name, view) in enumerate(views.items()):
         if view.bonds is not None:
             traces.append(Trace(name, rmse_by_year(view.bonds), "marked", i))
-        elif view.panel._is_one_curve:
+        elif view.panel.is_one_curve:
             errors = (errors_in_bp(view.panel, view.series()["fitted"].values) ** 2).mean() ** 0.5
             traces.append(Trace(name, errors.set_axis([months / 12 for months in view.panel.months]), "marked", i))
     chart = Chart("Root mean squared error", "Basis points", {"": traces}, across="Maturity, years")

@@ -29,7 +29,7 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
         curves = [bonds.curve_through(view.bonds, series, view.panel.months)]
     if len(fitted) == 1:
         return Figures(list(curves), [charts.errors_chart(errors, "Absolute error")])
-    named: dict[str, list] = {"curves": curves if view.panel._is_one_curve else []}
+    named: dict[str, list] = {"curves": curves if view.panel.is_one_curve else []}
     if view.bonds is not None:
         named["zero_yields"] = [charts.maturities_chart(series["zero_yields"], "Zero-coupon yields", RATE)]
     if "volatilities" in series:
@@ -42,7 +42,7 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
     states = Series(series["states"].values) if view.kind == "fit" else series["states"]
     of_fit: list[AnyChart] = [
         *(charts.fitted_charts(view.panel, fitted) if view.bonds is None else bonds.errors_through_time(view.bonds)),
-        *([] if view.panel._is_one_curve else curves),
+        *([] if view.panel.is_one_curve else curves),
         charts.errors_chart(errors, "Root mean squared error"),
         charts.columns_chart(states, model.factor_names, "Factors", model.state_unit),
         *([_slowest_chains(view)] if view.kind == "posterior" else []),

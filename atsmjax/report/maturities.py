@@ -41,7 +41,7 @@ class KeyMaturities(NamedTuple):
 
 def key_maturities(panel: Panel) -> list[KeyMaturities]:
     found = []
-    for curve in panel._curves():
+    for curve in panel.quoted_curves():
         months = dict(zip(curve.labels, curve.months, strict=True))
         short, medium, long = (nearest(months, near) for near in (0, 24, 120))
         choice = offered(months, len(panel.dates))

@@ -5,9 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from atsmjax.core.capabilities import defines
-from atsmjax.core.model import Model
-from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.core.model import Model, spec_of
 from atsmjax.data.panel import Panel
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
 from atsmjax.pricing import MaturityGrid
@@ -33,13 +31,13 @@ def planned_tables(model: Model, panel: Panel, estimator: str, bands: bool, asks
     curves = {}
     outputs = {}
     # Preparing the data of a static curve is most of its fit.
-    if asks_curves or defines(model, "output_layout"):
+    if asks_curves or type(model).output_layout is not Model.output_layout:
         problem = Setup(model, method="").pose(panel)
         curves = _curves(model, problem) if asks_curves else {}
         outputs = model.output_layout(problem.likelihood.data)
     premia = ["term_premium", "expected_rates"] if "expected_rates" in curves else []
     own = [*premia, *outputs]
-    has_bonds = isinstance(panel, BondPanel)
+    has_bonds = panel.quoted_bonds is not None
     plain = ["fitted", "states", *(["bonds", "zero_yields", "par_yields", "forwards"] if has_bonds else [])]
     banded = ["zero_yields"] if has_bonds else []
     if estimator == "realtime":
@@ -50,8 +48,8 @@ def planned_tables(model: Model, panel: Panel, estimator: str, bands: bool, asks
     else:
         present = {"risk_neutral_yields": model.convexity, "volatilities": "volatilities" in curves}
         own += [name for name, is_present in present.items() if is_present]
-        plain += [*own, *(["zero_yields"] if panel._is_par else [])]
-        if bands and (model.has_forecasts or model.has_likelihood or model._has_own_bands):
+        plain += [*own, *(["zero_yields"] if panel.is_par else [])]
+        if bands and (model.has_forecasts or model.has_likelihood or spec_of(model, panel).has_own_bands):
             banded += [*own, *(["key_states"] if model.key_states else [])]
         else:
             banded = []

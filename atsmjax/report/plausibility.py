@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from atsmjax.core.model import spec_of
 from atsmjax.report.words import joined
 from atsmjax.results.records import is_named
 from atsmjax.results.view import ResultView
@@ -13,7 +14,7 @@ _FAR_OUTSIDE = 2.0
 def implausible(view: ResultView) -> list[str]:
     table = _estimates(view)
     found = []
-    for name, (lower, upper, otherwise) in view.model._plausible().items():
+    for name, (lower, upper, otherwise) in spec_of(view.model, view.panel).plausible.items():
         own = table[is_named(table.index, (name,))].query("status != 'fixed'").estimate
         if len(outside := own[(own < lower) | (own > upper)]):
             found.append(f"This makes little economic sense: {_stated(outside)}. {otherwise}")
@@ -21,7 +22,7 @@ def implausible(view: ResultView) -> list[str]:
 
 
 def on_the_headline(view: ResultView) -> list[str]:
-    if (headline := view.model._headline(view.panel)) is None:
+    if (headline := spec_of(view.model, view.panel).headline) is None:
         return []
     table = _estimates(view)
     rows = table[is_named(table.index, headline.rests_on)]
@@ -39,7 +40,7 @@ def on_the_headline(view: ResultView) -> list[str]:
 
 def _on_expected_rates(view: ResultView) -> list[str]:
     series = view.series()
-    if not view.panel._is_one_curve or "expected_rates" not in series:
+    if not view.panel.is_one_curve or "expected_rates" not in series:
         return []
     expected = series["expected_rates"].values.stack()
     yields = series["fitted"].values.stack()

@@ -47,7 +47,7 @@ def shown(
 def shown_as_two_curves(data: Sources, given: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
     """Give a nominal and a real curve with their series, and the notes."""
     panel = read_real_and_nominal(data, **given)
-    return panel._exported(), [repr(panel), *panel.notes]
+    return panel.exported(), [repr(panel), *panel.notes]
 
 
 def _rates(data: Sources, options: Options, to: str | None, keywords: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:

@@ -31,7 +31,7 @@ def revision_parts(view: ResultView, series: dict[str, Series]) -> list[Part]:
     labels = [label for curve in curves for label in curve.longer]
     first = series["term_premium"].values
     revised = series["term_premium_revised"].values.loc[first.index]
-    changes = (100 * (revised - first) * view.panel._percent_per_unit)[labels].dropna(how="all").iloc[:-1]
+    changes = (100 * (revised - first) * view.panel.percent_per_unit)[labels].dropna(how="all").iloc[:-1]
     if changes.empty:
         return []
     sizes = pd.DataFrame({"Mean": changes.mean(), "Root mean square": np.sqrt((changes**2).mean())})

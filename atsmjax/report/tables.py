@@ -112,7 +112,7 @@ def rmse_by_instrument(view: ResultView, series: dict[str, Series]) -> dict[str,
     """Give the errors in basis points of each instrument. A panel of yields has none."""
     squares = errors_in_bp(view.panel, series["fitted"].values) ** 2
     labels: dict[str, list[str]] = {}
-    for curve in view.panel._curves():
+    for curve in view.panel.quoted_curves():
         labels.setdefault(curve.instrument, []).extend(curve.labels)
     return {name: math.sqrt(squares[own].mean(axis=None)) for name, own in labels.items() if name}
 

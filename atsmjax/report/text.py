@@ -42,7 +42,7 @@ def _as_text(table: pd.DataFrame) -> str:
 def facts(view: ResultView, series: dict[str, Series]) -> dict[str, str]:
     options = ", ".join(setting for setting in as_settings(view.model.options) if not setting.endswith("="))
     method, own = _DESCRIPTIONS[view.kind](view)
-    if view.kind == "fit" and not view.panel._is_one_curve:
+    if view.kind == "fit" and not view.panel.is_one_curve:
         own["RMSE"] += "".join(f"; {name} {rmse:.2f}" for name, rmse in tables.rmse_by_instrument(view, series).items())
     return {
         "Model": view.model.name + f" ({options})" * bool(options),

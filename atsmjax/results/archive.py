@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from atsmjax import __version__
+from atsmjax.data.wording import shortened
 from atsmjax.errors import InputError
 from atsmjax.results.migrations import migrated
 from atsmjax.results.saved_format import FORMAT_VERSION
@@ -70,13 +71,13 @@ def unpack(source: Path | bytes, *kinds: str) -> tuple[str, dict[str, Any]]:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise damaged(path) from error
+        raise damaged(path, error) from error
 
 
 def _require_modest(archive: zipfile.ZipFile, path: Path) -> None:
     # Only with these two methods does `zipfile` stop unpacking at the size that is asked for.
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()):
-        raise damaged(path)
+        raise ValueError("it is compressed by another method")
     size = path.stat().st_size
     if (unpacked := sum(entry.file_size for entry in archive.infolist())) > _ALWAYS_ALLOWED + _MOST_EXPANSION * size:
         raise InputError(
@@ -95,5 +96,6 @@ def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
         return npy.read_array(file, allow_pickle=False)
 
 
-def damaged(path: Path) -> InputError:
-    return InputError(f"{path} is damaged, or is not a result saved by atsmjax.")
+def damaged(path: Path, error: Exception) -> InputError:
+    cause = shortened(f"{type(error).__name__}: {error}", 90)
+    return InputError(f"{path} cannot be opened ({cause}). It may be damaged, or not a result saved by atsmjax.")

@@ -152,7 +152,7 @@ class NormalBands:
 
     def _priced_months(self, months: tuple[float, ...]) -> tuple[float, ...]:
         """Keep the ends, and the maturities nearest to two, five and ten years and to even steps in the square root."""
-        if len(months) <= _MOST_MATURITIES or not self.panel._is_one_curve:
+        if len(months) <= _MOST_MATURITIES or not self.panel.is_one_curve:
             return months
         wanted = [24, 60, 120, *np.linspace(months[0] ** 0.5, months[-1] ** 0.5, _SOME_MATURITIES) ** 2]
         return tuple(sorted({months[np.abs(np.array(months) - near).argmin()] for near in wanted}))

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -35,12 +35,14 @@ class Result(abc.ABC):
         seconds: The time that the estimation took.
     """
 
+    # The name under which it is saved.
+    _kind: ClassVar[str]
     model: Model
     data: Panel
     notes: tuple[str, ...]
     seconds: float
-    _record: Any
-    _title: str | None = field(default=None, kw_only=True)
+    record: Any
+    heading: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         cautions = of_kind(self.data.notes, *CAUTIONS)
@@ -63,11 +65,11 @@ class Result(abc.ABC):
 
     def summary(self, *, bands: bool = True) -> str:
         """Give the answer, the verdict, the main tables and the notes as text. `bands` is as for `write`."""
-        return reports().summary(self._view(bands))
+        return reports().summary(self.view(bands))
 
     def plot(self, *, bands: bool = True) -> "Figure":
         """Give the report's charts as a pyplot figure. `bands` is as for `write`."""
-        return reports().figure(self._view(bands))
+        return reports().figure(self.view(bands))
 
     def write(self, folder: FilePath, *, title: str | None = None, bands: bool = True, overwrite: bool = False) -> None:
         """Write the command line's output files, and remove those of an earlier result in the folder.
@@ -76,8 +78,8 @@ class Result(abc.ABC):
         does not compute those of its premia, expected rates and outputs. A file in the way that atsmjax did not write,
         or that has changed since, is an `InputError` unless you `overwrite` it. Files of data are never replaced.
         """
-        titled = dataclasses.replace(self, _title=title or self._title)
-        reports().write(self._view(bands), folder, titled._title, titled._packed(), overwrite)
+        titled = dataclasses.replace(self, heading=title or self.heading)
+        reports().write(self.view(bands), folder, titled.heading, titled._packed(), overwrite)
 
     def save(self, path: FilePath) -> None:
         """Save the result in one file, which `load` opens in this release and in every later one."""
@@ -101,23 +103,23 @@ class Result(abc.ABC):
     def _months(self, maturities: MaturityList | None) -> tuple[float, ...]:
         if maturities is not None:
             message = f"The {self.model.name} model's tables have the data's columns, and take no maturities."
-            self.data._require_zero_curve(message)
+            self.data.require_zero_curve(message)
         return self.data.months if maturities is None else tuple(parse_maturities(maturities))
 
     def _rates(self, values: np.ndarray, index: pd.Index, months: tuple[float, ...]) -> pd.DataFrame:
         """Convert the rates from percent, at the maturities that `_months` gave."""
         if months == self.data.months:
-            return self.data._labelled(values, index)
+            return self.data.labelled(values, index)
         return pd.DataFrame(values, index, list(map(to_label, months)))
 
     @abc.abstractmethod
-    def _view(self, bands: bool = True) -> ResultView: ...
+    def view(self, bands: bool = True) -> ResultView: ...
 
     def _view_with(self, constants: Constants, **own: Any) -> ResultView:
         """Make the view from the fields in which kinds of result differ."""
         own.setdefault("sample_years", len(self.data.dates) / self.data.periods_per_year)
         return ResultView(
-            kind=saved_format.kind_of(self._parts()),
+            kind=self._kind,
             model=self.model,
             panel=self.data,
             notes=self.notes,
@@ -129,12 +131,15 @@ class Result(abc.ABC):
             **own,
         )
 
-    def _parts(self) -> Parts:
-        return Parts(self.model, self.data, self.notes, self.seconds, self._record, self._title)
-
-    def _packed(self) -> bytes:
-        return archive.pack(saved_format.kind_of(self._parts()), saved_format.encode(self._parts()))
+    def encoded(self) -> saved_format.Saved:
+        return saved_format.encode(
+            self._kind, Parts(self.model, self.data, self.notes, self.seconds, self.record, self.heading)
+        )
 
     @classmethod
-    def _of(cls, parts: Parts) -> Self:
-        return cls(parts.model, parts.panel, parts.notes, parts.seconds, parts.record, _title=parts.title)
+    def decoded(cls, model: Model, saved: saved_format.Saved) -> Self:
+        *fields, title = saved_format.decode(cls._kind, model, saved)
+        return cls(*fields, heading=title)  # type: ignore[arg-type]
+
+    def _packed(self) -> bytes:
+        return archive.pack(self._kind, self.encoded())

@@ -1,6 +1,7 @@
 """`Bootstrap`: estimates from many resampled panels, applied to the real one."""
 
 import dataclasses
+from typing import ClassVar
 
 from atsmjax.results.draws import Draws
 from atsmjax.results.records import BootstrapRecord
@@ -14,20 +15,21 @@ _MOST_FAILED = 0.01
 class Bootstrap(Draws):
     """The result of `bootstrap`. Its bands are percentiles, with no correction for bias."""
 
-    _record: BootstrapRecord
+    _kind: ClassVar[str] = "bootstrap"
+    record: BootstrapRecord
 
     @property
     def failures(self) -> int:
         """Replications that are left out because their estimation failed or did not converge."""
-        return self._record.replications - len(self._record.draws.values)
+        return self.record.replications - len(self.record.draws.values)
 
     @property
     def converged(self) -> bool:
-        return self.failures <= _MOST_FAILED * self._record.replications
+        return self.failures <= _MOST_FAILED * self.record.replications
 
     @property
     def message(self) -> str:
-        total = self._record.replications
+        total = self.record.replications
         if self.failures == 0:
             return f"all {total} replications converged"
         caution = "" if self.converged else ", so the bands may be too narrow"
@@ -35,10 +37,10 @@ class Bootstrap(Draws):
 
     @property
     def _method(self) -> str:
-        return self._record.method
+        return self.record.method
 
-    def _view(self, bands: bool = True) -> ResultView:
-        record = self._record
+    def view(self, bands: bool = True) -> ResultView:
+        record = self.record
         settings = {
             "method": record.method,
             "replications": record.replications,

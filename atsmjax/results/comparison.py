@@ -34,4 +34,4 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
         raise InputError('Give the fits by name, such as {"first": one_fit, "second": another}.')
     for fit in fits.values():
         require_fit(fit)
-    return information_criteria({name: fit._likelihood_terms for name, fit in fits.items()})
+    return information_criteria({name: fit.likelihood_terms for name, fit in fits.items()})

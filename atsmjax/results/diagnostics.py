@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.residuals import diagnose
+from atsmjax.core import capabilities as can
 from atsmjax.core.fitted import FittedModel
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
@@ -35,4 +36,4 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
 
 @program(0, seldom=True)
 def _dynamics(model: Model, params: Params, data: Any) -> Any:
-    return model.linear_dynamics(params, data)
+    return can.linear_dynamics_of(model, params, data)

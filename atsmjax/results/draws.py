@@ -15,9 +15,9 @@ from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_share
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels, paths
-from atsmjax.results.bonds import OnBonds
+from atsmjax.results.estimated import Estimated
 from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
-from atsmjax.results.responses import ImpulseResponses, ResponseFunction, for_each_row
+from atsmjax.results.responses import ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
 from atsmjax.runtime.hardware import host
 from atsmjax.runtime.padding import padded_length
@@ -33,7 +33,7 @@ def draw_set(
 ) -> DrawSet:
     """Add the derived quantities to rows of entries."""
     # The derived quantities of a slow model may run its filter.
-    implied = host().compiled(kernels.implied, 0, seldom=not model._searches_long)
+    implied = host().compiled(kernels.implied, 0, seldom=not model.search_hints.is_slow)
     derived, transitions = jax.device_get(implied(model, space, data, entries))
     derived = {name: values for name, values in derived.items() if np.isfinite(values).all()}
     status = ["estimated" if free else "fixed" for free in space.is_free] + ["derived"] * len(derived)
@@ -43,23 +43,23 @@ def draw_set(
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Draws(OnBonds, ImpulseResponses):
+class Draws(Estimated):
     """Tables of rates are means over the draws. Bands, `lower` and `upper`, hold for each date by itself and
     cover the uncertainty of both the parameters and the states."""
 
-    _record: PosteriorRecord | BootstrapRecord
+    record: PosteriorRecord | BootstrapRecord
 
     @property
     def table(self) -> pd.DataFrame:
         """`mean`, `sd`, 5% and 95% quantiles and `status` of each parameter, then of each derived quantity."""
-        values = self._record.draws.values
-        fixed = np.array(self._record.draws.status) == "fixed"
+        values = self.record.draws.values
+        fixed = np.array(self.record.draws.status) == "fixed"
         low, high = np.quantile(values, [0.05, 0.95], axis=0)
         mean = np.where(fixed, values[0], values.mean(axis=0))
         sd = np.where(fixed, np.nan, values.std(axis=0, ddof=1))
         return pd.DataFrame(
-            {"mean": mean, "sd": sd, "5%": low, "95%": high, "status": self._record.draws.status},
-            self._record.draws.names,
+            {"mean": mean, "sd": sd, "5%": low, "95%": high, "status": self.record.draws.status},
+            self.record.draws.names,
         )
 
     @property
@@ -75,7 +75,7 @@ class Draws(OnBonds, ImpulseResponses):
     @property
     def draws(self) -> pd.DataFrame:
         """The draws of the parameters, with a row for each draw."""
-        return pd.DataFrame(self._record.draws.values, self._draw_index(), self._record.draws.names, copy=True)
+        return pd.DataFrame(self.record.draws.values, self._draw_index(), self.record.draws.names, copy=True)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name} on {self.data.source}: {self.message}>"
@@ -144,7 +144,7 @@ class Draws(OnBonds, ImpulseResponses):
     @property
     def _some_entries(self) -> np.ndarray:
         count = np.clip(_MOST_CELLS // self.data.values.size, _LEAST_PATHS, _MOST_PATHS)
-        entries = self._record.draws.entries
+        entries = self.record.draws.entries
         return entries[np.unique(np.linspace(0, len(entries) - 1, count).round().astype(int))]
 
     def _premium(self, convexity: bool | None = None) -> str:
@@ -163,11 +163,11 @@ class Draws(OnBonds, ImpulseResponses):
         return self.model.output_layout(self._prepared[1])
 
     def _draw_index(self) -> pd.Index:
-        return pd.RangeIndex(len(self._record.draws.values), name="draw")
+        return pd.RangeIndex(len(self.record.draws.values), name="draw")
 
     @cached_property
     def _prepared(self) -> tuple[ParameterSpace, Any]:
-        data = self.model.prepare(self.data, self._record.draws.constants, padded_length(len(self.data.dates)))
+        data = self.model.prepare(self.data, self.record.draws.constants, padded_length(len(self.data.dates)))
         return ParameterSpace(self.model.parameters(data)), data
 
     @cached_property
@@ -178,7 +178,7 @@ class Draws(OnBonds, ImpulseResponses):
     def _state_draws(self) -> dict[str, np.ndarray]:
         """Give, for some of the draws, their entries, and what `kernels.draw_states` gives."""
         entries = self._some_entries
-        seeds = np.random.default_rng([self._record.draws.seed, 1]).integers(2**31, size=len(entries))
+        seeds = np.random.default_rng([self.record.draws.seed, 1]).integers(2**31, size=len(entries))
         arguments = self.model, self._method, *self._prepared, len(self.data.dates) - 1
         return {"entries": entries} | paths.in_chunks(
             lambda *each: kernels.draw_states(*arguments, *each), entries, seeds
@@ -235,15 +235,15 @@ class Draws(OnBonds, ImpulseResponses):
 
     def _forecast(self, horizon: int, level: float) -> Series:
         origins = paths.Origins(*(self._state_draws[part] for part in ("entries", "last_mean", "last_cov")))
-        return paths.forecast(self.model, *self._prepared, self.data, origins, horizon, level, self._record.draws.seed)
+        return paths.forecast(self.model, *self._prepared, self.data, origins, horizon, level, self.record.draws.seed)
 
     def _view_of_draws(self, settings: dict[str, Any], statistics: dict[str, Any]) -> ResultView:
         return self._view_with(
-            self._record.draws.constants,
+            self.record.draws.constants,
             settings=settings,
             statistics=statistics,
             estimates=self.table,
-            transitions=self._record.draws.mean_transitions,
+            transitions=self.record.draws.mean_transitions,
             series=self._series,
             bonds=self._bonds,
             details={"draws": lambda: self.draws},

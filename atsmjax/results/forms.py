@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from atsmjax.core.capabilities import GaussianPricing, provides
+from atsmjax.core import capabilities as can
+from atsmjax.core.capabilities import GaussianPricing
 from atsmjax.core.fitted import FittedModel
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
@@ -75,7 +76,7 @@ def rotate(fit: FittedModel, states: pd.DataFrame, form: str) -> GaussianForm:
     require_choice("form", form, FORMS)
     model = fit.model
     data = fit.data
-    parts = _parts(model, fit.params, data) if provides(model, GaussianPricing) else None
+    parts = _parts(model, fit.params, data) if isinstance(model, can.GaussianPricing) else None
     if parts is None:
         raise InputError(
             f"This {model.name} cannot be rotated: that takes an arbitrage-free Gaussian VAR(1) whose factors are all "

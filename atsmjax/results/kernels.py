@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model, states_by
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.linalg import psd_sqrt
@@ -23,12 +24,12 @@ def curves(model: Model, params: Params, data: Any, states: Array, grid: Maturit
 
 @program(0, 4, seldom=True)
 def forecast_outcomes(model: Model, params: Params, data: Any, current: Any, horizon: int, shocks: Array) -> Array:
-    return model.forecast_outcomes(params, data, current, horizon, shocks)
+    return can.having(can.NonNormalForecasts, model).forecast_outcomes(params, data, current, horizon, shocks)
 
 
 @program(0, 4)
 def simulate(model: Model, params: Params, data: Any, seed: int, length: int) -> tuple[Array, Array]:
-    return model.simulate(params, data, jax.random.key(seed), length)
+    return can.having(can.Simulation, model).simulate(params, data, jax.random.key(seed), length)
 
 
 def implied(model: Model, space: ParameterSpace, data: Any, entries: Array) -> tuple[dict[str, Array], ...]:
@@ -85,7 +86,7 @@ def draw_forecasts(
     model: Model, space: ParameterSpace, data: Any, horizon: int, entries: Array, means: Array, covs: Array
 ) -> tuple[Array, Array]:
     def one(row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        return model.forecast(space.assemble(row[0]), data, Gaussian(*row[1:]), horizon)
+        return can.having(can.Forecasts, model).forecast(space.assemble(row[0]), data, Gaussian(*row[1:]), horizon)
 
     return lax.map(one, (entries, means, covs))
 
@@ -95,6 +96,8 @@ def draw_outcomes(model: Model, space: ParameterSpace, data: Any, horizon: int, 
     """Do as `draw_forecasts`, with shocks for each row."""
 
     def one(row: tuple[Array, ...]) -> Array:
-        return model.forecast_outcomes(space.assemble(row[0]), data, Gaussian(*row[1:3]), horizon, row[3])
+        return can.having(can.NonNormalForecasts, model).forecast_outcomes(
+            space.assemble(row[0]), data, Gaussian(*row[1:3]), horizon, row[3]
+        )
 
     return lax.map(one, rows)

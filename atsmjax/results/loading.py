@@ -6,7 +6,7 @@ from atsmjax.core.model import Model
 from atsmjax.errors import InputError
 from atsmjax.files import FilePath, as_path
 from atsmjax.models import REGISTRY, saved_model
-from atsmjax.results import archive, saved_format
+from atsmjax.results import archive
 from atsmjax.results.base import Result
 from atsmjax.results.bootstrap import Bootstrap
 from atsmjax.results.fit import Fit
@@ -38,8 +38,8 @@ def load(path: FilePath, *, model: Model | None = None) -> Any:
         name = saved["model"]["name"]
         if (model is None and name not in REGISTRY) or (model is not None and model.name != name):
             raise InputError(f"{path} was saved from a model named {name!r}. Pass that model to load.")
-        return _KINDS[kind]._of(saved_format.decode(kind, model or saved_model(name, saved["model"]["options"]), saved))
+        return _KINDS[kind].decoded(model or saved_model(name, saved["model"]["options"]), saved)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise archive.damaged(as_path(path)) from error
+        raise archive.damaged(as_path(path), error) from error

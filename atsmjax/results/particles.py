@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from atsmjax.core.defaults import stage_named
+from atsmjax.core import capabilities as can
 from atsmjax.core.description import Stage
 from atsmjax.core.fitted import require_fit
-from atsmjax.core.model import Model
+from atsmjax.core.model import Model, stage_named
 from atsmjax.core.parameters import Params
 from atsmjax.errors import ConvergenceWarning, InputError, require_count
 from atsmjax.filters import ParticleReport, Particles
@@ -57,7 +57,7 @@ def particle_likelihood(
         raise InputError(f"With these options {fit.model.name} has no state space for a particle filter.")
     checks = {}
     for stage in fit.model.stages:
-        with checking(fit.model, stage, fit.arrays, fit._prepared, particles, runs, seed) as finish:
+        with checking(fit.model, stage, fit.arrays, fit.prepared, particles, runs, seed) as finish:
             checks[stage.name] = finish()
     for problem in problems(checks):
         warnings.warn(f"This filter cannot be trusted: {problem}.", ConvergenceWarning, stacklevel=3)
@@ -96,4 +96,6 @@ def _run(model: Model, name: str, particles: Particles, params: Params, data: An
 
 @program(0, 1, seldom=True)
 def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
-    return (stage_named(model, name).approximate or model.loglik_terms)(params, data).sum()
+    return (stage_named(model, name).approximate or can.having(can.LogLikelihood, model).loglik_terms)(
+        params, data
+    ).sum()

@@ -74,4 +74,4 @@ def forecast(
         shocks = rng.normal(size=(len(mean), 4, origins.means.shape[1] + 1))
         each = (part[kept] for part in origins)
         paths = np.concatenate(in_chunks(lambda *some: kernels.draw_outcomes(*arguments, *some), *each, shocks))
-    return summarised(mean, paths, dates, panel._labelled, level)
+    return summarised(mean, paths, dates, panel.labelled, level)

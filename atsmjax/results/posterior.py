@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,8 @@ _RHAT_OF_MODES = 1.2
 class Posterior(Draws):
     """The result of `sample`."""
 
-    _record: PosteriorRecord
+    _kind: ClassVar[str] = "posterior"
+    record: PosteriorRecord
 
     @property
     def table(self) -> pd.DataFrame:
@@ -48,19 +49,19 @@ class Posterior(Draws):
     @property
     def divergences(self) -> int:
         """The number of divergent transitions after the warm-up, those that were thinned out included."""
-        statistics = self._record.statistics
+        statistics = self.record.statistics
         return int(np.sum(statistics.get("n_divergent", statistics.get("diverging", 0))))
 
     @property
     def loglik(self) -> float:
         """Its mean over the draws."""
-        return float(self._record.statistics["loglik"].mean())
+        return float(self.record.statistics["loglik"].mean())
 
     @property
     def sample_stats(self) -> pd.DataFrame:
         """The table that gives, for each draw, its log likelihood and what the sampler recorded."""
         return pd.DataFrame(
-            {name: values.ravel() for name, values in self._record.statistics.items()}, self._draw_index()
+            {name: values.ravel() for name, values in self.record.statistics.items()}, self._draw_index()
         )
 
     @property
@@ -78,7 +79,7 @@ class Posterior(Draws):
         """New histories on the sample's dates, each from a draw of the parameters."""
         require_count("count", count)
         require_count("seed", seed, 0)
-        entries = self._record.draws.entries
+        entries = self.record.draws.entries
         chosen = np.random.default_rng(seed).choice(len(entries), count, replace=count > len(entries))
         return draw_each(self.model, *self._prepared, entries[chosen], self.data, seed)
 
@@ -89,9 +90,9 @@ class Posterior(Draws):
         except ImportError:
             raise InputError("ArviZ is not installed. Install atsmjax[arviz].") from None
         space = self._prepared[0]
-        shape = self._record.statistics["lp"].shape
-        assembled = [space.assemble(entries) for entries in self._record.draws.entries]
-        is_free = np.array(self._record.draws.status) != "fixed"
+        shape = self.record.statistics["lp"].shape
+        assembled = [space.assemble(entries) for entries in self.record.draws.entries]
+        is_free = np.array(self.record.draws.status) != "fixed"
         posterior = {}
         dims = {}
         coords: dict[str, list[str]] = {}
@@ -102,7 +103,7 @@ class Posterior(Draws):
                 coords |= dict(zip(dims[name], map(list, layout.axes), strict=True))
         groups: Any = {
             "posterior": posterior,
-            "sample_stats": {name: v.copy() for name, v in self._record.statistics.items()},
+            "sample_stats": {name: v.copy() for name, v in self.record.statistics.items()},
         }
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(**groups, coords=coords, dims=dims)
@@ -111,18 +112,18 @@ class Posterior(Draws):
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         return pd.DataFrame(
-            diagnose(self._record.draws.values.reshape(*self._record.statistics["lp"].shape, -1)),
-            self._record.draws.names,
+            diagnose(self.record.draws.values.reshape(*self.record.statistics["lp"].shape, -1)),
+            self.record.draws.names,
         )
 
     def _of_parameters(self, name: str, if_stuck: float) -> pd.Series:
-        return self._diagnostics[name][np.array(self._record.draws.status) == "estimated"].fillna(if_stuck)
+        return self._diagnostics[name][np.array(self.record.draws.status) == "estimated"].fillna(if_stuck)
 
     def _problems(self) -> list[str]:
         problems = []
-        total = np.sum(self._record.statistics.get("n_transitions", len(self._record.draws.values)))
+        total = np.sum(self.record.statistics.get("n_transitions", len(self.record.draws.values)))
         worst = self._of_parameters("rhat", np.inf).idxmax()
-        if self.max_rhat > _RHAT_OF_MODES and self._record.draws_per_chain >= LEAST_ESS:
+        if self.max_rhat > _RHAT_OF_MODES and self.record.draws_per_chain >= LEAST_ESS:
             problems.append(
                 f"the chains disagree about {worst} so much (R-hat {self.max_rhat:.3f}) that they may be in different "
                 "modes, so compare their draws, and then fix a parameter or tighten a prior"
@@ -143,17 +144,17 @@ class Posterior(Draws):
                 f"{self.divergences} of {total} transitions diverged, which means that the sampler misses part of the "
                 "posterior, so raise target_accept or tighten the priors"
             )
-        if (share := np.mean(self._record.statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:
+        if (share := np.mean(self.record.statistics.get("at_max_depth", 0.0))) > _MOST_AT_MAX_DEPTH and problems:
             problems.append(
                 f"{share:.0%} of the draws took the most steps allowed, a sign of weakly identified parameters"
             )
         return problems
 
     def _draw_index(self) -> pd.Index:
-        return pd.MultiIndex.from_product(map(range, self._record.statistics["lp"].shape), names=["chain", "draw"])
+        return pd.MultiIndex.from_product(map(range, self.record.statistics["lp"].shape), names=["chain", "draw"])
 
-    def _view(self, bands: bool = True) -> ResultView:
-        record = self._record
+    def view(self, bands: bool = True) -> ResultView:
+        record = self.record
         settings = {
             "method": record.method,
             "chains": record.chains,

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model, states_by
 from atsmjax.core.padding import PaddedData
 from atsmjax.core.parameters import Params
@@ -33,9 +34,9 @@ class FitPrograms:
         self._panel = panel
         self._padded = PaddedData.of(model, data)
         self._given = data if self._padded is None else self._padded.data
-        self.has_affine_curves = model._has_affine_curves and is_our_own(model)
+        self.has_affine_curves = model.search_hints.has_affine_curves and is_our_own(model)
         self._plain_filtering, self._plain_pricing = plain_for_results(
-            has_search=model.has_likelihood or model._searches_long, has_affine_curves=self.has_affine_curves
+            has_search=model.has_likelihood or model.search_hints.is_slow, has_affine_curves=self.has_affine_curves
         )
 
     def filtering(self, method: str, params: Params) -> dict[str, Any]:
@@ -105,7 +106,11 @@ class FitPrograms:
 def _filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
     filtered, smoothed = states_by(model, method, params, data)
     by_date = {
-        **({"loglik_terms": model.loglik_terms(params, data)} if model.has_likelihood else {}),
+        **(
+            {"loglik_terms": can.having(can.LogLikelihood, model).loglik_terms(params, data)}
+            if model.has_likelihood
+            else {}
+        ),
         "filtered_mean": filtered.mean,
         "filtered_cov": filtered.cov,
         "smoothed_mean": smoothed.mean,
@@ -137,4 +142,4 @@ def _at_each(
 
 
 def _forecast(model: Model, params: Params, data: Any, current: Gaussian, horizon: int) -> tuple[Array, Array]:
-    return model.forecast(params, data, current, horizon)
+    return can.having(can.Forecasts, model).forecast(params, data, current, horizon)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,43 +23,44 @@ _ACCURACY = ["count", "rmse_bp", "random_walk_bp", "ratio", "dm_statistic", "p_v
 class RealTime(Result):
     """The result of `realtime`. Tables have a row for the end of each window, NaN where the window failed."""
 
-    _record: RealTimeRecord
+    _kind: ClassVar[str] = "realtime"
+    record: RealTimeRecord
 
     @property
     def dates(self) -> pd.DatetimeIndex:
         """The last date of each window."""
-        return self.data.dates[self._record.ends]
+        return self.data.dates[self.record.ends]
 
     @property
     def horizon(self) -> int:
         """The number of periods that the forecasts cover."""
-        return self._record.by_window["forecasts"].shape[1]
+        return self.record.by_window["forecasts"].shape[1]
 
     @property
     def converged(self) -> bool:
         """Whether the estimation converged in every window."""
-        return bool(self._record.by_window["converged"].all())
+        return bool(self.record.by_window["converged"].all())
 
     @property
     def message(self) -> str:
-        bad = np.flatnonzero(~self._record.by_window["converged"])
+        bad = np.flatnonzero(~self.record.by_window["converged"])
         if len(bad) == 0:
-            return f"all {len(self._record.ends)} windows converged"
+            return f"all {len(self.record.ends)} windows converged"
         return (
-            f"{len(bad)} of {len(self._record.ends)} windows failed or did not converge, first on "
-            f"{self.dates[bad[0]]:%Y-%m-%d} ({self._record.messages[bad[0]].rstrip('.')})"
+            f"{len(bad)} of {len(self.record.ends)} windows failed or did not converge, first on "
+            f"{self.dates[bad[0]]:%Y-%m-%d} ({self.record.messages[bad[0]].rstrip('.')})"
         )
 
     @property
     def params(self) -> pd.DataFrame:
         """Each window's estimates."""
-        return self._table("params", self._record.parameter_names)
+        return self._table("params", self.record.parameter_names)
 
     @property
     def windows(self) -> pd.DataFrame:
         """`loglik`, `converged`, the parameters, and a `message` that gives the reason for `converged`."""
-        verdict = pd.DataFrame({name: self._record.by_window[name] for name in ("loglik", "converged")}, self.dates)
-        return pd.concat([verdict, self.params, pd.Series(self._record.messages, self.dates, name="message")], axis=1)
+        verdict = pd.DataFrame({name: self.record.by_window[name] for name in ("loglik", "converged")}, self.dates)
+        return pd.concat([verdict, self.params, pd.Series(self.record.messages, self.dates, name="message")], axis=1)
 
     def __repr__(self) -> str:
         return f"<RealTime of {self.model.name} on {self.data.source}: {self.message}>"
@@ -89,11 +90,11 @@ class RealTime(Result):
         require_count("horizon", horizon)
         if horizon > self.horizon:
             raise InputError(f"This run forecast up to {self.horizon} periods. Run it again with horizon={horizon}.")
-        return self.data._labelled(self._record.by_window["forecasts"][:, horizon - 1], self.dates)
+        return self.data.labelled(self.record.by_window["forecasts"][:, horizon - 1], self.dates)
 
     def forecast_errors(self, horizon: int) -> pd.DataFrame:
         """Outcomes less forecasts, by the date on which the forecast was made."""
-        return -self.forecast(horizon) + self.data.to_frame().shift(-horizon).iloc[self._record.ends]
+        return -self.forecast(horizon) + self.data.to_frame().shift(-horizon).iloc[self.record.ends]
 
     def accuracy(self, horizons: Sequence[int] | None = None) -> pd.DataFrame:
         """Root mean squared errors beside a random walk's, and Diebold-Mariano tests, from converged windows.
@@ -106,13 +107,13 @@ class RealTime(Result):
             sorted({h for h in (1, 3, 6, 12) if h < self.horizon} | {self.horizon}) if horizons is None else horizons
         ):
             errors = self.forecast_errors(horizon)
-            walk = (observed.shift(-horizon) - observed).iloc[self._record.ends]
-            for label, percent in self.data._percent_per_unit.items():
-                both = 100 * percent * np.stack([errors[label], walk[label]])[:, self._record.by_window["converged"]]
+            walk = (observed.shift(-horizon) - observed).iloc[self.record.ends]
+            for label, percent in self.data.percent_per_unit.items():
+                both = 100 * percent * np.stack([errors[label], walk[label]])[:, self.record.by_window["converged"]]
                 both = both[:, np.isfinite(both).all(axis=0)]
                 if both[1].any():
                     rmse = np.sqrt((both**2).mean(axis=1))
-                    overlap = -(-horizon // self._record.every)
+                    overlap = -(-horizon // self.record.every)
                     test = diebold_mariano(both[0], both[1], int(overlap))
                     found[horizon, label] = [both.shape[1], *rmse, rmse[0] / rmse[1], *test]
         index = pd.MultiIndex.from_tuples(found, names=["horizon", "maturity"])
@@ -120,19 +121,19 @@ class RealTime(Result):
 
     @property
     def _outputs(self) -> dict[str, Output]:
-        return self._record.outputs
+        return self.record.outputs
 
     def _curve(self, name: str) -> pd.DataFrame:
-        return self._table(name, self.data.labels) / self.data._percent_per_unit
+        return self._table(name, self.data.labels) / self.data.percent_per_unit
 
     def _table(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
-        if name not in self._record.by_window:
+        if name not in self.record.by_window:
             raise InputError(f"The {self.model.name} model has no {name.replace('_', ' ')}.")
-        return pd.DataFrame(self._record.by_window[name], self.dates, list(columns), copy=True)
+        return pd.DataFrame(self.record.by_window[name], self.dates, list(columns), copy=True)
 
-    def _view(self, bands: bool = True) -> ResultView:
+    def view(self, bands: bool = True) -> ResultView:
         """The estimates are those of the last window that has any."""
-        record = self._record
+        record = self.record
         arrays = record.by_window
         last = int(np.flatnonzero(np.isfinite(arrays["fitted"]).any(axis=1))[-1])
         details = {"windows": lambda: self.windows, "forecasts": self._forecasts, "forecast_accuracy": self.accuracy}
@@ -156,13 +157,13 @@ class RealTime(Result):
         )
 
     def _series(self) -> dict[str, Series]:
-        names = ["fitted", *["term_premium", "expected_rates"] * ("expected_rates" in self._record.by_window), "states"]
+        names = ["fitted", *["term_premium", "expected_rates"] * ("expected_rates" in self.record.by_window), "states"]
         found = {name: Series(getattr(self, name)()) for name in names}
         return found | {name: Series(self.output(name)) for name in self.output_names}
 
     @cached_property
     def _vintages(self) -> pd.DataFrame:
-        return premium_vintages(self.model, self.data, self._record, self._benchmark())
+        return premium_vintages(self.model, self.data, self.record, self._benchmark())
 
     def _forecasts(self) -> pd.DataFrame:
         tables = {horizon: self.forecast(horizon) for horizon in range(1, self.horizon + 1)}

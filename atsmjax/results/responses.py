@@ -1,8 +1,6 @@
 """Impulse responses and variance decompositions, for a fit and for draws alike."""
 
-import abc
 import dataclasses
-from collections.abc import Sequence
 from functools import partial
 from statistics import NormalDist
 from typing import Any
@@ -10,21 +8,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
 from atsmjax.analysis import impulses
 from atsmjax.analysis.scenarios import covariance_root
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace, Params
-from atsmjax.data.maturities import MaturityList, to_label
+from atsmjax.data.maturities import to_label
 from atsmjax.data.panel import Panel
-from atsmjax.errors import InputError, as_names, require_choice, require_count, require_room, require_share
+from atsmjax.errors import InputError
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import GaussianVAR
-from atsmjax.results.base import Result
 from atsmjax.runtime.compiling import program
-from atsmjax.runtime.hardware import on_host
 
 OUTPUTS = ("yields", "term_premium", "expected_rates", "states")
 
@@ -54,14 +50,14 @@ class ResponseFunction:
 
 
 def linear_dynamics(model: Model, params: Params, data: Any) -> GaussianVAR:
-    if (dynamics := model.linear_dynamics(params, data)) is None:
+    if (dynamics := can.linear_dynamics_of(model, params, data)) is None:
         raise InputError(f"The {model.name} model has no linear dynamics.")
     return dynamics
 
 
 def rate_labels(panel: Panel, grid: MaturityGrid) -> list[str]:
     """A model of several instruments gives its quotes, whatever the grid."""
-    return list(map(to_label, grid.months) if panel._is_one_curve else panel.labels)
+    return list(map(to_label, grid.months) if panel.is_one_curve else panel.labels)
 
 
 def basis(size: int) -> Array:
@@ -76,77 +72,6 @@ def at_basis(model: Model, curves: dict[str, Array], of: str, benchmark: str) ->
     if of != "yields" and benchmark not in curves:
         raise InputError(f"The {model.name} model has no {of.replace('_', ' ')}.")
     return curves["fitted"] - curves[benchmark] if of == "term_premium" else curves["fitted" if of == "yields" else of]
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class ImpulseResponses(Result):
-    """A result with one set of parameters, or many, for a model with linear dynamics."""
-
-    def impulse_responses(
-        self,
-        horizon: int = 60,
-        *,
-        of: str = "yields",
-        maturities: MaturityList | None = None,
-        kind: str = "orthogonalised",
-        order: Sequence[str] | None = None,
-        level: float | None = None,
-    ) -> pd.DataFrame:
-        """Responses to a shock of one standard deviation to each state, with a row for each shock and horizon.
-
-        Args:
-            of: `yields`, `term_premium`, `expected_rates` or `states`.
-            kind: `orthogonalised`, or `generalised`, for which the order does not matter.
-            order: States to put first in the orthogonalisation; the others follow in their own order.
-            level: If given, the columns come under `lower`, `estimate` and `upper`, for bands of this coverage.
-        """
-        return self._responses(horizon, of, maturities, kind, order, level, shares=False)
-
-    def variance_decomposition(
-        self,
-        horizon: int = 60,
-        *,
-        of: str = "yields",
-        maturities: MaturityList | None = None,
-        kind: str = "orthogonalised",
-        order: Sequence[str] | None = None,
-        level: float | None = None,
-    ) -> pd.DataFrame:
-        """Each shock's share in the variance of forecast errors, without measurement errors. Arguments as above."""
-        return self._responses(horizon, of, maturities, kind, order, level, shares=True)
-
-    @abc.abstractmethod
-    def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
-        """The estimate alone or, with a level, between its limits."""
-
-    @on_host()
-    def _responses(
-        self, horizon: int, of: str, maturities: Any, kind: str, order: Any, level: float | None, shares: bool
-    ) -> pd.DataFrame:
-        require_count("horizon", horizon)
-        require_choice("output", of, OUTPUTS)
-        require_choice("kind of shock", kind, impulses.KINDS)
-        if level is not None:
-            require_share("level", level)
-        names = self.model.state_names
-        for name in (first := as_names("order", order)):
-            require_choice("state", name, names)
-        shocks = list(dict.fromkeys([*first, *names]))
-        grid = MaturityGrid(self._months(maturities), self.data.periods_per_year)
-        # A fit's bands take one outcome at a time, but draws keep them all.
-        require_room(
-            draws=len(getattr(self, "draws", [0])), periods=horizon, shocks=len(names), columns=len(grid.months)
-        )
-        response_function = ResponseFunction(
-            self.model, of, self._benchmark(), grid, kind, tuple(map(names.index, shocks)), int(horizon), shares
-        )
-        index = pd.MultiIndex.from_product([shocks, range(shares, horizon + 1)], names=["shock", "horizon"])
-        columns = list(names) if of == "states" else rate_labels(self.data, grid)
-        tables = [
-            pd.DataFrame(np.concatenate(part.swapaxes(0, 1)), index, columns)
-            for part in self._outcomes(response_function, level)
-        ]
-        return tables[0] if level is None else pd.concat(tables, axis="columns", keys=["lower", "estimate", "upper"])
 
 
 @program(0)

@@ -11,22 +11,16 @@ import pandas as pd
 
 from atsmjax.core.description import Output
 from atsmjax.core.model import Model
+from atsmjax.data.bonds.conventions import Conventions
 from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.bonds.payments import Payments
+from atsmjax.data.bonds.quotes import COLUMNS, Bonds
+from atsmjax.data.bonds.selection import REASONS
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.reading import Reading
 from atsmjax.notes import Kind, Note, kind_of_note
-from atsmjax.results import saved_bonds
-from atsmjax.results.records import (
-    BootstrapRecord,
-    DrawSet,
-    Estimates,
-    FitRecord,
-    Parts,
-    PosteriorRecord,
-    RealTimeRecord,
-    SearchRecord,
-)
+from atsmjax.results import records
 
 FORMAT_VERSION = 5
 
@@ -34,328 +28,176 @@ FORMAT_VERSION = 5
 Saved = dict[str, Any]
 
 
-def kind_of(parts: Parts) -> str:
-    return next(kind for kind, codec in _RECORDS.items() if isinstance(parts.record, codec.type))
+class _Codec(NamedTuple):
+    encode: Callable[[Any], Any]
+    decode: Callable[[Any], Any]
 
 
-def encode(parts: Parts) -> Saved:
+_AS_IS = _Codec(lambda value: value, lambda saved: saved)
+_TUPLE = _Codec(tuple, tuple)
+
+
+def _fields(kind: Callable[..., Any], plain: str, **converted: _Codec) -> _Codec:
+    """Save these fields of a record under their names: the `plain` ones as they are, and the others by their codecs."""
+    codecs = dict.fromkeys(plain.split(), _AS_IS) | converted
+    return _Codec(
+        lambda record: {key: codec.encode(getattr(record, key)) for key, codec in codecs.items()},
+        lambda saved: kind(**{key: codec.decode(saved[key]) for key, codec in codecs.items()}),
+    )
+
+
+def _placed(codec: _Codec, options: dict[str, str], **keys: str) -> _Codec:
+    """Put some fields under `options`, and give others another key. Both map a key to its field."""
+
+    def encode(record: Any) -> Saved:
+        flat = codec.encode(record)
+        moved = {key: flat.pop(field) for key, field in keys.items()}
+        return {"options": {key: flat.pop(field) for key, field in options.items()}} | flat | moved
+
+    def decode(saved: Saved) -> Any:
+        moved = {field: saved[key] for key, field in keys.items()}
+        return codec.decode(saved | moved | {field: saved["options"][key] for key, field in options.items()})
+
+    return _Codec(encode, decode)
+
+
+def _over(apply: Callable[[Callable[[Any], Any], Any], Any]) -> Callable[[_Codec], _Codec]:
+    return lambda codec: _Codec(lambda value: apply(codec.encode, value), lambda saved: apply(codec.decode, saved))
+
+
+_optional = _over(lambda convert, value: None if value is None else convert(value))
+_each = _over(lambda convert, values: tuple(map(convert, values)))
+_by_name = _over(lambda convert, values: {name: convert(value) for name, value in values.items()})
+
+_NOTES = _each(
+    _Codec(
+        lambda note: {"kind": kind_of_note(note).value, "text": str(note)},
+        lambda saved: Note(Kind(saved["kind"]), saved["text"]),
+    )
+)
+_DAYS = _Codec(lambda dates: dates.to_numpy().astype("datetime64[D]"), lambda saved: saved.astype("datetime64[s]"))
+# Its rows are the panel's dates.
+_BY_DATE = _optional(
+    _Codec(
+        lambda table: {"columns": table.columns.tolist(), "data": table.to_numpy(dtype=float)},
+        lambda saved: pd.DataFrame(saved["data"], columns=saved["columns"]),
+    )
+)
+_TEXTS = _Codec(
+    lambda column: {"names": list(column.cat.categories), "codes": column.cat.codes.to_numpy()},
+    lambda saved: pd.Categorical.from_codes(saved["codes"], saved["names"]),
+)
+_NUMBERS = _Codec(np.asarray, np.asarray)
+_QUOTE_COLUMNS = {
+    **dict.fromkeys(["date", "maturity", "issue", "settlement"], _DAYS),
+    **dict.fromkeys(["coupon", "accrued", "dirty_price", "yield", "duration", "weight"], _NUMBERS),
+    **dict.fromkeys(["first", "stop", "position"], _NUMBERS),
+    **dict.fromkeys(["bond", "reason"], _TEXTS),
+}
+# The payments are saved, so that no calendar can change them.
+_BONDS = _fields(
+    Bonds,
+    "market compounding options",
+    quotes=_Codec(
+        lambda quotes: {name: codec.encode(quotes[name]) for name, codec in _QUOTE_COLUMNS.items()},
+        lambda saved: pd.DataFrame({name: _QUOTE_COLUMNS[name].decode(saved[name]) for name in COLUMNS}).astype(
+            {"reason": REASONS}
+        ),
+    ),
+    payments=_fields(Payments, "dates amounts positions"),
+    conventions=_fields(
+        Conventions, "day_count coupons_per_year settlement_days holidays first_coupon ex_dividend_days end_of_month"
+    ),
+)
+_ANY_PANEL = _fields(
+    dict,
+    "values frequency source last_incomplete origin",
+    dates=_DAYS,
+    months=_TUPLE,
+    notes=_NOTES,
+    series=_BY_DATE,
+    reading=_optional(_fields(Reading, "options kind compounding unit resampled missing_at_start from_notes is_real")),
+)
+# By `Panel.layout`: the class, and its own fields.
+_PANELS: dict[str, tuple[Any, _Codec]] = {
+    "yields": (YieldPanel, _fields(dict, "kind compounding", other_quotes=_BY_DATE)),
+    "instruments": (InstrumentPanel, _fields(dict, "", quotes=_each(_fields(Quote, "column instrument months unit")))),
+    "bonds": (
+        BondPanel,
+        _Codec(lambda panel: _BONDS.encode(panel.quoted_bonds), lambda saved: {"all_bonds": _BONDS.decode(saved)}),
+    ),
+}
+
+_ESTIMATES = _fields(
+    records.Estimates,
+    "method converged message std_error_kind covariance is_maximum",
+    blocks=_by_name(_NUMBERS),
+    table=_Codec(
+        lambda table: {
+            "names": list(table.index),
+            "status": list(table.status),
+            **{name: table[name].to_numpy(float) for name in ("estimate", "std_error")},
+        },
+        lambda saved: pd.DataFrame({name: saved[name] for name in ("estimate", "std_error", "status")}, saved["names"]),
+    ),
+    notes=_TUPLE,
+    tables=_by_name(
+        _Codec(
+            lambda own: {"data": own.to_numpy(float), "index": own.index.tolist(), "columns": own.columns.tolist()},
+            lambda saved: pd.DataFrame(saved["data"], saved["index"], saved["columns"]),
+        )
+    ),
+    search=_optional(_fields(records.SearchRecord, "starts times_found repeated")),
+)
+_DRAWS = _fields(records.DrawSet, "names status values constants mean_transitions seed")
+_RECORDS = {
+    "fit": _fields(records.FitRecord, "constants length by_date transitions sample_years", estimates=_ESTIMATES),
+    "posterior": _placed(
+        _fields(records.PosteriorRecord, "method chains draws_per_chain warmup target_accept statistics", draws=_DRAWS),
+        {key: key for key in ("method", "chains", "warmup", "target_accept")} | {"draws": "draws_per_chain"},
+        set="draws",
+    ),
+    "bootstrap": _placed(
+        _fields(records.BootstrapRecord, "method replications kind block_length", draws=_DRAWS),
+        {key: key for key in ("method", "replications", "kind", "block_length")},
+        set="draws",
+    ),
+    "realtime": _placed(
+        _fields(
+            records.RealTimeRecord,
+            "method window every ends parameter_names messages by_window",
+            outputs=_by_name(_fields(Output, "title unit stacked", columns=_TUPLE)),
+        ),
+        {key: key for key in ("method", "window", "every")},
+        names="parameter_names",
+    ),
+}
+
+
+def encode(kind: str, parts: records.Parts) -> Saved:
     return {
         "model": {"name": parts.model.name, "options": parts.model.options},
         "data": encode_panel(parts.panel),
-        "notes": _encode_notes(parts.notes),
+        "notes": _NOTES.encode(parts.notes),
         "seconds": parts.seconds,
         "title": parts.title,
-        **_RECORDS[kind_of(parts)].encode(parts.record),
+        **_RECORDS[kind].encode(parts.record),
     }
 
 
-def decode(kind: str, model: Model, saved: Saved) -> Parts:
-    return Parts(
-        model=model,
-        panel=decode_panel(saved["data"]),
-        notes=_decode_notes(saved["notes"]),
-        seconds=saved["seconds"],
-        record=_RECORDS[kind].decode(saved),
-        title=saved["title"],
-    )
+def decode(kind: str, model: Model, saved: Saved) -> records.Parts:
+    panel, notes = decode_panel(saved["data"]), _NOTES.decode(saved["notes"])
+    return records.Parts(model, panel, notes, saved["seconds"], _RECORDS[kind].decode(saved), saved["title"])
 
 
 def encode_panel(panel: Panel) -> Saved:
-    name, codec = next((name, codec) for name, codec in _PANELS.items() if isinstance(panel, codec.type))
-    return {
-        "type": name,
-        "values": panel.values,
-        "dates": panel.dates.to_numpy().astype("datetime64[D]"),
-        "months": panel.months,
-        "frequency": panel.frequency,
-        "source": panel.source,
-        "notes": _encode_notes(panel.notes),
-        "series": _encode_by_date(panel.series, panel.dates),
-        "last_incomplete": panel.last_incomplete,
-        "origin": panel.origin,
-        "reading": panel._reading and _encode_reading(panel._reading),
-        **({} if panel._history is None else {"history": encode_panel(panel._history)}),
-        **codec.encode(panel),
-    }
+    history = {} if panel.history is None else {"history": encode_panel(panel.history)}
+    return {"type": panel.layout, **_ANY_PANEL.encode(panel), **history, **_PANELS[panel.layout][1].encode(panel)}
 
 
 def decode_panel(saved: Saved) -> Panel:
-    codec = _PANELS[saved["type"]]
-    return codec.type(
-        values=saved["values"],
-        dates=_dates(saved),
-        months=tuple(saved["months"]),
-        frequency=saved["frequency"],
-        source=saved["source"],
-        notes=_decode_notes(saved["notes"]),
-        series=_decode_by_date(saved["series"], _dates(saved)),
-        last_incomplete=saved["last_incomplete"],
-        origin=saved["origin"],
-        _reading=saved["reading"] and _decode_reading(saved["reading"]),
-        _history=decode_panel(saved["history"]) if "history" in saved else None,
-        **codec.decode(saved),
-    )
-
-
-def _encode_notes(notes: tuple[str, ...]) -> list[Saved]:
-    return [{"kind": kind_of_note(note).value, "text": str(note)} for note in notes]
-
-
-def _decode_notes(saved: list[Saved]) -> tuple[Note, ...]:
-    return tuple(Note(Kind(note["kind"]), note["text"]) for note in saved)
-
-
-def _dates(saved: Saved) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(saved["dates"].astype("datetime64[s]"), name="date")
-
-
-def _encode_by_date(table: pd.DataFrame | None, dates: pd.DatetimeIndex) -> Saved | None:
-    if table is None:
-        return None
-    return {"columns": table.columns.tolist(), "data": table.reindex(dates).to_numpy(dtype=float)}
-
-
-def _decode_by_date(saved: Saved | None, dates: pd.DatetimeIndex) -> pd.DataFrame | None:
-    return None if saved is None else pd.DataFrame(saved["data"], dates, saved["columns"])
-
-
-def _encode_reading(reading: Reading) -> Saved:
-    return {
-        "options": reading.options,
-        "kind": reading.kind,
-        "compounding": reading.compounding,
-        "unit": reading.unit,
-        "resampled": reading.resampled,
-        "missing_at_start": reading.missing_at_start,
-        "from_notes": reading.from_notes,
-        "is_real": reading.is_real,
-    }
-
-
-def _decode_reading(saved: Saved) -> Reading:
-    return Reading(
-        options=saved["options"],
-        kind=saved["kind"],
-        compounding=saved["compounding"],
-        unit=saved["unit"],
-        resampled=saved["resampled"],
-        missing_at_start=saved["missing_at_start"],
-        from_notes=saved["from_notes"],
-        is_real=saved["is_real"],
-    )
-
-
-def _encode_yields(panel: YieldPanel) -> Saved:
-    return {
-        "kind": panel.kind,
-        "compounding": panel.compounding,
-        "other_quotes": _encode_by_date(panel._other_quotes, panel.dates),
-    }
-
-
-def _decode_yields(saved: Saved) -> dict[str, Any]:
-    return {
-        "kind": saved["kind"],
-        "compounding": saved["compounding"],
-        "_other_quotes": _decode_by_date(saved["other_quotes"], _dates(saved)),
-    }
-
-
-def _encode_instruments(panel: InstrumentPanel) -> Saved:
-    quotes = [
-        {"column": q.column, "instrument": q.instrument, "months": q.months, "unit": q.unit} for q in panel.quotes
-    ]
-    return {"quotes": quotes}
-
-
-def _decode_instruments(saved: Saved) -> dict[str, Any]:
-    quotes = (
-        Quote(column=q["column"], instrument=q["instrument"], months=q["months"], unit=q["unit"])
-        for q in saved["quotes"]
-    )
-    return {"quotes": tuple(quotes)}
-
-
-def _encode_fit(record: FitRecord) -> Saved:
-    estimates = record.estimates
-    table = estimates.table
-    return {
-        "estimates": {
-            "method": estimates.method,
-            "converged": estimates.converged,
-            "message": estimates.message,
-            "std_error_kind": estimates.std_error_kind,
-            "blocks": {name: np.array(value) for name, value in estimates.blocks.items()},
-            "table": {
-                "names": list(table.index),
-                "status": list(table.status),
-                "estimate": table.estimate.to_numpy(float),
-                "std_error": table.std_error.to_numpy(float),
-            },
-            "covariance": estimates.covariance,
-            "notes": estimates.notes,
-            "tables": {
-                heading: {"data": own.to_numpy(float), "index": own.index.tolist(), "columns": own.columns.tolist()}
-                for heading, own in estimates.tables.items()
-            },
-            "is_maximum": estimates.is_maximum,
-            "search": estimates.search and _encode_search(estimates.search),
-        },
-        "constants": record.constants,
-        "length": record.length,
-        "by_date": record.by_date,
-        "transitions": record.transitions,
-        "sample_years": record.sample_years,
-    }
-
-
-def _decode_fit(saved: Saved) -> FitRecord:
-    found = saved["estimates"]
-    columns = {name: found["table"][name] for name in ("estimate", "std_error", "status")}
-    estimates = Estimates(
-        method=found["method"],
-        converged=found["converged"],
-        message=found["message"],
-        std_error_kind=found["std_error_kind"],
-        blocks=found["blocks"],
-        table=pd.DataFrame(columns, found["table"]["names"]),
-        covariance=found["covariance"],
-        notes=tuple(found["notes"]),
-        tables={
-            heading: pd.DataFrame(own["data"], own["index"], own["columns"]) for heading, own in found["tables"].items()
-        },
-        is_maximum=found["is_maximum"],
-        search=found["search"] and _decode_search(found["search"]),
-    )
-    return FitRecord(
-        estimates=estimates,
-        constants=saved["constants"],
-        length=saved["length"],
-        by_date=saved["by_date"],
-        transitions=saved["transitions"],
-        sample_years=saved["sample_years"],
-    )
-
-
-def _encode_search(search: SearchRecord) -> Saved:
-    return {"starts": search.starts, "times_found": search.times_found, "repeated": search.repeated}
-
-
-def _decode_search(saved: Saved) -> SearchRecord:
-    return SearchRecord(starts=saved["starts"], times_found=saved["times_found"], repeated=saved["repeated"])
-
-
-def _encode_draws(draws: DrawSet) -> Saved:
-    return {
-        "names": draws.names,
-        "status": draws.status,
-        "values": draws.values,
-        "constants": draws.constants,
-        "mean_transitions": draws.mean_transitions,
-        "seed": draws.seed,
-    }
-
-
-def _decode_draws(saved: Saved) -> DrawSet:
-    return DrawSet(
-        names=saved["names"],
-        status=saved["status"],
-        values=saved["values"],
-        constants=saved["constants"],
-        mean_transitions=saved["mean_transitions"],
-        seed=saved["seed"],
-    )
-
-
-def _encode_posterior(record: PosteriorRecord) -> Saved:
-    options = {
-        "method": record.method,
-        "chains": record.chains,
-        "draws": record.draws_per_chain,
-        "warmup": record.warmup,
-        "target_accept": record.target_accept,
-    }
-    return {"set": _encode_draws(record.draws), "options": options, "statistics": record.statistics}
-
-
-def _decode_posterior(saved: Saved) -> PosteriorRecord:
-    options = saved["options"]
-    return PosteriorRecord(
-        draws=_decode_draws(saved["set"]),
-        method=options["method"],
-        chains=options["chains"],
-        draws_per_chain=options["draws"],
-        warmup=options["warmup"],
-        target_accept=options["target_accept"],
-        statistics=saved["statistics"],
-    )
-
-
-def _encode_bootstrap(record: BootstrapRecord) -> Saved:
-    options = {
-        "method": record.method,
-        "replications": record.replications,
-        "kind": record.kind,
-        "block_length": record.block_length,
-    }
-    return {"set": _encode_draws(record.draws), "options": options}
-
-
-def _decode_bootstrap(saved: Saved) -> BootstrapRecord:
-    options = saved["options"]
-    return BootstrapRecord(
-        draws=_decode_draws(saved["set"]),
-        method=options["method"],
-        replications=options["replications"],
-        kind=options["kind"],
-        block_length=options["block_length"],
-    )
-
-
-def _encode_realtime(record: RealTimeRecord) -> Saved:
-    return {
-        "options": {"method": record.method, "window": record.window, "every": record.every},
-        "ends": record.ends,
-        "names": record.parameter_names,
-        "messages": record.messages,
-        "by_window": record.by_window,
-        "outputs": {
-            name: {"title": own.title, "unit": own.unit, "columns": own.columns, "stacked": own.stacked}
-            for name, own in record.outputs.items()
-        },
-    }
-
-
-def _decode_realtime(saved: Saved) -> RealTimeRecord:
-    return RealTimeRecord(
-        method=saved["options"]["method"],
-        window=saved["options"]["window"],
-        every=saved["options"]["every"],
-        ends=saved["ends"],
-        parameter_names=saved["names"],
-        messages=saved["messages"],
-        by_window=saved["by_window"],
-        outputs={
-            name: Output(title=own["title"], unit=own["unit"], columns=tuple(own["columns"]), stacked=own["stacked"])
-            for name, own in saved["outputs"].items()
-        },
-    )
-
-
-class _Codec(NamedTuple):
-    type: Any
-    encode: Callable[[Any], Saved]
-    decode: Callable[[Saved], Any]
-
-
-_PANELS = {
-    "yields": _Codec(YieldPanel, _encode_yields, _decode_yields),
-    "instruments": _Codec(InstrumentPanel, _encode_instruments, _decode_instruments),
-    "bonds": _Codec(BondPanel, saved_bonds.encode, saved_bonds.decode),
-}
-_RECORDS = {
-    "fit": _Codec(FitRecord, _encode_fit, _decode_fit),
-    "posterior": _Codec(PosteriorRecord, _encode_posterior, _decode_posterior),
-    "realtime": _Codec(RealTimeRecord, _encode_realtime, _decode_realtime),
-    "bootstrap": _Codec(BootstrapRecord, _encode_bootstrap, _decode_bootstrap),
-}
+    kind, own = _PANELS[saved["type"]]
+    fields = _ANY_PANEL.decode(saved) | own.decode(saved)
+    dates = fields["dates"] = pd.DatetimeIndex(fields["dates"], name="date")
+    fields |= {name: table.set_axis(dates) for name, table in fields.items() if isinstance(table, pd.DataFrame)}
+    return kind(**fields, history=decode_panel(saved["history"]) if "history" in saved else None)

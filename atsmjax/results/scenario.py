@@ -40,7 +40,7 @@ def conditional_forecast(
         raise InputError(f"A conditional forecast covers at most {_LONGEST} periods.")
     yields = {label: _label(label, fit) for label in path if label not in names}
     months = (
-        sorted({*fit.panel.months, *map(to_months, yields.values())}) if fit.panel._is_one_curve else fit.panel.months
+        sorted({*fit.panel.months, *map(to_months, yields.values())}) if fit.panel.is_one_curve else fit.panel.months
     )
     grid = MaturityGrid(months, fit.panel.periods_per_year)
     rates = rate_labels(fit.panel, grid)
@@ -98,7 +98,7 @@ def _path(fit: FittedModel, given: Any) -> pd.DataFrame:
 
 def _label(given: Any, fit: FittedModel) -> str:
     states = fit.model.state_names
-    if not fit.panel._is_one_curve:
+    if not fit.panel.is_one_curve:
         require_choice("quote or state", given, [*fit.panel.labels, *states])
         return given
     try:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model, require_model
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.data import calendar
 from atsmjax.data.bonds.issuance import issued, repriced
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.maturities import MaturityList
 from atsmjax.data.panel import Panel, with_columns
 from atsmjax.errors import InputError, require_choice, require_count
@@ -76,15 +76,17 @@ def simulate(
     require_choice("frequency", frequency, calendar.FREQUENCIES)
     dates = calendar.dates_from(start, periods, frequency)
     if market is None:
-        layout = model._panel_kind.blank(dates, frequency, maturities)
+        layout = model.panel_kind.blank(dates, frequency, maturities)
     else:
-        layout = model._panel_kind.accept(issued(dates, market, frequency))
-    if [curve.instrument for curve in layout._curves()] == [""] and len(layout.months) < len(model.factor_names):
+        layout = model.panel_kind.accept(issued(dates, market, frequency))
+    if [curve.instrument for curve in layout.quoted_curves()] == [""] and len(layout.months) < len(model.factor_names):
         raise InputError(f"{model.name} needs at least {len(model.factor_names)} maturities, one for each factor.")
     months = layout.months
     model = model.for_simulation(layout)
     layout = with_columns(layout, np.zeros((periods, len(months) + len(model.series_names))), model.series_names)
-    calibrated, constants = model.calibration(MaturityGrid(months, layout.periods_per_year))
+    calibrated, constants = can.having(can.Calibration, model).calibration(
+        MaturityGrid(months, layout.periods_per_year)
+    )
     data = model.prepare(layout, constants, padded_length(periods))
     space = ParameterSpace(model.parameters(data), params)
     entries = space.flatten(calibrated)
@@ -98,7 +100,7 @@ def draw(
 ) -> Simulation:
     require_count("seed", seed, 0)
     simulation = _simulation(model, blocks, params, data, like, dates, seed)
-    if not isinstance(like, BondPanel) and not np.isfinite(simulation.yields.values).all():
+    if like.quoted_bonds is None and not np.isfinite(simulation.yields.values).all():
         raise _not_finite(model, blocks, data)
     return simulation
 
@@ -122,8 +124,8 @@ def _simulation(
     states, rates = map(np.array, kernels.simulate(model, blocks, data, seed % 2**63, len(dates)))
     source = f"simulated from {model.name}, seed {seed}"
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
-    panel = with_columns(dataclasses.replace(like._blank(dates, source), origin="simulated"), rates, model.series_names)
-    if not isinstance(like, BondPanel):
+    panel = with_columns(dataclasses.replace(like.blank(dates, source), origin="simulated"), rates, model.series_names)
+    if like.quoted_bonds is None:
         return Simulation(panel, shown, params)
     if not np.isfinite(rates).all():
         raise _not_finite(model, blocks, data)
@@ -136,7 +138,7 @@ def _simulation(
         return float(blocks["error_sd"]) * rng.normal(size=count)
 
     rng = np.random.default_rng([seed, 4])
-    bonds = repriced(issued(dates, like.market or "us-treasury", like.frequency), zero_yields, errors)
+    bonds = repriced(issued(dates, like.quoted_bonds.market or "us-treasury", like.frequency), zero_yields, errors)
     return Simulation(
         dataclasses.replace(bonds, source=source, series=panel.series, origin=panel.origin), shown, params
     )

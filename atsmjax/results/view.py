@@ -79,6 +79,11 @@ def bands_between(lower: pd.DataFrame, upper: pd.DataFrame) -> pd.DataFrame:
     return pd.concat({"lower": lower, "upper": upper}, axis="columns", sort=False)
 
 
+def normal_bands(mean: pd.DataFrame, sd: pd.DataFrame, level: float) -> pd.DataFrame:
+    half = normal_quantile(level) * sd
+    return bands_between(mean - half, mean + half)
+
+
 def interval_of(row: Any) -> tuple[float, float, float]:
     """Give the value and the 90% limits in a row of any result's estimates. Limits that it lacks are NaN."""
     if "mean" in row:
@@ -100,4 +105,4 @@ def half_lives(roots: Any, periods_per_year: int) -> np.ndarray:
 
 
 def errors_in_bp(panel: Panel, fitted: pd.DataFrame) -> pd.DataFrame:
-    return 100 * (panel.to_frame().loc[fitted.index] - fitted) * panel._percent_per_unit
+    return 100 * (panel.to_frame().loc[fitted.index] - fitted) * panel.percent_per_unit

@@ -33,7 +33,7 @@ def _premia(model: Model, panel: Panel, record: RealTimeRecord, window: int, ben
     sample = model.preprocess(window_to(panel, end, record.window))
     known = sample
     if record.window is not None:
-        known = model.preprocess(window_to(rows(panel, 0, end + 1)._only(np.isin(panel.labels, sample.labels)), end))
+        known = model.preprocess(window_to(rows(panel, 0, end + 1).only(np.isin(panel.labels, sample.labels)), end))
     data = model.prepare(known, model.constants(sample), padded_length(len(panel.dates)))
     space = ParameterSpace(model.parameters(data))
     estimates = pd.Series(record.by_window["params"][window], record.parameter_names)
@@ -41,4 +41,4 @@ def _premia(model: Model, panel: Panel, record: RealTimeRecord, window: int, ben
     programs = FitPrograms(model, known, data)
     curves = programs.pricing(params, programs.filtering(record.method, params)["by_date"]["smoothed_mean"])
     premia = curves["fitted"] - curves[benchmark]
-    return known._labelled(premia[: len(known.dates)], known.dates)
+    return known.labelled(premia[: len(known.dates)], known.dates)

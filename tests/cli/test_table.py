@@ -62,7 +62,7 @@ def status_of(command, path, monkeypatch):
     setting = next((each for each in as_settings(result.model.options) if not each.endswith("=")), "error_sd=0.1")
     free = result.table.index[result.table.status == "estimated"][:1] if isinstance(result, aj.Fit) else []
     if command == "update":
-        Path("new.csv").write_text(to_csv(result.data._exported().tail(100)))
+        Path("new.csv").write_text(to_csv(result.data.exported().tail(100)))
     arguments = {
         "realtime": ["--first", f"{result.data.dates[-1]:%Y-%m}"],
         "update": ["new.csv", "--no-bands"],

@@ -25,7 +25,7 @@ def panel():
 
 @pytest.fixture
 def table(panel):
-    return panel._exported().reset_index().drop(columns="accrued").astype({"bond": str})
+    return panel.exported().reset_index().drop(columns="accrued").astype({"bond": str})
 
 
 def names_of(coupons):

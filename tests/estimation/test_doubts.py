@@ -9,7 +9,8 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.cli import main
-from atsmjax.core.description import Headline, Plausible, Profiled
+from atsmjax.core.hints import Headline, Plausible, ReportSpec
+from atsmjax.models.credit.fiscal_limit.amendment import amendment
 from atsmjax.report.plausibility import implausible
 
 ERROR = 0.002
@@ -19,19 +20,16 @@ class Calibrated(aj.DNS):
     """Its decay stands for a sample moment with a standard error of `ERROR`."""
 
     key_states: ClassVar = ("level",)
-    _profiled: ClassVar = Profiled("mean[slope]", (-3.0, 1.0))
 
     def default_fixed(self, data):
         return {"decay": 0.06, "error_sd": 0.1, "transition": np.diag([0.98, 0.95, 0.85])}
 
-    def _calibration_errors(self, panel):
-        return {"decay": np.array([ERROR])}
+    def amend(self, optimum):
+        return amendment(self, optimum, {"decay": np.array([ERROR])}, "mean[slope]", (-3.0, 1.0))
 
-    def _headline(self, panel):
-        return Headline("The level", ("decay", "mean"), "mean[level]", "%")
-
-    def _plausible(self):
-        return {"mean": Plausible(-0.5, 100.0, "Say why."), "decay": Plausible(1.0, 2.0, "It is not estimated.")}
+    def report_spec(self, panel):
+        plausible = {"mean": Plausible(-0.5, 100.0, "Say why."), "decay": Plausible(1.0, 2.0, "It is not estimated.")}
+        return ReportSpec(Headline("The level", ("decay", "mean"), "mean[level]", "%"), plausible)
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +74,7 @@ def test_the_summary_leads_with_the_headline_and_doubts_it(fit):
 
 
 def test_expected_rates_far_outside_the_sample_are_doubted(jsz_fit):
-    view = jsz_fit._view(bands=False)
+    view = jsz_fit.view(bands=False)
     series = view.series()
     lowered = series | {"expected_rates": series["expected_rates"]._replace(values=jsz_fit.expected_rates() - 5)}
     assert implausible(view) == []

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import atsmjax as aj
-from atsmjax.core.description import SearchEffort
+from atsmjax.core.hints import SearchEffort, SearchHints
 from atsmjax.estimation.batching import lockstep
 from atsmjax.estimation.search.evidence import End, Evidence
 from atsmjax.estimation.search.tolerances import TOLERANCES
@@ -38,7 +38,7 @@ class ThreePeaks(aj.DNS):
 
 
 class Patient(ThreePeaks):
-    _search_effort: ClassVar = SearchEffort(repeats=3, patience=20, budget=64)
+    search_hints: ClassVar = SearchHints(SearchEffort(repeats=3, patience=20, budget=64))
 
 
 @pytest.fixture(scope="module")

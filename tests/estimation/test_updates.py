@@ -8,7 +8,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.cli import main
-from atsmjax.results import migrations, saved_format
+from atsmjax.results import migrations
 
 AVERAGES = {"frequency": "monthly", "resample": "average"}
 
@@ -41,11 +41,11 @@ def assert_same(panel, expected):
 
 def without_record(fit):
     """Save and open it as format 1 would have, which has the reading only in its notes."""
-    saved = saved_format.encode(fit._parts())
+    saved = fit.encoded()
     for part in (saved, saved["data"]):
         part["notes"] = [note["text"] for note in part["notes"]]
     saved["data"]["reading"] = None
-    return aj.Fit._of(saved_format.decode("fit", fit.model, migrations.migrated(4, "fit", saved)))
+    return aj.Fit.decoded(fit.model, migrations.migrated(4, "fit", saved))
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ def test_real_months_from_2007_pass(reference, name, options):
 
 @pytest.fixture(scope="module")
 def prices():
-    table = aj.simulate(aj.AFNS(), 9, market="uk-gilts", params={"error_sd": 0.02}).yields._exported().reset_index()
+    table = aj.simulate(aj.AFNS(), 9, market="uk-gilts", params={"error_sd": 0.02}).yields.exported().reset_index()
     return table.drop(columns="accrued").astype({"bond": str})
 
 

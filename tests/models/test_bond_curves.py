@@ -121,7 +121,7 @@ def test_the_kernel_inverts_the_measure_of_smoothness(delta):
 
 
 def test_kernel_ridge_and_its_left_out_errors_by_brute_force(panel):
-    one = aj.read_bonds(panel._exported().loc[DATES[-1:]].reset_index(), "uk-gilts", outliers="keep")
+    one = aj.read_bonds(panel.exported().loc[DATES[-1:]].reset_index(), "uk-gilts", outliers="keep")
     fit = aj.fit(aj.KernelRidge(ridge=3), one)
     quotes, cash, years = last_date(one)
     scale = (quotes.duration * quotes.dirty_price).to_numpy()
@@ -159,7 +159,7 @@ def test_cross_validation_smooths_noise_and_the_bands_cover():
 
 @pytest.mark.parametrize("name", ["nss", "kernel-ridge"])
 def test_the_command_its_files_and_an_update(name, panel, tmp_path):
-    table = panel._exported()
+    table = panel.exported()
     # One date has too few bonds.
     table = table[(table.index != DATES[1]) | (np.arange(len(table)) % 20 == 0)]
     table[: DATES[-2]].to_csv(tmp_path / "old.csv")
@@ -185,7 +185,7 @@ def test_the_command_its_files_and_an_update(name, panel, tmp_path):
 
 @pytest.mark.parametrize("model", [aj.NSS(), aj.KernelRidge()], ids=["nss", "kernel-ridge"])
 def test_the_headline_keeps_to_the_last_dates_own_maturities(model, panel, tmp_path):
-    table = panel._exported().reset_index()
+    table = panel.exported().reset_index()
     years = (table.maturity - table.date).dt.days / 365
     fit = aj.fit(model, aj.read_bonds(table[(years > 1.6) & ((years < 8) | (table.date < DATES[-1]))], "uk-gilts"))
     fit.write(tmp_path)

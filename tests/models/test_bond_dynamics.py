@@ -32,7 +32,7 @@ def test_the_parameters_and_the_states_are_recovered(truth, fit):
 def test_the_likelihood_is_that_of_a_plain_filter_on_every_bond():
     """More bonds than nodes, some down-weighted, and a date without any. Its tangents are at each date's mode."""
     truth = aj.simulate(aj.DNS(), 24, market="us-treasury")
-    table = truth.yields._exported().reset_index()
+    table = truth.yields.exported().reset_index()
     table = table[table.date != truth.yields.dates[5]]
     table.loc[15, "clean_price"] += 0.004 * truth.yields.quotes.eval("duration * dirty_price")[15]
     panel = aj.read_bonds(table, "us-treasury", newest=0)
@@ -73,7 +73,7 @@ def test_the_report_an_update_and_a_new_history(truth, fit, tmp_path):
     assert {"bonds.csv", "zero_yields_lower.csv", "term_premium_upper.csv"} <= {p.name for p in tmp_path.iterdir()}
     again = aj.load(tmp_path / "fit.atsm")
     assert again.summary() == fit.summary()
-    last = truth.yields._exported().loc[fit.data.dates[-1:]].reset_index()
+    last = truth.yields.exported().loc[fit.data.dates[-1:]].reset_index()
     pd.testing.assert_frame_equal(aj.update(again, last).term_premium(), fit.term_premium(), check_freq=False)
     assert fit.simulate(20, seed=1).yields.quotes.date.nunique() == 20
 

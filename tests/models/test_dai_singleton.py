@@ -88,7 +88,7 @@ def test_known_parameters_and_volatilities_are_recovered(truth, fit):
     assert ((fit.params - truth.params) / fit.std_errors).abs().max() < 3.5
     assert fit.states().v1.corr(truth.states.v1) > 0.98
     # The volatilities scale the moves that the one-step forecasts leave.
-    process = jax.device_get(fit.model.physical(fit.arrays, fit._prepared))
+    process = jax.device_get(fit.model.physical(fit.arrays, fit.prepared))
     states = fit.states(filtered=True).to_numpy()
     shocks = states[1:] - process.intercept - states[:-1] @ process.transition.T
     loadings = np.linalg.lstsq(np.c_[states, np.ones(500)], fit.fitted(filtered=True)["120m"], rcond=None)[0][:2]
@@ -119,7 +119,7 @@ def test_without_volatility_factors_it_is_the_jsz_model(sample, jsz_fit):
     model, theirs = aj.DaiSingleton(3, 0), jsz_fit.arrays
     theirs["mean"] = np.linalg.solve(np.eye(3) - theirs["transition"], theirs.pop("intercept"))
     params = {name: theirs[name] for name in ("q_polynomial", "q_drift", "error_sd")}
-    grid, portfolios = MaturityGrid(sample.months, 12), jsz_fit._record.constants["weights"]
+    grid, portfolios = MaturityGrid(sample.months, 12), jsz_fit.record.constants["weights"]
 
     def to_portfolios(shock_cov):
         pricing = dynamics.risk_neutral(model._family, params | {"shock_cov": shock_cov}, grid)

@@ -33,7 +33,7 @@ def test_ssc_is_self_consistent(exact, sample):
     fit = aj.fit(aj.JSZ(exact=exact), sample, method="ssc")
     states = np.column_stack([np.ones(len(sample.dates)), fit.states()])
     intercept_and_loadings = np.linalg.lstsq(states, fit.fitted())[0].T
-    np.testing.assert_allclose(fit._record.constants["weights"] @ intercept_and_loadings, np.eye(3, 4, 1), atol=1e-10)
+    np.testing.assert_allclose(fit.record.constants["weights"] @ intercept_and_loadings, np.eye(3, 4, 1), atol=1e-10)
 
 
 @pytest.mark.long

@@ -70,7 +70,7 @@ def test_spanned_model_recovers_parameters_and_has_the_stated_density():
     assert ((fit.params - simulation.params) / fit.std_errors)[names].abs().max() < 3.5
     states, arrays = fit.states().to_numpy(), fit.arrays
     shocks = states[1:] - arrays["intercept"] - states[:-1] @ arrays["transition"].T
-    errors = fit.residuals().to_numpy()[1:] @ np.linalg.svd(fit._record.constants["weights"])[2][2:].T
+    errors = fit.residuals().to_numpy()[1:] @ np.linalg.svd(fit.record.constants["weights"])[2][2:].T
     densities = (
         multivariate_normal(cov=arrays["shock_cov"]).logpdf(shocks),
         multivariate_normal(cov=arrays["error_sd"] ** 2 * np.eye(3)).logpdf(errors),

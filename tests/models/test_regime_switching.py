@@ -68,15 +68,15 @@ def test_the_richest_form_nests_the_plainest_and_takes_gaps(fit, truth):
     panel, blocks = dataclasses.replace(truth.yields, values=values), fit.arrays
     doubled = {name: np.array([blocks[name]] * 2) for name in ("q_polynomial", "transition")}
     nested = blocks | doubled | {"q_switch_probability": blocks["switch_probability"], "stay_slope": np.zeros((2, 2))}
-    data = Setup(MODEL).pose(panel, constants=fit._record.constants).likelihood.data
+    data = Setup(MODEL).pose(panel, constants=fit.record.constants).likelihood.data
     value, gradient = jax.jit(jax.value_and_grad(lambda params: rich.loglik_terms(params, data).sum()))(nested)
     assert value == pytest.approx(float(jax.jit(MODEL.loglik_terms)(blocks, data).sum()), abs=0.3)
     assert all(np.isfinite(part).all() and np.any(part) for part in gradient.values())
 
 
 def test_forecasts_and_expected_rates_agree_with_simulation(fit):
-    model, blocks, data, count = fit.model, fit.arrays, fit._prepared, 20_000
-    shares, state = fit.states().iloc[-1].to_numpy()[2:], fit._record.by_date["filtered_mean"][-1]
+    model, blocks, data, count = fit.model, fit.arrays, fit.prepared, 20_000
+    shares, state = fit.states().iloc[-1].to_numpy()[2:], fit.record.by_date["filtered_mean"][-1]
     dynamics, first = jax.jit(model.physical)(blocks, data), np.random.default_rng(0).choice(2, count, p=shares)
     keys, factors = jax.random.split(jax.random.key(0), count), state[4:].reshape(2, 2)[first]
     regimes, paths = jax.device_get(jax.jit(jax.vmap(lambda *start: dynamics.path(*start, 24)))(keys, first, factors))

@@ -40,10 +40,10 @@ def test_a_generalised_shock_is_an_orthogonal_one_that_comes_first(dns_fit):
 def test_conditional_forecast_equals_a_smoother_over_the_future(dns_fit):
     given = {"3m": [6.0, None, 7.0], "120m": [None, None, None, None, 9.0]}
     ours = dns_fit.conditional_forecast(given, 8, of="states", level=0.6826894921)
-    system = jax.jit(dns_fit.model.system)(dns_fit.arrays, dns_fit._prepared)
+    system = jax.jit(dns_fit.model.system)(dns_fit.arrays, dns_fit.prepared)
     future = np.full((9, 10), np.nan)
     future[[1, 3, 5], [2, 2, 9]] = 6.0, 7.0, 9.0
-    last = Gaussian(*(jax.device_put(dns_fit._record.by_date[name][-1]) for name in ("filtered_mean", "filtered_cov")))
+    last = Gaussian(*(jax.device_put(dns_fit.record.by_date[name][-1]) for name in ("filtered_mean", "filtered_cov")))
     exact = StateSpace(system.dynamics, system.measurement, 0 * system.error_var + 1e-12, last)
     smoothed = kalman_smoother(exact, Observations.of(future))
     np.testing.assert_allclose(ours["estimate"], smoothed.mean[1:], atol=1e-6)

@@ -67,7 +67,7 @@ def test_the_limits_are_those_of_draws_from_the_least_squares_var(name, jsz_fit,
 def test_latent_factors_have_the_bands_of_filtering_again_at_every_draw(dns_fit):
     fit = dns_fit
     model = fit.model
-    data = fit._prepared
+    data = fit.prepared
     space = ParameterSpace(model.parameters(data))
     rng = np.random.default_rng(0)
     # With the dynamics held, what is left is the decay, the errors and the states.
@@ -91,9 +91,9 @@ def test_a_date_without_data_has_the_wider_band_of_its_states(dns_fit):
     blank = dataclasses.replace(dns_fit.data, values=dns_fit.data.values.copy())
     blank.values[200] = np.nan
     fit = dns_fit.apply(blank)
-    loadings = np.asarray(fit.model.yields(jax.device_put(fit.arrays), fit._prepared).loadings)
+    loadings = np.asarray(fit.model.yields(jax.device_put(fit.arrays), fit.prepared).loadings)
     for filtered, key in ((False, "smoothed_cov"), (True, "filtered_cov")):
-        sd = np.sqrt(np.diag(loadings @ fit._record.by_date[key][200] @ loadings.T))
+        sd = np.sqrt(np.diag(loadings @ fit.record.by_date[key][200] @ loadings.T))
         np.testing.assert_allclose(widths(fit.fitted_bands(filtered=filtered)).iloc[200], 3.29 * sd, rtol=0.03)
 
 
@@ -127,7 +127,7 @@ def test_pricing_only_some_dates_and_maturities_changes_little(jsz_fit, monkeypa
 
 def test_the_short_cut_for_affine_curves_changes_nothing(dns_fit, monkeypatch):
     wanted = dns_fit.term_premium_bands()
-    monkeypatch.setattr(aj.DNS, "_has_affine_curves", False)
+    monkeypatch.setattr(aj.DNS, "search_hints", aj.DNS.search_hints._replace(has_affine_curves=False))
     pd.testing.assert_frame_equal(anew(dns_fit).term_premium_bands(), wanted, atol=2e-3, rtol=0)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.notes import Kind, kind_of_note
-from atsmjax.results import migrations, saved_format
+from atsmjax.results import migrations
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -26,11 +26,11 @@ def saved_again(fit, folder):
 
 
 def as_format_4(fit, folder):
-    saved = saved_format.encode(fit._parts())
+    saved = fit.encoded()
     for part in (saved, saved["data"]):
         part["notes"] = [note["text"] for note in part["notes"]]
     del saved["sample_years"], saved["data"]["origin"], saved["data"]["reading"]["is_real"]
-    return aj.Fit._of(saved_format.decode("fit", fit.model, migrations.migrated(4, "fit", saved)))
+    return aj.Fit.decoded(fit.model, migrations.migrated(4, "fit", saved))
 
 
 @pytest.mark.parametrize("reopened", [saved_again, as_format_4])
@@ -39,7 +39,7 @@ def test_kinds_and_the_estimation_sample_are_kept(updated, reopened, tmp_path):
     kinds = list(map(kind_of_note, again.data.notes))
     assert (again.data.notes, kinds) == (updated.data.notes, list(map(kind_of_note, updated.data.notes)))
     assert {Kind.OUTLIERS, Kind.UPDATE, Kind.ESTIMATED_ON} <= set(kinds)
-    assert again._record.sample_years == len(updated.data.to_frame()[:"1980"]) / 12
+    assert again.record.sample_years == len(updated.data.to_frame()[:"1980"]) / 12
 
 
 def test_a_note_is_text_that_can_be_copied(updated):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import atsmjax as aj
+from atsmjax.models import EARLIER_OPTIONS
 from atsmjax.results import archive
 from atsmjax.results.saved_format import FORMAT_VERSION
 from tests import surface
@@ -46,7 +47,7 @@ def test_saving_again_gives_the_stored_keys_and_values(name, kind, tmp_path):
     again = archive.unpack(tmp_path / "again.atsm", kind)[1]
     before = archive.unpack(stored, kind)[1]
     # An option that is newer than the file must be off, or have the value that the model gives for such files.
-    newer = dict.fromkeys(again["model"]["options"], False) | aj.load(stored).model._earlier_options
+    newer = dict.fromkeys(again["model"]["options"], False) | EARLIER_OPTIONS.get(name, {})
     before["model"]["options"] = newer | before["model"]["options"]
     np.testing.assert_equal(again, before)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from atsmjax.data.bonds.panel import Bonds
 from atsmjax.data.bonds.payments import Spans, as_quoted, in_chunks
+from atsmjax.data.bonds.quotes import Bonds
 from atsmjax.data.conversions import coupon_schedule
 
 _KNOTS = 160

@@ -36,7 +36,7 @@ def repriced(
     panel: BondPanel, zero_yields: Callable[[tuple[float, ...]], np.ndarray], errors: Callable[[int], np.ndarray]
 ) -> BondPanel:
     """Give the `issued` bonds the yields of the curves, which are known by months, plus so many errors in percent."""
-    bonds = panel._bonds
+    bonds = panel.quoted_bonds
     knots = knots_up_to(12 * bonds.years.max())
     yields = ZeroCurves(panel.dates, knots, zero_yields(knots)).quotes(bonds)[1]
     rates = as_continuous(yields, bonds.compounding) + errors(len(yields)) / 100

@@ -2,91 +2,16 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from atsmjax.data.bonds.conventions import Conventions
 from atsmjax.data.bonds.nodes import Nodes, Reduced
-from atsmjax.data.bonds.payments import DAYS_PER_YEAR, Flows, Payments, Spans
+from atsmjax.data.bonds.quotes import COLUMNS, Bonds
 from atsmjax.data.maturities import to_label
 from atsmjax.data.panel import Panel, QuotedCurve
 from atsmjax.errors import InputError
-
-# What a panel keeps of each quote. The last three place it among the payments.
-COLUMNS = (
-    *("date", "bond", "coupon", "maturity", "issue", "settlement", "accrued", "dirty_price"),
-    *("yield", "duration", "weight", "reason", "first", "stop", "position"),
-)
-# A curve reaches this much beyond the longest bond, as a multiple.
-REACH = 1.05
-# It begins at this share of the shortest bond's maturity. Before that, a Svensson curve can be off by a point.
-_SHORT_REACH = 2 / 3
-
-
-class Day(NamedTuple):
-    """The bonds that count on one date, which is in the panel's row `number`. `rows` are their places in the quotes."""
-
-    number: int
-    rows: np.ndarray
-    flows: Flows
-    prices: np.ndarray
-    durations: np.ndarray
-    weights: np.ndarray
-
-    @property
-    def longest(self) -> float:
-        return float(self.flows.years.max())
-
-    @property
-    def nodes(self) -> Nodes:
-        return Nodes.covering(REACH * self.longest)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Bonds:
-    """Quotes in the order of date and maturity, with the `COLUMNS`.
-
-    Attributes:
-        compounding: How often a year the yields compound, or zero for continuously.
-        options: Those of the reader that hold for later data too.
-    """
-
-    quotes: pd.DataFrame
-    payments: Payments
-    market: str
-    conventions: Conventions
-    compounding: int
-    options: dict[str, Any]
-
-    def on(self, dates: pd.DatetimeIndex) -> "Bonds":
-        kept = self.quotes.date.isin(dates)
-        return self if kept.all() else dataclasses.replace(self, quotes=self.quotes[kept].reset_index(drop=True))
-
-    def days(self, dates: pd.DatetimeIndex) -> Iterator[Day]:
-        """Go through the dates that have bonds with a weight."""
-        spans = Spans.of(self.quotes)
-        columns = [self.quotes[name].to_numpy() for name in ("dirty_price", "duration", "weight")]
-        used = np.flatnonzero(columns[-1] > 0)
-        numbers = dates.get_indexer(self.quotes.date)[used]
-        for own in np.split(np.arange(len(used)), np.flatnonzero(np.diff(numbers)) + 1) if len(used) else ():
-            rows = used[own]
-            yield Day(numbers[own[0]], rows, Flows.of(self.payments, spans.take(rows)), *(c[rows] for c in columns))
-
-    @functools.cached_property
-    def years(self) -> np.ndarray:
-        """The time from each quote's settlement to its last payment."""
-        spans = Spans.of(self.quotes)
-        return (self.payments.dates[spans.stop - 1] - spans.settlement).astype(int) / DAYS_PER_YEAR
-
-    def maturities_by_date(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Give in months each date's shortest, next shortest and longest bond that counts, or NaN."""
-        used = pd.DataFrame({"date": self.quotes.date, "months": 12 * self.years})[self.quotes.weight > 0]
-        shortest = used.groupby("date").months.transform("min")
-        each = (used.months, "min"), (used.months[used.months > shortest], "min"), (used.months, "max")
-        return np.column_stack([months.groupby(used.date).agg(way).reindex(dates) for months, way in each])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -97,8 +22,9 @@ class BondPanel(Panel):
     Models are estimated on the prices. The rough curve gives them starting values, and forecasts their outcomes.
     """
 
+    layout: ClassVar[str] = "bonds"
     # Those of the dates, and perhaps of others.
-    _all_bonds: Bonds = dataclasses.field(kw_only=True)
+    all_bonds: Bonds = dataclasses.field(kw_only=True)
 
     @property
     def maturities(self) -> tuple[str, ...]:
@@ -112,7 +38,7 @@ class BondPanel(Panel):
     @property
     def market(self) -> str:
         """The market whose conventions and filters were the defaults. It is empty for a table of payments."""
-        return self._bonds.market
+        return self.quoted_bonds.market
 
     @property
     def quotes(self) -> pd.DataFrame:
@@ -121,7 +47,7 @@ class BondPanel(Panel):
         Prices are for each 100 of face value. The yield is in percent, compounded as the market quotes it, and the
         duration is Macaulay's in years. `reason` says why a bond is left out.
         """
-        table = self._bonds.quotes.drop(columns=list(COLUMNS[-3:]))
+        table = self.quoted_bonds.quotes.drop(columns=list(COLUMNS[-3:]))
         table.insert(table.columns.get_loc("accrued"), "clean_price", table.dirty_price - table.accrued)
         table.insert(table.columns.get_loc("weight"), "used", table.weight > 0)
         return table
@@ -134,56 +60,51 @@ class BondPanel(Panel):
             day = None
         if day not in self.dates:
             raise InputError(f"There are no bonds on {date}. The panel has {self._span}.")
-        quotes = self._bonds.on(pd.DatetimeIndex([day])).quotes
-        payments = self._bonds.payments
+        quotes = self.quoted_bonds.on(pd.DatetimeIndex([day])).quotes
+        payments = self.quoted_bonds.payments
         rows = np.concatenate([np.zeros(0, int), *map(np.arange, quotes["first"], quotes.stop)])
         bonds = np.repeat(quotes.bond.to_numpy(), quotes.stop - quotes["first"])
         table = pd.DataFrame({"bond": bonds, "date": payments.dates[rows], "amount": payments.amounts[rows]})
         return table[table.amount != 0].groupby(["bond", "date"], sort=False, as_index=False).sum()
 
     @functools.cached_property
-    def _bonds(self) -> Bonds:
-        return self._all_bonds.on(self.dates)
+    def quoted_bonds(self) -> Bonds:
+        return self.all_bonds.on(self.dates)
 
     @functools.cached_property
-    def _on_own_nodes(self) -> Reduced:
+    def on_own_nodes(self) -> Reduced:
         """Each date's nodes end with its bonds, beyond which a static curve may be wild."""
         return self._reduced(None)
 
     @functools.cached_property
-    def _on_shared_nodes(self) -> Reduced:
+    def on_shared_nodes(self) -> Reduced:
         """All windows of a sample have the same nodes, and so share compiled code."""
-        bonds = self._all_bonds
+        bonds = self.all_bonds
         return self._reduced(Nodes.covering(bonds.years[bonds.quotes.weight > 0].max()))
 
     def _reduced(self, shared: Nodes | None) -> Reduced:
         reduced = Reduced.empty(len(self.dates), shared or Nodes.covering(1))
-        for day in self._bonds.days(self.dates):
+        for day in self.quoted_bonds.days(self.dates):
             nodes = shared or day.nodes
             reduced.put(day.number, nodes, *nodes.errors(day.flows, day.prices, day.durations), day.weights)
         return reduced
 
-    def _curves(self) -> list[QuotedCurve]:
+    def quoted_curves(self) -> list[QuotedCurve]:
         return [QuotedCurve("", "percent", self.labels, self.months)]
 
-    def _blank(self, dates: pd.DatetimeIndex, source: str) -> "BondPanel":
+    def blank(self, dates: pd.DatetimeIndex, source: str) -> "BondPanel":
         return dataclasses.replace(self, values=np.zeros((len(dates), len(self.months))), dates=dates, source=source)
 
-    def _exported(self) -> pd.DataFrame:
+    def exported(self) -> pd.DataFrame:
         return self.quotes.set_index("date")[["bond", "coupon", "issue", "maturity", "clean_price", "accrued"]]
 
-    def _require_zero_curve(self, message: str) -> None:
+    def require_zero_curve(self, message: str) -> None:
         pass
 
     def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
         return int(observed.any(axis=1).argmax())
 
     def __repr__(self) -> str:
-        quotes = self._bonds.quotes
+        quotes = self.quoted_bonds.quotes
         counts = f"{(quotes.weight > 0).sum()} of {len(quotes)} quotes of {quotes.bond.nunique()} bonds in use"
         return f"{self.source}: {self._span}, {counts}"
-
-
-def covers(shortest: Any, longest: Any, months: Any) -> Any:
-    """Tell, by dates and `months`, where bonds of these maturities in months say enough of the curve."""
-    return (_SHORT_REACH * shortest[:, None] <= months) & (months <= REACH * longest[:, None])

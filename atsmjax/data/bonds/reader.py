@@ -14,7 +14,8 @@ from atsmjax.data.bonds.cells import read_cells
 from atsmjax.data.bonds.conventions import AS_GIVEN, MARKETS
 from atsmjax.data.bonds.headers import NAMES
 from atsmjax.data.bonds.nodes import Nodes
-from atsmjax.data.bonds.panel import REACH, BondPanel, Bonds, covers
+from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.bonds.quotes import REACH, Bonds, covers
 from atsmjax.data.bonds.selection import FAULTS
 from atsmjax.data.bonds.valuation import Places, valued
 from atsmjax.data.options import Options
@@ -68,7 +69,7 @@ def read_bonds(source: Sources, market: str | None = None, **options: Any) -> Bo
     """
     panel, places = unscreened_bonds(source, options | {"market": market})
     with naming(panel.source):
-        bonds, curves = weighed(panel._bonds, panel.dates)
+        bonds, curves = weighed(panel.quoted_bonds, panel.dates)
         notes = (*panel.notes, *notes_on_left_out(bonds, panel.dates, curves, places))
         if not curves:
             raise InputError(" ".join([f"No date has {screening.FEWEST_BONDS} bonds that can be used.", *notes]))
@@ -76,7 +77,7 @@ def read_bonds(source: Sources, market: str | None = None, **options: Any) -> Bo
     longest = np.nanmax(bonds.maturities_by_date(panel.dates)[list(curves), -1])
     months = np.array(bonds.options.get("maturities", [3, 6, *range(12, int(REACH * longest) + 1, 12)]), float)
     values = rough_yields(bonds, panel.dates, curves, months)
-    return dataclasses.replace(panel, values=values, months=tuple(months.tolist()), notes=notes, _all_bonds=bonds)
+    return dataclasses.replace(panel, values=values, months=tuple(months.tolist()), notes=notes, all_bonds=bonds)
 
 
 def unscreened_bonds(source: Sources, options: Mapping[str, Any]) -> tuple[BondPanel, Places]:
@@ -96,7 +97,7 @@ def unscreened_bonds(source: Sources, options: Mapping[str, Any]) -> tuple[BondP
         bonds = valued(table, json.loads(json.dumps(lasting, default=_plain)), places, notes)
     series = aligned_series([], Rows(dates, frequency, False), settings, notes)
     layout = np.zeros((len(dates), 0)), dates, (), frequency, ", ".join(names), tuple(notes)
-    return BondPanel(*layout, series=series, _all_bonds=bonds), places
+    return BondPanel(*layout, series=series, all_bonds=bonds), places
 
 
 def is_for_bonds(options: Mapping[str, Any]) -> bool:

@@ -10,8 +10,8 @@ from atsmjax.data.bonds import accrual, selection
 from atsmjax.data.bonds.cells import DATES, NUMBERS
 from atsmjax.data.bonds.conventions import AS_GIVEN, MARKETS
 from atsmjax.data.bonds.headers import NAMES, PRICES
-from atsmjax.data.bonds.panel import COLUMNS, Bonds
 from atsmjax.data.bonds.payments import Payments, Spans, as_continuous, as_quoted, in_chunks
+from atsmjax.data.bonds.quotes import COLUMNS, Bonds
 from atsmjax.data.limits import LONGEST_MONTHS
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError

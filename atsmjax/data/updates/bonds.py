@@ -11,8 +11,9 @@ from atsmjax.data import calendar
 from atsmjax.data.bonds import selection
 from atsmjax.data.bonds.conventions import AS_GIVEN, MARKETS
 from atsmjax.data.bonds.later import later_options, require_alike
-from atsmjax.data.bonds.panel import BondPanel, Bonds
+from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.bonds.payments import Payments
+from atsmjax.data.bonds.quotes import Bonds
 from atsmjax.data.bonds.reader import notes_on_left_out, rough_yields, unscreened_bonds, weighed
 from atsmjax.data.outliers import Outlier
 from atsmjax.data.panel import Panel, continued
@@ -32,7 +33,7 @@ def with_bonds(panel: BondPanel, source: Any, given: Mapping[str, Any], vetting:
     if not isinstance(source, Panel):
         source, _ = unscreened_bonds(source, later_options(panel, without_series(given)))
     newer = require_alike(source, panel)
-    old, new = _of_one_list(panel._bonds, newer._bonds)
+    old, new = _of_one_list(panel.quoted_bonds, newer.quoted_bonds)
     if (new := new[new.date >= panel.dates[0]]).empty:
         raise InputError(f"The new prices end on {newer.dates[-1]:%Y-%m-%d}, before the sample begins.")
     dates = pd.DatetimeIndex(np.union1d(old.date, new.date), name="date")
@@ -43,9 +44,11 @@ def with_bonds(panel: BondPanel, source: Any, given: Mapping[str, Any], vetting:
     old, new = _kept(old[old.date.isin(dates)], new, verdict.strays)
 
     # Only the dates that change are screened again.
-    payments = Payments(*map(np.concatenate, zip(panel._bonds.payments, newer._bonds.payments, strict=True)))
+    payments = Payments(
+        *map(np.concatenate, zip(panel.quoted_bonds.payments, newer.quoted_bonds.payments, strict=True))
+    )
     is_touched, days = old.date.isin(new.date), dates[dates.isin(new.date)]
-    touched = dataclasses.replace(panel._bonds, quotes=_sorted(old[is_touched], new), payments=payments)
+    touched = dataclasses.replace(panel.quoted_bonds, quotes=_sorted(old[is_touched], new), payments=payments)
     touched, curves = weighed(_unweighed(touched), days)
     table = panel.to_frame().reindex(dates)
     table.loc[days] = rough_yields(touched, days, curves, np.array(panel.months))
@@ -57,7 +60,7 @@ def with_bonds(panel: BondPanel, source: Any, given: Mapping[str, Any], vetting:
 
     doubts = of_kind([*newer.notes, *notes_on_left_out(touched, days, curves, places)], *CAUTIONS)
     notes = [*(Note(Kind.UPDATE, note) for note in doubts), *verdict.notes]
-    return Joined(dataclasses.replace(joined, _all_bonds=bonds), newer, [verdict.revisions], notes)
+    return Joined(dataclasses.replace(joined, all_bonds=bonds), newer, [verdict.revisions], notes)
 
 
 def _of_one_list(earlier: Bonds, later: Bonds) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -85,7 +85,7 @@ class UsualMoves:
         # A missing cell is where the fit puts it, if the fit was close to that column a short while ago.
         errors = pd.DataFrame(panel.values - fitted, panel.dates, panel.labels).ffill(limit=_LONGEST_GAP)
         self.completed = fitted + errors[errors.abs() < LEAST_STRAY / 2]
-        self.curves = [np.flatnonzero(np.isin(panel.labels, curve.labels)) for curve in panel._curves()]
+        self.curves = [np.flatnonzero(np.isin(panel.labels, curve.labels)) for curve in panel.quoted_curves()]
         rows = np.flatnonzero(np.isfinite(panel.values).any(axis=1))
         rows = rows[-min(_YEARS * panel.periods_per_year, _MOST_DATES) :]
         days = _business_days(panel.dates[rows])

@@ -47,7 +47,7 @@ def _joined(panel: Panel, newer: Panel, vetting: Vetting) -> Joined:
     last = old.dropna(how="all").iloc[-1]
     if len(later := new[new.index > last.name]):
         blank = old.columns[np.isin(panel.months, reading_of(newer).blank_months)]
-        what = "maturities" if panel._is_one_curve else "quotes"
+        what = "maturities" if panel.is_one_curve else "quotes"
         notes += vetting.columns(what, last.dropna().index, old.columns[later.notna().any()], blank)
     for cell in verdict.strays:
         new.loc[cell.date, cell.column] = np.nan

@@ -51,7 +51,7 @@ def without_series(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def series_options(like: Panel, given: Mapping[str, Any]) -> Options:
     """Give the options for files of series. What is `given` overrides what the panel remembers."""
-    earlier = like._bonds.options if isinstance(like, BondPanel) else reading_of(like).options
+    earlier = like.quoted_bonds.options if isinstance(like, BondPanel) else reading_of(like).options
     remembered = {name: earlier[name] for name in earlier.keys() & {"series_columns", "lag", "resample", *FORM}}
     own = {
         name: given[name]
@@ -92,7 +92,7 @@ def _require_read_alike(like: Panel, panel: Panel) -> None:
             f"The fit's data were read with resample={old.resampled!r}, but the new data with {new.resampled!r}. "
             "Read them alike, or pass the file itself."
         )
-    if like.series is None or panel.series is None or panel._reading is None:
+    if like.series is None or panel.series is None or panel.reading is None:
         return
     for name in like.series.columns.intersection(panel.series.columns):
         old_lag, new_lag = (lag_of(str(name), lag_settings(each.options.get("lag"))) for each in (old, new))

@@ -1,7 +1,7 @@
 """The log posterior density, in coordinates that have no bounds."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model
 from atsmjax.core.priors import Prior
 from atsmjax.errors import InputError
@@ -82,7 +83,7 @@ class Density(eqx.Module):
         space = self.space.space
         for name, _, _, span in space.blocks:
             if (standardisation := self.standardisations.get(name)) is not None:
-                information, score = self.model.conditionals(
+                information, score = cast(can.Conditionals, self.model).conditionals(
                     space.assemble(entries), self.data, standardisation.states
                 )[name]
                 root = jnp.linalg.cholesky(information + standardisation.prior_information)
@@ -97,7 +98,7 @@ class Density(eqx.Module):
         """Each date's log likelihood, and last the log prior."""
         entries, log_prior = self.entries(point)
         params = self.space.space.assemble_for_gradient(entries)
-        return jnp.append(self.model.loglik_terms(params, self.data), log_prior)
+        return jnp.append(can.having(can.LogLikelihood, self.model).loglik_terms(params, self.data), log_prior)
 
     def __call__(self, point: Point) -> Float[Array, ""]:
         return self.terms(point).sum()
@@ -109,5 +110,5 @@ def _at_mode(density: Density, interior: InteriorSpace, mode: Point) -> tuple[An
     entries = density.space.constrain(mode)
     params = density.space.assemble(entries)
     states = model.states(params, density.data).smoothed.mean
-    conditionals = model.conditionals(params, density.data, states)
+    conditionals = model.conditionals(params, density.data, states) if isinstance(model, can.Conditionals) else {}
     return entries, jax.grad(density.prior)(entries), states, conditionals, interior.unconstrain(entries)

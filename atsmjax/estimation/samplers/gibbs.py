@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import Steps
+from atsmjax.core.model import samplers_of
 from atsmjax.core.samplers import Gibbs
 from atsmjax.errors import InputError
 from atsmjax.estimation.batching.lockstep import ask
@@ -45,7 +47,7 @@ class GibbsChain:
         model = density.model
         data = density.data
         space = density.space.space
-        sweep = cast(Gibbs, model.samplers()[self.method]).sweep
+        sweep = cast(Gibbs, samplers_of(model)[self.method]).sweep
         blocks = {block.name: block for block in space.blocks}
 
         def step(entries: Array, key: Array) -> tuple[Array, dict[str, Array]]:
@@ -57,7 +59,7 @@ class GibbsChain:
 
             params = sweep(key, space.assemble(entries), data, log_prior, space.assemble(steps))
             entries = jnp.concatenate([block.layout.entries(params[name]) for name, block in blocks.items()])
-            loglik = model.loglik_terms(params, data).sum()
+            loglik = can.having(can.LogLikelihood, model).loglik_terms(params, data).sum()
             return entries, {"entries": entries, "loglik": loglik, "lp": loglik + density.prior(entries)}
 
         return lax.scan(step, entries, jax.random.split(jax.random.key(seed), STRIDE))[1]

@@ -14,6 +14,7 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import EMStep, PointEstimate
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace, Params
@@ -133,7 +134,9 @@ def _milestones(path: np.ndarray) -> pd.DataFrame:
 
 
 def _loglik(model: Model, data: Any, space: ParameterSpace, point: Point) -> tuple[Array, Array]:
-    return jax.value_and_grad(lambda x: model.loglik_terms(space.assemble(space.constrain(x)), data).sum())(point)
+    return jax.value_and_grad(
+        lambda x: can.having(can.LogLikelihood, model).loglik_terms(space.assemble(space.constrain(x)), data).sum()
+    )(point)
 
 
 _constrain = jax.jit(ParameterSpace.constrain)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atsmjax.core.description import SearchEffort
+from atsmjax.core.hints import SearchEffort
 from atsmjax.estimation.search.tolerances import Tolerances
 
 # Climbs along a flat ridge stop this far apart in log likelihood, and count as one optimum.

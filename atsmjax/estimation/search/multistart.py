@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from atsmjax.core import capabilities as can
 from atsmjax.core.estimators import Steps
 from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError
@@ -115,9 +116,11 @@ class Search:
         model = self.objective.model
         data = self.objective.data
         for count in _rounds(plan.asked):
-            yield from self._try_together([model.random_start(data, rng) for _ in range(count)])
+            yield from self._try_together(
+                [can.having(can.RandomStarts, model).random_start(data, rng) for _ in range(count)]
+            )
         for count in _rounds(plan.budget):
-            if self.best is None or self.evidence.suffices(model._search_effort):
+            if self.best is None or self.evidence.suffices(model.search_hints.effort):
                 break
             # A subclass may have added blocks that the random starts of its parent lack.
             known = self.objective.space.assemble(self.best.entries)
@@ -125,11 +128,11 @@ class Search:
             for _ in range(count):
                 # A draw can have too few dates in a regime for its regression.
                 with contextlib.suppress(np.linalg.LinAlgError):
-                    starts.append(known | model.random_start(data, rng))
+                    starts.append(known | can.having(can.RandomStarts, model).random_start(data, rng))
             yield from self._try_together(starts)
         for _ in range(plan.rescue):
             if self.best is not None and not self.best.converged:
-                yield from self.run([model.random_start(data, rng)])
+                yield from self.run([can.having(can.RandomStarts, model).random_start(data, rng)])
 
     def verify(self) -> Steps[None]:
         """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""
@@ -139,7 +142,7 @@ class Search:
 
     def run_in_full(self, plan: StartsPlan, warm: Params | None = None) -> Steps[None]:
         """Try the model's own starts, then any earlier optimum, and then random starts."""
-        yield from self.run(self.objective.model.starts(self.objective.data))
+        yield from self.run(can.having(can.Starts, self.objective.model).starts(self.objective.data))
         if warm is not None:
             yield from self.run([warm], warm=True)
         yield from self.run_at_random(plan)
@@ -149,7 +152,7 @@ class Search:
 
         Their agreement is too little for a model that needs patience.
         """
-        needs_patience = plan.budget and self.objective.model._search_effort.patience
+        needs_patience = plan.budget and self.objective.model.search_hints.effort.patience
         if warm_start.has_rival_optimum or needs_patience or not (yield from self._agree(warm_start)):
             yield from self.run_in_full(plan, warm_start.params)
 
@@ -160,7 +163,7 @@ class Search:
         if not warm.settled:
             return False
         known = KnownOptimum(warm.point, np.linalg.inv(whitening))
-        fresh = itertools.islice(self.objective.model.starts(self.objective.data), 1)
+        fresh = itertools.islice(can.having(can.Starts, self.objective.model).starts(self.objective.data), 1)
         for start in itertools.chain(fresh, self._neighbours(warm.entries)):
             end = yield from self._climb(self._from(start), whitening, self.limits.explored, limit, known)
             arrived = self._same(end.value, warm.value) or (end.arrived and end.value < warm.value)
@@ -198,7 +201,7 @@ class Search:
         model = self.objective.model
         data = self.objective.data
         space = self.objective.space
-        first = space.assemble(space.flatten(next(iter(model.starts(data)))))
+        first = space.assemble(space.flatten(next(iter(can.having(can.Starts, model).starts(data)))))
         return InputError(model.why_invalid(first, data) or _NO_FINITE_START)
 
     @property

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from atsmjax.core.defaults import stage_named
 from atsmjax.core.estimators import Steps
+from atsmjax.core.model import stage_named
 from atsmjax.estimation.batching.lockstep import Request, ask
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search.quadratic import QuadraticApproximation

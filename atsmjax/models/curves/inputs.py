@@ -9,9 +9,9 @@ from jax import Array
 
 from atsmjax.core.module import Module
 from atsmjax.data.bonds.nodes import COUNT
-from atsmjax.data.bonds.panel import BondPanel, covers
+from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.bonds.quotes import covers
 from atsmjax.data.compounding import PAYMENTS_PER_YEAR
-from atsmjax.data.panel import YieldPanel
 from atsmjax.models.curves.quotes import Instruments
 from atsmjax.models.curves.search import CurveFit
 from atsmjax.models.curves.squares import DateQuotes
@@ -26,9 +26,9 @@ class Quotes(Module):
     coupons_per_year: int = eqx.field(static=True)
 
     @staticmethod
-    def of(panel: YieldPanel | BondPanel, length: int, fewest: int, ridge: float) -> "Quotes":
+    def of(panel: Any, length: int, fewest: int, ridge: float) -> "Quotes":
         """A date with fewer quotes than the `fewest` has none."""
-        if isinstance(panel, BondPanel):
+        if panel.quoted_bonds is not None:
             return BondQuotes.of_bonds(panel, length, fewest, ridge)
         values = np.pad(panel.values, ((0, length - len(panel.dates)), (0, 0)), constant_values=np.nan)
         seen = np.isfinite(values) & (np.isfinite(values).sum(axis=1, keepdims=True) >= fewest)
@@ -81,12 +81,12 @@ class BondQuotes(Quotes):
 
     @staticmethod
     def of_bonds(panel: BondPanel, length: int, fewest: int, ridge: float) -> "BondQuotes":
-        reduced = panel._on_own_nodes.padded(length)
+        reduced = panel.on_own_nodes.padded(length)
         counts = reduced.counts * (reduced.counts >= fewest)
         own = Instruments(12 * reduced.years, design=reduced.design)
         scales = 1.0 * (np.arange(COUNT) < counts[:, None])
         dates = DateQuotes(reduced.values, scales, np.full(length, ridge), own)
-        ends = panel._bonds.maturities_by_date(panel.dates)
+        ends = panel.quoted_bonds.maturities_by_date(panel.dates)
         ends = np.pad(ends, ((0, length - len(ends)), (0, 0)), constant_values=np.nan)
         return BondQuotes(dates, None, panel.months, 0, counts, reduced.rest, ends)
 

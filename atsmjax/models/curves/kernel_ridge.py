@@ -12,10 +12,12 @@ from jax import Array
 from atsmjax.core.constraints import AtLeast
 from atsmjax.core.description import Constants, States
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate
+from atsmjax.core.hints import ReportSpec
 from atsmjax.core.model import Model
 from atsmjax.core.module import Module
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
-from atsmjax.data.bonds.panel import REACH, BondPanel, covers
+from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.bonds.quotes import REACH, covers
 from atsmjax.data.bonds.screening import FEWEST_BONDS
 from atsmjax.data.bonds.smoothness import ALPHA
 from atsmjax.data.kinds import BondKind, PanelKind
@@ -72,7 +74,6 @@ class KernelRidge(Model):
     title: ClassVar[str] = "Kernel ridge curves"
     first_chart: ClassVar[str] = "curves"
     any_frequency: ClassVar[bool] = True
-    _has_own_bands: ClassVar[bool] = True
 
     ridge: float | str = eqx.field(static=True, default=1.0)
     alpha: float = eqx.field(static=True, default=ALPHA)
@@ -92,8 +93,11 @@ class KernelRidge(Model):
     def state_names(self) -> tuple[str, ...]:
         return tuple(f"yield_{months // 12}y" for months in _SHOWN_MONTHS)
 
+    def report_spec(self, panel: BondPanel) -> ReportSpec:
+        return ReportSpec(has_own_bands=True)
+
     @property
-    def _panel_kind(self) -> PanelKind:
+    def panel_kind(self) -> PanelKind:
         return BondKind(static=True)
 
     def estimators(self) -> dict[str, Estimator]:
@@ -104,16 +108,16 @@ class KernelRidge(Model):
 
     def constants(self, panel: BondPanel) -> Constants:
         """Give the ridge and each date's curve, so that a saved or updated fit solves only where the prices are new."""
-        used = panel._bonds.quotes.query("weight > 0").date.value_counts().sort_index()
+        used = panel.quoted_bonds.quotes.query("weight > 0").date.value_counts().sort_index()
         dates = used.index[used >= FEWEST_BONDS]
         dates = pd.DatetimeIndex(dates[:: -(-len(dates) // _VALIDATED_DATES)])
-        sample = (Regression(day, self.alpha, self.delta) for day in panel._bonds.on(dates).days(dates))
+        sample = (Regression(day, self.alpha, self.delta) for day in panel.quoted_bonds.on(dates).days(dates))
         validation = np.mean([[each.squares(ridge)[1] for ridge in _CANDIDATES] for each in sample], axis=0)
         ridge = _CANDIDATES[validation.argmin()] if self.ridge == "cv" else float(self.ridge)
         return self._solved(panel, {"ridge": np.array(ridge), "validation": validation})
 
     def prepare(self, panel: BondPanel, constants: Constants, length: int) -> Discounts:
-        found = self._solved(panel, constants) | {"ends": panel._bonds.maturities_by_date(panel.dates)}
+        found = self._solved(panel, constants) | {"ends": panel.quoted_bonds.maturities_by_date(panel.dates)}
         more = (0, length - len(panel.dates)), (0, 0)
         by_date = (np.pad(found[name], more, constant_values=np.nan) for name in ("factors", "sd", "squares", "ends"))
         factors, sd, squares, ends = by_date
@@ -160,7 +164,7 @@ class KernelRidge(Model):
 
     def _solved(self, panel: BondPanel, earlier: Constants) -> Constants:
         """Give each date's curve, from the `earlier` ones where its prices are the same."""
-        bonds = panel._bonds
+        bonds = panel.quoted_bonds
         longest = 60 * math.ceil(max(12 * bonds.years.max(), panel.months[-1]) * REACH / 60)
         knots = knots_in_months(longest)
         is_alike = np.array_equal(knots, earlier.get("knots", []))

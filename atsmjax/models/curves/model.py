@@ -18,6 +18,7 @@ from atsmjax.core.estimators import Direct, Estimator, PointEstimate
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.kinds import PanelKind, YieldKind
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_flag
 from atsmjax.models.curves import search
@@ -41,7 +42,6 @@ class StaticCurve(Model):
 
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero", "par")
     any_frequency: ClassVar[bool] = True
-    _takes_bonds: ClassVar[bool] = True
     state_unit: ClassVar[str] = "Percent per year; decays per month"
     beta_names: ClassVar[tuple[str, ...]]
     decay_names: ClassVar[tuple[str, ...]]
@@ -71,6 +71,10 @@ class StaticCurve(Model):
 
     def estimators(self) -> dict[str, Estimator]:
         return {"least-squares": Direct(self._estimate)}
+
+    @property
+    def panel_kind(self) -> PanelKind:
+        return YieldKind(self.rate_kinds, static=True, takes_bonds=True)
 
     def check(self, panel: YieldPanel | BondPanel) -> None:
         data = Quotes.of(panel, len(panel.dates), 0, 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atsmjax.data.bonds.panel import Day
+from atsmjax.data.bonds.quotes import Day
 from atsmjax.data.bonds.smoothness import kernel, usual_penalty
 from atsmjax.pricing.grid import cubic_weights
 

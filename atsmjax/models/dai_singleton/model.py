@@ -12,6 +12,7 @@ from jaxtyping import PRNGKeyArray
 
 from atsmjax.analysis import premia
 from atsmjax.core.description import Constants
+from atsmjax.core.hints import SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.filters import StateSpace
@@ -43,7 +44,7 @@ class DaiSingleton(CurveModel):
 
     name: ClassVar[str] = "dai-singleton"
     title: ClassVar[str] = "Dai-Singleton affine model"
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(is_slow=True)
     first_chart: ClassVar[str] = "volatilities"
     state_unit: ClassVar[str] = "Percent per year, or its drift"
 

@@ -4,6 +4,7 @@ The errors are in prices over duration, which are close to errors in yields, and
 """
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +14,6 @@ from jaxtyping import Float
 
 from atsmjax.core.module import Module
 from atsmjax.data.bonds.nodes import COUNT, Reduced
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.errors import InputError
 from atsmjax.filters import NonlinearStateSpace, Observations, StateSpace
 from atsmjax.filters.nonlinear import Forward
@@ -31,8 +31,10 @@ class BondMeasurements(Module):
     grid: MaturityGrid = eqx.field(static=True)
 
     @staticmethod
-    def of(panel: BondPanel, length: int) -> "BondMeasurements":
-        reduced = panel._on_shared_nodes.padded(length)
+    def of(panel: Any, length: int) -> "BondMeasurements | None":
+        if panel.quoted_bonds is None:
+            return None
+        reduced = panel.on_shared_nodes.padded(length)
         return BondMeasurements(reduced, MaturityGrid((12 * reduced.years[0]).tolist(), panel.periods_per_year))
 
     def filtered(
@@ -59,10 +61,10 @@ class BondMeasurements(Module):
         return forward, forward.result().loglik_terms + (reduced.log_weights - beyond) / 2
 
 
-def require_plain(options: dict) -> None:
-    for name, value in (("autocorrelated_errors", True), ("initial", "diffuse")):
-        if options.get(name) == value:
-            raise InputError(f"{name}={str(value).lower()} does not apply to bond prices.")
+def require_plain(autocorrelated_errors: bool, initial: str) -> None:
+    if autocorrelated_errors or initial == "diffuse":
+        option = "autocorrelated_errors=true" if autocorrelated_errors else "initial=diffuse"
+        raise InputError(f"{option} does not apply to bond prices.")
 
 
 def _first_state(linear: StateSpace, rough: Observations) -> Array:

@@ -42,7 +42,7 @@ class CurveData(Module):
         """The filled panel without its padding."""
         return np.asarray(self.filled)[: np.flatnonzero(np.asarray(self.observations.dates))[-1] + 1]
 
-    def _padded(self, width: int) -> Self:
+    def with_width(self, width: int) -> Self:
         """Add maturities that are never observed and have no weight in a portfolio, after the others."""
         count = len(self.grid.months)
 

@@ -13,12 +13,12 @@ from jaxtyping import Float, PRNGKeyArray
 from atsmjax.analysis import premia
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.capabilities import lacks
+from atsmjax.core.capabilities import has_autocorrelated_errors, lacks
 from atsmjax.core.description import Constants, Stage, States
 from atsmjax.core.estimators import Estimator
+from atsmjax.core.hints import SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.panel import YieldPanel, columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoother
@@ -26,7 +26,7 @@ from atsmjax.filters.autocorrelated import with_autocorrelation, without_autocor
 from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models import autocorrelation
-from atsmjax.models.gaussian.bonds import BondMeasurements, require_plain
+from atsmjax.models.gaussian.bonds import BondMeasurements
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import ERROR_FLOORS, about_the_mean
 from atsmjax.models.gaussian.remedies import Remedies
@@ -58,12 +58,11 @@ class CurveModel(Model):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        stage = Stage("yields", self._for_particles)
-        return (stage,) * (self.has_likelihood and not self.options.get("autocorrelated_errors"))
+        if not self.has_likelihood or has_autocorrelated_errors(self):
+            return ()
+        return (Stage("yields", self._for_particles),)
 
     def check(self, panel: YieldPanel) -> None:
-        if isinstance(panel, BondPanel):
-            require_plain(self.options)
         factors = self.n_yield_factors
         if len(panel.months) <= factors:
             raise InputError(
@@ -89,7 +88,7 @@ class CurveModel(Model):
         filled = np.asarray(observations.values)[:, : len(panel.months)]
         if np.isnan(panel.values).any():
             filled = np.pad(fill_gaps(panel.values, self.n_yield_factors), ((0, length - len(panel.dates)), (0, 0)))
-        bonds = BondMeasurements.of(panel, length) if isinstance(panel, BondPanel) else None
+        bonds = BondMeasurements.of(panel, length)
         return CurveData(
             observations, filled, constants, MaturityGrid(panel.months, panel.periods_per_year), bonds=bonds
         )
@@ -138,7 +137,7 @@ class GaussianCurveModel(CurveModel):
     start or `intercept` for a diffuse one.
     """
 
-    _has_affine_curves: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(has_affine_curves=True)
 
     @property
     def remedies(self) -> Remedies:

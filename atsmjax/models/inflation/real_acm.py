@@ -14,8 +14,9 @@ from jaxtyping import PRNGKeyArray
 
 from atsmjax.analysis.forecasts import forecast_moments
 from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
-from atsmjax.core.description import Constants, Example, Headline, Output, States, Variant, option_variants
+from atsmjax.core.description import Constants, Example, Output, States
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate
+from atsmjax.core.hints import Headline, ReportSpec, option_variants
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -57,7 +58,6 @@ class RealACM(Model):
     convexity: ClassVar[bool] = True
     any_frequency: ClassVar[bool] = True
     state_unit: ClassVar[str] = "Standard deviations"
-    _simulated_by: ClassVar[str] = "real-nominal"
 
     n_nominal: int = eqx.field(static=True, default=3)
     n_real: int = eqx.field(static=True, default=2)
@@ -241,10 +241,7 @@ class RealACM(Model):
             notes.append(f"The model has {data.grid.periods_per_year} periods a year, and is applied to every date.")
         return notes
 
-    def _headline(self, panel: InstrumentPanel) -> Headline:
-        return Headline("Expected inflation", (), output=(LEADING, "expected_inflation"))
-
-    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
+    def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
         changes: dict[str, dict[str, Any]] = {
             "one more nominal factor": {"n_nominal": self.n_nominal + 1},
             "one real factor fewer": {"n_real": max(self.n_real - 1, 0)},
@@ -252,7 +249,8 @@ class RealACM(Model):
             "a higher error_floor": {"error_floor": self.error_floor * 10},
             "no liquidity": {"liquidity": "none"},
         }
-        return option_variants(changes, self.options)
+        headline = Headline("Expected inflation", (), output=(LEADING, "expected_inflation"))
+        return ReportSpec(headline, {}, option_variants(changes, self.options))
 
     def _estimate(self, data: RealReturnData, space: ParameterSpace) -> PointEstimate:
         if not all(space.is_free):
@@ -305,5 +303,5 @@ class RealACM(Model):
         return () if self.liquidity == "none" else (self.liquidity,)
 
     @property
-    def _panel_kind(self) -> PanelKind:
+    def panel_kind(self) -> PanelKind:
         return TwoCurvesKind(SIDES, self.example.columns, takes_fine_data=True)

@@ -14,16 +14,8 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.core.constraints import Real
-from atsmjax.core.description import (
-    Constants,
-    Example,
-    Headline,
-    Output,
-    SearchEffort,
-    States,
-    Variant,
-    option_variants,
-)
+from atsmjax.core.description import Constants, Example, Output, States
+from atsmjax.core.hints import Headline, ReportSpec, SearchEffort, SearchHints, option_variants
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -72,8 +64,7 @@ class RealNominal(Model):
     title: ClassVar[str] = "Joint model of nominal yields, real yields and inflation"
     instruments: ClassVar[tuple[str, ...]] = SIDES
     example: ClassVar[Example] = sample.EXAMPLE
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=8)
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=8), is_slow=True)
     target_accept: ClassVar[float] = 0.95
 
     n_factors: int = eqx.field(static=True, default=3)
@@ -286,16 +277,7 @@ class RealNominal(Model):
             found += doubts.on_the_index(data, bool(self.seasonality))
         return found + doubts.on_the_fit(params["error_sd"])
 
-    def _headline(self, panel: InstrumentPanel) -> Headline | None:
-        if not self._measures_inflation:
-            return None
-        return Headline(
-            "Expected inflation",
-            ("inflation", "inflation_loading", "transition"),
-            output=(LEADING, "expected_inflation"),
-        )
-
-    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
+    def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
         changes: dict[str, dict[str, Any]] = {
             "one more factor": {"n_factors": self.n_factors + 1},
             "no liquidity": {"liquidity": "none"},
@@ -305,7 +287,9 @@ class RealNominal(Model):
         }
         if self._has_index:
             changes["no surveys of inflation"] = {"inflation_surveys": ()}
-        return option_variants(changes, self.options)
+        rests_on = ("inflation", "inflation_loading", "transition")
+        headline = Headline("Expected inflation", rests_on, output=(LEADING, "expected_inflation"))
+        return ReportSpec(headline if self._measures_inflation else None, {}, option_variants(changes, self.options))
 
     def _start(self, nominal: Params, data: TwoCurveData, reversion: float) -> Params:
         column = data.n_yields + self._has_index
@@ -344,7 +328,7 @@ class RealNominal(Model):
         return columns(panel, names)[:, len(panel.months) :]
 
     @property
-    def _panel_kind(self) -> PanelKind:
+    def panel_kind(self) -> PanelKind:
         return TwoCurvesKind(SIDES, self.example.columns, takes_fine_data=False)
 
     @property

@@ -52,7 +52,7 @@ def from_maturity(panel: InstrumentPanel, shortest: str | None) -> InstrumentPan
     kept = np.array([quote.instrument == NOMINAL or quote.months >= least for quote in panel.quotes])
     if kept.all():
         return panel
-    if REAL not in (shorter := panel._only(kept)).instruments:
+    if REAL not in (shorter := panel.only(kept)).instruments:
         raise InputError(f"shortest_real is {shortest}, but the longest real yield is {to_label(panel.months[-1])}.")
     return replace(shorter, notes=(*panel.notes, f"Real yields shorter than {shortest} are left out."))
 

@@ -84,17 +84,17 @@ class UnaliasedRoots(RootsBelow):
         shrunk = quotients.at[1:3].multiply(jnp.exp(log_scale))
         volume = jnp.log(self.knee * jnp.sinh(2 * folded)).sum() + jax.nn.log_sigmoid(coordinates).sum()
         volume += (len(quotients[1:3]) + _SHARPNESS) * log_scale
-        volume += jnp.linalg.slogdet(jax.jacfwd(self._of_quotients)(shrunk))[1]
-        return self._of_quotients(shrunk), volume
+        volume += jnp.linalg.slogdet(jax.jacfwd(self.of_quotients)(shrunk))[1]
+        return self.of_quotients(shrunk), volume
 
     def to_interior(self, entries: Vector) -> Vector:
-        quotients = self._quotients(entries)
+        quotients = self.to_quotients(entries)
         widened = quotients.at[1:3].multiply((1 - self._used(quotients) ** _SHARPNESS) ** (-1 / _SHARPNESS))
         return jnp.log(jnp.expm1(AtLeast(0.0, self.knee).unconstrain(widened)))
 
     def _used(self, quotients: Vector) -> Array:
         """Give the share of the room before the aliases that the second and third quotients take up."""
-        return quotients[1:3].sum() / _room(self._of_quotients(quotients.at[1:3].set(0.0)), self.nyquist)
+        return quotients[1:3].sum() / _room(self.of_quotients(quotients.at[1:3].set(0.0)), self.nyquist)
 
 
 def nyquist(grid: MaturityGrid) -> Any:

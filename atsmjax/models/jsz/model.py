@@ -8,11 +8,13 @@ import equinox as eqx
 import pandas as pd
 
 from atsmjax.core.estimators import Direct, Estimator, Extremum, with_alternatives
+from atsmjax.core.hints import SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.kinds import PanelKind, YieldKind
 from atsmjax.errors import InputError, require_choice
 from atsmjax.models import autocorrelation
+from atsmjax.models.gaussian.bonds import require_plain
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import INITIAL_STATES
 from atsmjax.models.jsz import hamilton_wu, self_consistent
@@ -39,8 +41,7 @@ class JSZ(PortfolioModel):
 
     name: ClassVar[str] = "jsz"
     title: ClassVar[str] = "Joslin-Singleton-Zhu Gaussian affine model"
-    _pads_maturities: ClassVar[bool] = True
-    _takes_bonds: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(pads_maturities=True, has_affine_curves=True)
 
     initial: str = eqx.field(static=True, default="stationary")
 
@@ -54,9 +55,14 @@ class JSZ(PortfolioModel):
     def is_stationary(self) -> bool:
         return self.exact == "none" and self.initial == "stationary"
 
+    @property
+    def panel_kind(self) -> PanelKind:
+        return YieldKind(self.rate_kinds, static=False, takes_bonds=True)
+
     def for_data(self, panel: Any) -> Self:
-        if not isinstance(panel, BondPanel):
+        if panel.quoted_bonds is None:
             return self
+        require_plain(self.autocorrelated_errors, self.initial)
         if isinstance(self.exact, tuple):
             raise InputError("No zero-coupon yield is observed among bond prices, so none can be exact.")
         return dataclasses.replace(self, exact="none")

@@ -13,6 +13,7 @@ from jax import Array
 from atsmjax.analysis.components import principal_components
 from atsmjax.core.constraints import InUnits, PositiveDefinite, Real
 from atsmjax.core.description import Constants
+from atsmjax.core.hints import SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, as_names, require_count
@@ -150,7 +151,7 @@ class MacroSpanned(MacroModel):
 
     name: ClassVar[str] = "macro-spanned"
     title: ClassVar[str] = "Gaussian affine model with spanned macro factors"
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(is_slow=True, has_affine_curves=True)
 
     @property
     def n_priced(self) -> int:

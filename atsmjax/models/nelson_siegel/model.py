@@ -12,12 +12,14 @@ import numpy as np
 from atsmjax.core.constraints import Scale
 from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Direct, Estimator, with_alternatives
+from atsmjax.core.hints import SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
-from atsmjax.data.bonds.panel import BondPanel
+from atsmjax.data.kinds import PanelKind, YieldKind
 from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
 from atsmjax.models import autocorrelation
+from atsmjax.models.gaussian.bonds import require_plain
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.model import GaussianCurveModel
@@ -38,8 +40,7 @@ _EXACT = 1e-3
 class NelsonSiegelModel(GaussianCurveModel):
     """Level, slope and curvature, with loadings that depend on one `decay` per month."""
 
-    _pads_maturities: ClassVar[bool] = True
-    _takes_bonds: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(pads_maturities=True, has_affine_curves=True)
 
     correlated: bool = eqx.field(static=True, default=True)
     errors: str = eqx.field(static=True, default="separate")
@@ -65,9 +66,16 @@ class NelsonSiegelModel(GaussianCurveModel):
     def state_names(self) -> tuple[str, ...]:
         return ("level", "slope", "curvature")
 
+    @property
+    def panel_kind(self) -> PanelKind:
+        return YieldKind(self.rate_kinds, static=False, takes_bonds=True)
+
     def for_data(self, panel: Any) -> Self:
         """Bonds come and go, so they have one error variance."""
-        return dataclasses.replace(self, errors="common") if isinstance(panel, BondPanel) else self
+        if panel.quoted_bonds is None:
+            return self
+        require_plain(self.autocorrelated_errors, self.initial)
+        return dataclasses.replace(self, errors="common")
 
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
@@ -222,5 +230,5 @@ def illustrative_dynamics(grid: MaturityGrid) -> Params:
 
 def _nelson_siegel(decay: jnp.ndarray, grid: MaturityGrid) -> Affine:
     """Give the log prices, which are the maturity times the loadings of the yields."""
-    months = grid._in_months
+    months = grid.in_months
     return Affine(jnp.zeros(len(months)), -months[:, None] * loadings_at(decay, months) / 1200)

@@ -13,8 +13,9 @@ from jax import Array
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.var import regress_var
 from atsmjax.core.constraints import Between, Constraint, Real
-from atsmjax.core.description import Constants, SearchEffort
+from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator, ExpectationMaximisation, with_alternatives
+from atsmjax.core.hints import SearchEffort, SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count, require_flag, require_share
@@ -54,8 +55,7 @@ class RegimeSwitching(RegimeModel):
 
     name: ClassVar[str] = "regime-switching"
     title: ClassVar[str] = "Regime-switching Gaussian affine model"
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(repeats=3, patience=48, budget=192)
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(repeats=3, patience=48, budget=192), is_slow=True)
 
     n_regimes: int = eqx.field(static=True, default=2)
     n_factors: int = eqx.field(static=True, default=3)

@@ -16,7 +16,8 @@ from jaxtyping import Float
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.var import stationary_var
 from atsmjax.core.constraints import AtLeast, Between, PositiveDefinite, Real, Stable
-from atsmjax.core.description import Constants, Output, SearchEffort
+from atsmjax.core.description import Constants, Output
+from atsmjax.core.hints import SearchEffort, SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.core.samplers import Gibbs, Sampler
 from atsmjax.data.maturities import parse_maturities, to_label
@@ -73,7 +74,7 @@ class FSZLB(RegimeModel):
 
     name: ClassVar[str] = "fs-zlb"
     title: ClassVar[str] = "Falling-stars model with a lower-bound regime"
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(repeats=3, patience=32, budget=128)
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(repeats=3, patience=32, budget=128))
 
     short_rate: str = eqx.field(static=True, default="auto")
     exact: tuple[str, ...] = eqx.field(static=True, default=("24m", "120m"), converter=_two_maturities)
@@ -196,7 +197,7 @@ class FSZLB(RegimeModel):
         yield from self._on_falls(data, params | alike | {"bound_var": np.array(most / 40)})
 
     def samplers(self) -> dict[str, Sampler]:
-        return super().samplers() | {"gibbs": Gibbs(partial(gibbs.sweep, self))}
+        return {"gibbs": Gibbs(partial(gibbs.sweep, self))}
 
     def physical(self, params: Params, data: RegimeData) -> SwitchingVAR:
         persistence = params["bound_persistence"]

@@ -55,11 +55,11 @@ def usable(panel: InstrumentPanel, exact_cds: str | None, keeps_history: bool) -
         stop = complete[-1] + 1 if len(complete) else stop
     if dropped := len(panel.dates) - (stop - first):
         note = f"Left out {dropped} first or last dates, which lack a quote or a series that the filter needs."
-        history = panel._history
+        history = panel.history
         if first and keeps_history:
             history = rows(panel, 0, first)
             note += f" The calibration takes its moments from {panel.dates[0]:%Y-%m-%d} on."
-        panel = dataclasses.replace(rows(panel, first, stop), notes=(*panel.notes, note), _history=history)
+        panel = dataclasses.replace(rows(panel, first, stop), notes=(*panel.notes, note), history=history)
     if exact_cds is not None:
         require_invertible(panel, exact_cds)
     is_cds = [quote.instrument == "cds" for quote in panel.quotes]

@@ -10,7 +10,8 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.core.description import Plausible, States, Variant
+from atsmjax.core.description import States
+from atsmjax.core.hints import Plausible, Variant
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.fiscal_limit import prices

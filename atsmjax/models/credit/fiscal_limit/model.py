@@ -14,18 +14,10 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.forecasts import outcomes, predictions
-from atsmjax.core.description import (
-    Constants,
-    Example,
-    Headline,
-    Output,
-    Plausible,
-    Profiled,
-    SearchEffort,
-    States,
-    Variant,
-)
+from atsmjax.core.description import Constants, Example, Output, States
+from atsmjax.core.hints import Headline, ReportSpec, SearchEffort, SearchHints
 from atsmjax.core.model import Model
+from atsmjax.core.optimum import Amendment, Optimum
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
@@ -43,6 +35,7 @@ from atsmjax.models.credit.fiscal_limit import (
     parameters,
     prices,
 )
+from atsmjax.models.credit.fiscal_limit.amendment import amendment
 from atsmjax.models.credit.fiscal_limit.countries import COUNTRIES, published
 from atsmjax.models.credit.fiscal_limit.economy import DEBT, FISCAL, STATE, Economy
 from atsmjax.models.credit.fiscal_limit.inputs import FiscalData
@@ -93,7 +86,7 @@ class FiscalLimit(Model):
     name: ClassVar[str] = "fiscal-limit"
     title: ClassVar[str] = "Fiscal limits from sovereign CDS"
     # Starts are slow, so further ones are left to the user.
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=0), has_wide_loops=True)
     instruments: ClassVar[tuple[str, ...]] = ("treasury", "cds")
     example: ClassVar[Example] = Example(
         (*(f"treasury_{tenor}_pct" for tenor in _TENORS), *(f"cds_{tenor}_bp" for tenor in _TENORS)), "quarterly", 48
@@ -103,9 +96,6 @@ class FiscalLimit(Model):
     key_title: ClassVar[str] = "The fiscal limit and debt"
     first_chart: ClassVar[str] = "outputs"
     normal_forecasts: ClassVar[bool] = False
-    _earlier_options: ClassVar[dict[str, Any]] = {"whole_history": False}
-    _has_wide_loops: ClassVar[bool] = True
-    _profiled: ClassVar[Profiled] = Profiled("default_sensitivity", (0.001, 0.003, 0.01, 0.02, 0.05, 0.12))
 
     filter: str = eqx.field(static=True, default="inversion")
     exact_cds: str = eqx.field(static=True, default="5y", converter=_exact_option)
@@ -196,8 +186,9 @@ class FiscalLimit(Model):
     def default_fixed(self, data: FiscalData) -> dict[str, Any]:
         return parameters.calibrated(data)
 
-    def _calibration_errors(self, panel: InstrumentPanel) -> Params:
-        return moments.sampling_errors(panel, self.annual_rates)
+    def amend(self, optimum: Optimum) -> Amendment:
+        responses = moments.sampling_errors(optimum.panel, self.annual_rates)
+        return amendment(self, optimum, responses, "default_sensitivity", (0.001, 0.003, 0.01, 0.02, 0.05, 0.12))
 
     def starts(self, data: FiscalData) -> Iterator[Params]:
         return parameters.starts(data, self._bounds)
@@ -295,16 +286,11 @@ class FiscalLimit(Model):
     def tables(self, params: Params, data: FiscalData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return findings.tables(self, params, data)
 
-    def _headline(self, panel: InstrumentPanel) -> Headline:
+    def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
         longest = to_label(max(quote.months for quote in panel.quotes if quote.instrument == "cds"))
         title = f"The probability of default within {longest}"
-        return Headline(title, findings.RESTS_ON, output=("default_probability", longest))
-
-    def _plausible(self) -> dict[str, Plausible]:
-        return findings.PLAUSIBLE
-
-    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
-        return findings.VARIANTS
+        headline = Headline(title, findings.RESTS_ON, output=("default_probability", longest))
+        return ReportSpec(headline, findings.PLAUSIBLE, findings.VARIANTS)
 
     @property
     def _exact(self) -> str | None:

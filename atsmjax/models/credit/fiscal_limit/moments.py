@@ -63,10 +63,10 @@ def _observations(panel: InstrumentPanel, annual_rates: bool) -> pd.DataFrame:
 
 
 def _with_history(panel: InstrumentPanel) -> Panel:
-    if (history := panel._history) is None:
+    if (history := panel.history) is None:
         return panel
     series = np.vstack([columns(part, SERIES)[:, -len(SERIES) :] for part in (history, panel)])
-    blank = panel._blank(pd.DatetimeIndex(history.dates.append(panel.dates)), panel.source)
+    blank = panel.blank(pd.DatetimeIndex(history.dates.append(panel.dates)), panel.source)
     return with_columns(blank, np.hstack([blank.values, series]), SERIES)
 
 

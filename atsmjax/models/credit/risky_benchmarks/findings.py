@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from atsmjax.core.description import Headline, Output, Plausible, Variant
+from atsmjax.core.description import Output
+from atsmjax.core.hints import Headline, Plausible, Variant
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.risky_benchmarks import dynamics

@@ -14,18 +14,9 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax import filters
 from atsmjax.analysis.forecasts import forecast_moments
-from atsmjax.core.description import (
-    Constants,
-    Example,
-    Headline,
-    Output,
-    Plausible,
-    SearchEffort,
-    Stage,
-    States,
-    Variant,
-)
+from atsmjax.core.description import Constants, Example, Output, Stage, States
 from atsmjax.core.estimators import Estimator, MaximumLikelihood, Staged
+from atsmjax.core.hints import ReportSpec, SearchEffort, SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -80,8 +71,7 @@ class RiskyBenchmarks(Model):
     name: ClassVar[str] = "risky-benchmarks"
     title: ClassVar[str] = "Benchmark rates when the government is risky"
     # A start takes seconds, so further ones are left to the user.
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=0), is_slow=True)
     instruments: ClassVar[tuple[str, ...]] = inputs.INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 300)
 
@@ -242,14 +232,8 @@ class RiskyBenchmarks(Model):
     def notes(self, params: Params, data: BenchmarkData, states: np.ndarray) -> list[str]:
         return findings.notes(params, data, states)
 
-    def _headline(self, panel: InstrumentPanel) -> Headline:
-        return findings.HEADLINE
-
-    def _plausible(self) -> dict[str, Plausible]:
-        return findings.PLAUSIBLE
-
-    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
-        return findings.VARIANTS
+    def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
+        return ReportSpec(findings.HEADLINE, findings.PLAUSIBLE, findings.VARIANTS)
 
     @property
     def _added(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from atsmjax.core.description import Headline, Plausible, Variant
+from atsmjax.core.hints import Headline, Plausible, Variant
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label
 from atsmjax.models.credit.tips_default import table_8

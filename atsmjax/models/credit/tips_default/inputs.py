@@ -181,7 +181,7 @@ def only_cds(panel: InstrumentPanel, maturities: tuple[str, ...]) -> InstrumentP
     for label in (label for label, wanted in zip(maturities, months, strict=True) if wanted not in quoted):
         raise InputError(f"cds_maturities has {label}, but the data have no such CDS.")
     kept = np.array([quote.instrument != "cds" or quote.months in months for quote in panel.quotes])
-    return panel if kept.all() or not months else panel._only(kept)
+    return panel if kept.all() or not months else panel.only(kept)
 
 
 def _check_quotes(values: np.ndarray, contracts: Contracts, riskless: Riskless) -> None:

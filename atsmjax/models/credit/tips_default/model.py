@@ -11,18 +11,9 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
-from atsmjax.core.description import (
-    Constants,
-    Example,
-    Headline,
-    Output,
-    Plausible,
-    SearchEffort,
-    Stage,
-    States,
-    Variant,
-)
+from atsmjax.core.description import Constants, Example, Output, Stage, States
 from atsmjax.core.estimators import Estimator, Extremum
+from atsmjax.core.hints import ReportSpec, SearchEffort, SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -80,11 +71,9 @@ class TipsDefault(Model):
     name: ClassVar[str] = "tips-default"
     title: ClassVar[str] = "Default risk in Treasuries, TIPS, inflation swaps and CDS"
     # A start takes seconds, so further ones are left to the user.
-    _search_effort: ClassVar[SearchEffort] = SearchEffort(budget=0)
-    _searches_long: ClassVar[bool] = True
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=0), is_slow=True)
     instruments: ClassVar[tuple[str, ...]] = INSTRUMENTS
     example: ClassVar[Example] = Example(_COLUMNS, "monthly", 216)
-    _earlier_options: ClassVar[dict[str, Any]] = {"seasonality": False}
 
     version: str = eqx.field(static=True, default="later", converter=str)
     n_nominal: int | None = eqx.field(static=True, default=None)
@@ -254,14 +243,8 @@ class TipsDefault(Model):
     def tables(self, params: Params, data: QuoteData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         return {"Fit by series": results.fit_by_series(np.array(_smoothed_rows(self, params, data)), data)}
 
-    def _headline(self, panel: InstrumentPanel) -> Headline:
-        return doubts.headline(panel)
-
-    def _plausible(self) -> dict[str, Plausible]:
-        return doubts.PLAUSIBLE
-
-    def _variants(self, panel: InstrumentPanel) -> dict[str, Variant]:
-        return doubts.variants(self.options, panel)
+    def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
+        return ReportSpec(doubts.headline(panel), doubts.PLAUSIBLE, doubts.variants(self.options, panel))
 
     def _first_seasons(self, data: QuoteData) -> Params:
         return {} if data.index is None else Indexation(self.indexation_lag).start(data.index)
