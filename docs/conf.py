@@ -17,7 +17,7 @@ project = "atsmjax"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 # The source is the whole checkout, so that a link means the same here and in plain Markdown.
 root_doc = "docs/index"
-include_patterns = ["docs/**.md", "notebooks/*.ipynb", "CONTRIBUTING.md"]
+include_patterns = ["docs/**.md", "notebooks/*.ipynb", "CONTRIBUTING.md", "CHANGELOG.md"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

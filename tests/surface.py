@@ -28,7 +28,10 @@ OWN_MODEL_MEMBERS = {
 }
 JSZ_FIT = str(STORED / "format_1/jsz.atsm")
 # The deliberate breaks: the end of the line that reports each, and the words in CHANGELOG.md that name it.
-BREAKS = {"flags: --labels is gone": "`--labels`"}
+BREAKS = {
+    "flags: --labels is gone": "`--labels`",
+    "bootstrap arguments kind default was 'block' and is None": "`kind=None`",
+}
 COMMANDS = {
     "simulate": ["simulate", "dns", "--periods", "24"],
     "analyse": ["analyse", JSZ_FIT, "--horizon", "3", "--given", "3m=4", "--form", "jsz"],

@@ -116,3 +116,39 @@ def test_no_code_outside_models_names_a_family():
             found |= {(module, word) for word in families.intersection(words_of_the_code(tree))}
             found |= {(module, name) for name in imported(tree) if re.match(r"atsmjax\.models\.(?!gaussian)", name)}
     assert found == set()
+
+
+def private_names(tree):
+    """Give the underscore names that a module defines, and those that it reads from something."""
+    defined, read = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            defined.add(getattr(node, "id", None) or getattr(node, "attr", None))
+        elif isinstance(node, ast.Attribute | ast.keyword | ast.alias):
+            read.add(getattr(node, "attr", None) or getattr(node, "arg", None) or getattr(node, "name", ""))
+    return defined, {name for name in read if re.fullmatch(r"_[a-zA-Z]\w*", name)}
+
+
+def test_no_package_reads_anothers_underscore_names():
+    of_named_tuples_and_os = {"_asdict", "_fields", "_make", "_replace", "_exit"}
+    names = {module: private_names(tree) for module, tree in TREES.items()}
+    found = set()
+    for module, (_, read) in names.items():
+        own = set().union(*(defined for other, (defined, _) in names.items() if layer(other) == layer(module)))
+        found |= {(module, name) for name in read - own - of_named_tuples_and_os}
+    assert found == set()
+
+
+def test_only_the_data_layer_tests_the_class_of_a_panel():
+    sources = {module: ast.unparse(tree) for module, tree in TREES.items()}
+    found = {module for module, source in sources.items() if re.search(r"isinstance\([^()]*Panel\b", source)}
+    assert set(map(layer, found)) == {"data"}
+
+
+def test_no_code_branches_on_the_text_of_a_note_or_a_message():
+    """Only the migrations read words, which earlier formats saved in place of fields."""
+    pattern = r"\b(note|message)\.(starts|ends)with|re\.\w+\(.*\b(notes?|message)\b|' in [\w.]*(note|message)"
+    found = {module for module, tree in TREES.items() if re.search(pattern, ast.unparse(tree))}
+    assert found == {"atsmjax.results.migrations"}

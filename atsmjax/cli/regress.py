@@ -47,6 +47,7 @@ def regress(arguments: argparse.Namespace) -> int:
     from atsmjax import regressions
     from atsmjax.report.csv import to_csv
     from atsmjax.report.regression import FILES
+    from atsmjax.report.words import origin_sentences
 
     require_choice("regression", arguments.name, _FUNCTIONS)
     function = getattr(regressions, _FUNCTIONS[arguments.name])
@@ -59,11 +60,13 @@ def regress(arguments: argparse.Namespace) -> int:
     if folder := output_folder(arguments, arguments.data, arguments.series):
         folder.require_free("regression", [_TABLES[arguments.name]] if arguments.name in _TABLES else FILES)
     if arguments.name == _IMPLIED:
-        result = function(_saved_fit(arguments), **options)
+        data = _saved_fit(arguments)
+        panel = data.data
     else:
-        result = function(reading.load_panel(arguments.data, reading.given_options(arguments)), **options)
+        data = panel = reading.load_panel(arguments.data, reading.given_options(arguments))
+    result = function(data, **options)
     if arguments.name in _TABLES:
-        print(result.to_string(float_format="{:.3f}".format))
+        print(*origin_sentences(panel.origin), result.to_string(float_format="{:.3f}".format), sep="\n\n")
         if folder is not None:
             folder.write("regression", {_TABLES[arguments.name]: to_csv(result)})
         return 0

@@ -39,7 +39,7 @@ def bootstrap(
     fit: Fit,
     replications: int = 1000,
     *,
-    kind: str = "block",
+    kind: str | None = None,
     block_length: int | None = None,
     max_starts: int | None = None,
     seed: int = 0,
@@ -55,8 +55,8 @@ def bootstrap(
         fit: The fit to repeat.
         replications: The number of samples.
         kind: Take the shocks and errors from random runs of dates (`block`), from random dates (`residual`), from their
-            own date with a random sign (`wild`), or from the model's distributions (`parametric`). For a model that
-            cannot resample its residuals, the last takes the place of `block`.
+            own date with a random sign (`wild`), or from the model's distributions (`parametric`). By default it is
+            `block`, or `parametric` for a model that cannot resample its residuals.
         block_length: The dates in a block; by default the square root of their number.
         max_starts: As for `fit`, in the search on each sample.
         seed: The seed of the random numbers. The same seed gives the same result.
@@ -76,8 +76,7 @@ def bootstrap(
     require_fit(fit)
     require_count("replications", replications, 2)
     require_count("seed", seed, 0)
-    is_default = kind == "block" and block_length is None
-    scheme = _Scheme.of(kind_of_bootstrap(fit.model, fit.data, None if is_default else kind), block_length, fit)
+    scheme = _Scheme.of(kind_of_bootstrap(fit.model, fit.data, kind), block_length, fit)
     if not fit.converged:
         raise InputError("The fit did not converge, so its estimates cannot stand in for the true parameters.")
     hardware = Hardware.choose(device, precision, chunk_memory)

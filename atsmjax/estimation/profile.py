@@ -118,7 +118,16 @@ def profile(
     notes = (*_notes(fit, setup, table), *doubts)
     for doubt in doubts:
         warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
-    return Profile(f"{fit.model.title}: profile likelihoods", repr(fit.data), level, not doubts, notes, table, points)
+    return Profile(
+        f"{fit.model.title}: profile likelihoods",
+        repr(fit.data),
+        level,
+        not doubts,
+        notes,
+        table,
+        points,
+        fit.data.origin,
+    )
 
 
 def _chosen(fit: Fit, likelihood: Likelihood, names: str | Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from atsmjax.data.panel import Panel
 from atsmjax.errors import InputError
 from atsmjax.regressions.result import Regression
 
@@ -73,9 +74,13 @@ def redundant(predictors: pd.DataFrame) -> list[str]:
 
 
 def collect(
-    title: str, equations: Mapping[str, Equation], notes: Sequence[str], factors: pd.DataFrame | None = None
+    panel: Panel,
+    title: str,
+    equations: Mapping[str, Equation],
+    notes: Sequence[str],
+    factors: pd.DataFrame | None = None,
 ) -> Regression:
     coefficients = pd.concat({name: e.coefficients for name, e in equations.items()}, names=["equation", "regressor"])
     statistics = pd.DataFrame([e.statistics for e in equations.values()], pd.Index(list(equations), name="equation"))
     series = pd.concat([pd.DataFrame({name: e.fitted for name, e in equations.items()}), factors], axis=1)
-    return Regression(title, coefficients, statistics, series, tuple(notes))
+    return Regression(title, coefficients, statistics, series, tuple(notes), panel.origin)

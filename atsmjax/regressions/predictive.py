@@ -50,7 +50,7 @@ def fama_bliss(
     spreads = trades.forward_spreads()
     lags = trades.lags(lags)
     equations = {bond: regress(returns[bond], spreads[bond].to_frame("forward_spread"), lags) for bond in returns}
-    return collect("Fama-Bliss regressions", equations, trades.notes(lags))
+    return collect(trades.panel, "Fama-Bliss regressions", equations, trades.notes(lags))
 
 
 def campbell_shiller(
@@ -79,7 +79,9 @@ def campbell_shiller(
     changes, spreads = map(trades.table, change_and_spread(*trades.observed(), trades.lives))
     lags = trades.lags(lags)
     equations = {bond: regress(changes[bond], spreads[bond].to_frame("spread"), lags, null=1.0) for bond in changes}
-    return collect("Campbell-Shiller regressions", equations, [*trades.notes(lags), "Slopes are tested against 1."])
+    return collect(
+        trades.panel, "Campbell-Shiller regressions", equations, [*trades.notes(lags), "Slopes are tested against 1."]
+    )
 
 
 def cochrane_piazzesi(
@@ -107,7 +109,9 @@ def cochrane_piazzesi(
     average, notes = _on_forwards(trades, lags)
     factor = average.fitted.to_frame("cp")
     equations = {"average": average} | {bond: regress(returns[bond], factor, lags) for bond in returns}
-    return collect("Cochrane-Piazzesi regressions", equations, [*trades.notes(lags), *notes, _GENERATED], factor)
+    return collect(
+        trades.panel, "Cochrane-Piazzesi regressions", equations, [*trades.notes(lags), *notes, _GENERATED], factor
+    )
 
 
 def ludvigson_ng(
@@ -154,7 +158,7 @@ def ludvigson_ng(
         f"The factors explain {share:.0%} of the {series.shape[1]} standardised series. {_GENERATED}",
         "The Wald tests are of the macro factors. With persistent ones they reject too often; see the spanning test.",
     ]
-    return collect("Ludvigson-Ng regressions", equations, [*trades.notes(lags), *notes], regressors)
+    return collect(trades.panel, "Ludvigson-Ng regressions", equations, [*trades.notes(lags), *notes], regressors)
 
 
 def _on_forwards(trades: Trades, lags: int) -> tuple[Equation, list[str]]:

@@ -19,6 +19,7 @@ class Regression:
             `p_value`.
         series: Each equation's fitted values, then any factors, dated when the bonds are bought.
         notes: What was assumed, and how to read the tests.
+        origin: That of the panel: `simulated`, `bundled` or empty.
     """
 
     title: str
@@ -26,6 +27,7 @@ class Regression:
     statistics: pd.DataFrame
     series: pd.DataFrame
     notes: tuple[str, ...]
+    origin: str
 
     def summary(self) -> str:
         """Give the tables and the notes as text."""

@@ -94,7 +94,9 @@ def spanning_test(
         f"how often the Newey-West test at {_LEVEL:.0%} rejects in them."
     )
     equation = _with_bootstrap(full, series.columns, added_r2, null)
-    return collect("Bauer-Hamilton spanning test", {"average": equation}, [*trades.notes(lags), *notes], components)
+    return collect(
+        trades.panel, "Bauer-Hamilton spanning test", {"average": equation}, [*trades.notes(lags), *notes], components
+    )
 
 
 def _unbroken(table: pd.DataFrame) -> pd.DatetimeIndex:

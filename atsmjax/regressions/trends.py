@@ -85,7 +85,7 @@ def dynamic_ols(
         f"With {leads} leads and lags of the changes, and {lags} Newey-West lags. Slopes are tested against 1.",
         "adf and pp test the residuals for a unit root. Their p-values allow for the estimated slopes.",
     ]
-    return collect("Dynamic OLS of yields on trends", equations, notes)
+    return collect(panel, "Dynamic OLS of yields on trends", equations, notes)
 
 
 def _yields(panel: YieldPanel, bonds: MaturityList) -> pd.DataFrame:

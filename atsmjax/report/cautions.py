@@ -49,7 +49,8 @@ def on_the_premium(view: ResultView, premium: Quantity | None) -> list[str]:
         return []
     sentences = [f"The level of the {readable(premium.column)} term premium is uncertain: {', and '.join(doubts)}."]
     if persistence:
-        effect = "another sample would move the premium" + ", and the band may be too narrow" * bool(premium.band)
+        also = ", and the band may be too narrow" if premium.band else ""
+        effect = f"another sample would move the premium{also}"
         sentences.append(f"Such a sample says little about where rates revert to, so {effect}.")
     remedies = [text for option, (text, value) in _REMEDIES.items() if _could_take(view.model, option, value)]
     if not isinstance(view.model, Surveys):
@@ -94,7 +95,7 @@ def _on_persistent_errors(view: ResultView) -> list[str]:
     errors -= errors.mean()
     if not (correlation := (errors * errors.shift()).sum().sum() / ((errors**2).sum().sum() or 1.0)) > _PERSISTENT:
         return []
-    remedy = " Set autocorrelated_errors=true." * _could_take(view.model, "autocorrelated_errors", True)
+    remedy = " Set autocorrelated_errors=true." if _could_take(view.model, "autocorrelated_errors", True) else ""
     return [
         f"The fitting errors have an autocorrelation of {correlation:.2f}. "
         f"The bands take them as independent, and so may be too narrow.{remedy}"

@@ -15,6 +15,7 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.sources import FILES_READ
 from atsmjax.errors import InputError, require_flag
 from atsmjax.files import DRAFT, WRITING, FilePath, as_path, write_whole
+from atsmjax.notes import Kind, of_kind
 
 _RECORD = ".atsmjax-record"
 # A new result outdates these runs too. Every other kind of run outdates only its own.
@@ -45,8 +46,8 @@ class Folder(os.PathLike[str]):
         if isinstance(folder, Folder):
             return folder
         require_flag("overwrite", overwrite)
-        # Any file that was read may be an input, unless the panels name all their files. They do not name series.
-        names_all = bool(panels) and all(panel.series is None for panel in panels)
+        # Any file that was read may be an input, unless the panels name all their files. They name no series or update.
+        names_all = bool(panels) and not any(p.series is not None or of_kind(p.notes, Kind.UPDATE) for p in panels)
         inputs: list[FilePath] = [
             file for file, name in list(FILES_READ) if not names_all or any(name in panel.source for panel in panels)
         ]

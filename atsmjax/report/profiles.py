@@ -8,7 +8,7 @@ from atsmjax.report import page
 from atsmjax.report.chart import Chart, Trace
 from atsmjax.report.csv import to_csv
 from atsmjax.report.folders import Folder
-from atsmjax.report.words import in_years
+from atsmjax.report.words import in_years, origin_sentences
 from atsmjax.results.profile import Profile
 
 FILES = ("profile_intervals.csv", "profile_points.csv", "profile.html")
@@ -16,8 +16,7 @@ _ENDINGS = {"likelihood": "{:.5g}", "bound": "{:.5g} (bound)", "open": "none fou
 
 
 def summary(profile: Profile) -> str:
-    parts: list[page.Part] = [_intervals(profile), *_notes(profile)]
-    return "\n\n".join([profile.title, *map(page.as_text, parts)])
+    return "\n\n".join([profile.title, *map(page.as_text, _lead(profile))])
 
 
 def charts(profile: Profile) -> list[Chart]:
@@ -37,7 +36,7 @@ def charts(profile: Profile) -> list[Chart]:
 def write(profile: Profile, folder: Folder) -> None:
     line = page.Paragraph(f"The {100 * profile.level:g}% interval is where a profile lies above the line.", "small")
     sections: dict[str, list[page.Part]] = {
-        "": [_intervals(profile), *_notes(profile)],
+        "": _lead(profile),
         "Charts": [page.CHART_HELP, line, *charts(profile)],
     }
     points = pd.concat({name: profile.points(name) for name in profile.table.index}, names=["quantity"])
@@ -60,5 +59,6 @@ def _intervals(profile: Profile) -> page.Table:
     return page.Table(f"{100 * profile.level:g}% intervals", pd.DataFrame(rows).T)
 
 
-def _notes(profile: Profile) -> list[page.Paragraph]:
-    return [page.Paragraph(note, "caution") for note in profile.notes]
+def _lead(profile: Profile) -> list[page.Part]:
+    origin = (page.Paragraph(sentence, "lead") for sentence in origin_sentences(profile.origin))
+    return [*origin, _intervals(profile), *(page.Paragraph(note, "caution") for note in profile.notes)]

@@ -19,6 +19,7 @@ class Profile:
         level: The intervals' coverage.
         converged: Whether every point is a verified maximum, and none lies above the fit's.
         notes: What to know before quoting the intervals.
+        origin: That of the fit's panel: `simulated`, `bundled` or empty.
     """
 
     title: str
@@ -28,6 +29,7 @@ class Profile:
     notes: tuple[str, ...]
     _table: pd.DataFrame
     _points: dict[str, pd.DataFrame]
+    origin: str
 
     @property
     def table(self) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def test_calls_fit_the_budget_and_give_the_same_results(members_that_fit, monkey
 def test_a_compiler_that_refuses_a_large_program_gets_a_smaller_one():
     def compiled(portion):
         if portion.members > 20:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: too large")
+            jax.numpy.zeros(10**15).block_until_ready()
         return SimpleNamespace(memory_analysis=lambda: None)
 
     assert largest_portion(compiled, 256, 4e9) == Portion(16)

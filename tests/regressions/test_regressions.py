@@ -165,7 +165,7 @@ def test_bad_input_names_its_cause(panel, call, message):
 
 
 def test_the_command(panel, jsz_fit, tmp_path, capsys):
-    yields, series = str(tmp_path / "yields.csv"), str(tmp_path / "series.csv")
+    yields, series = str(tmp_path / "yields.csv"), str(tmp_path / "macro.csv")
     panel.to_frame().to_csv(yields, index_label="date")
     panel.series.to_csv(series, index_label="date")
     options = ["--series", series, "--replications", "99", "--seed", "3", "--out", str(tmp_path)]

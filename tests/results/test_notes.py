@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import atsmjax as aj
+from atsmjax.cli import main
 from atsmjax.notes import Kind, kind_of_note
 from atsmjax.results import migrations
 
@@ -65,3 +66,18 @@ def test_the_origin_of_data(sample, tmp_path):
     assert saved_again(aj.fit(aj.PCA(), simulated).apply(own), tmp_path).data.origin == "simulated"
     assert aj.load(STORED / "format_1/pca.atsm").data.origin == "simulated"
     assert aj.load(STORED / "format_1/posterior.atsm").data.origin == "bundled"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["regress", "fama-bliss"],
+        ["regress", "unit-roots"],
+        ["profile", str(STORED / "format_1/dns.atsm"), "error_sd[120m]"],
+        ["sensitivity", str(STORED / "format_1/jsz.atsm"), "n_factors=2"],
+    ],
+)
+def test_other_commands_first_say_that_their_data_are_not_the_users(command, capsys):
+    assert main(command) == 0
+    first_sentence = capsys.readouterr().out.partition(". ")[0].partition(".\n")[0]
+    assert ("bundled" if command[0] == "regress" else "simulated") in first_sentence

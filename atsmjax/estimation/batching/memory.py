@@ -46,6 +46,6 @@ def _needed(compiled: Callable[[Portion], Any], portion: Portion) -> float:
         return bytes_of(compiled(portion))
     except jax.errors.JaxRuntimeError as error:
         # A compiler may refuse a program that is larger than its device.
-        if "RESOURCE_EXHAUSTED" not in str(error):
+        if error.error_code_string != "RESOURCE_EXHAUSTED":
             raise
         return math.inf
