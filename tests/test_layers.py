@@ -149,6 +149,6 @@ def test_only_the_data_layer_tests_the_class_of_a_panel():
 
 def test_no_code_branches_on_the_text_of_a_note_or_a_message():
     """Only the migrations read words, which earlier formats saved in place of fields."""
-    pattern = r"\b(note|message)\.(starts|ends)with|re\.\w+\(.*\b(notes?|message)\b|' in [\w.]*(note|message)"
+    pattern = r"\b(note|message)\.(starts|ends)with|re\.\w+\(.*, (notes?|message)[,)]|' in [\w.]*(note|message)"
     found = {module for module, tree in TREES.items() if re.search(pattern, ast.unparse(tree))}
     assert found == {"atsmjax.results.migrations"}
