@@ -1,17 +1,23 @@
 PYTHON ?= python3
 BIN = .venv/bin
-PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+# `make test LONG=1` adds the long tests.
+SELECTION = $(if $(LONG),,-m "not long")
 
-.PHONY: demo test test-long lint docs pictures notebooks benchmark
+# Python compiles the few modules that it imports sooner than pip compiles them all, if it may keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install test lint docs pictures notebooks benchmark
 
 demo: .venv/.base
 	$(BIN)/atsmjax fit jsz --out out/demo
 
-test: .venv/.test
-	$(PYTEST) -m "not long"
+install: | $(BIN)/python
+	$(INSTALL) ".[test,lint,docs]"
+	touch .venv/.base .venv/.test .venv/.lint .venv/.docs
 
-test-long: .venv/.test
-	$(PYTEST) -m long
+test: .venv/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(SELECTION)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -30,11 +36,13 @@ notebooks: .venv/.docs
 benchmark: .venv/.benchmarks
 	$(BIN)/python docs/update.py benchmarks
 
-.venv/.base: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(INSTALL) .
 	touch $@
 
-.venv/.test .venv/.lint .venv/.docs .venv/.benchmarks: .venv/.%: .venv/.base
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+.venv/.test .venv/.lint .venv/.docs .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@ .venv/.base

@@ -4,6 +4,7 @@ Only the measurement errors are estimated, which keeps the programs small. Each 
 """
 
 import dataclasses
+import functools
 import json
 import re
 from pathlib import Path
@@ -41,6 +42,9 @@ ERRORS = re.compile(r"(yield_|treasury_)?error_(sd|var)")
 ON_YIELDS = [name for name in REGISTRY if name != "kernel-ridge"]
 WITHOUT_DYNAMICS = ("pca", "ns", "nss")
 WITHOUT_LIKELIHOOD = (*WITHOUT_DYNAMICS, "acm", "real-acm")
+WITH_LIKELIHOOD = [name for name in ON_YIELDS if name not in WITHOUT_LIKELIHOOD]
+# Samplers, real time and the search see a model only through its filter: Kalman's, the extended one or Hamilton's.
+ONE_FOR_EACH_FILTER = ("jsz", "shadow-rate", "regime-switching")
 
 
 class Case(NamedTuple):
@@ -50,6 +54,7 @@ class Case(NamedTuple):
     fit: aj.Fit
 
 
+@functools.cache
 def make_case(name):
     model = make_model(name, OPTIONS.get(name, {}))
     source = model if name not in WITHOUT_LIKELIHOOD else aj.RealNominal() if model.instruments else aj.JSZ()
@@ -68,9 +73,13 @@ def all_but_errors(model, panel):
     return {name: value for name, value in zip(likelihood.space.names, start, strict=True) if not ERRORS.match(name)}
 
 
-@pytest.fixture(scope="module", params=ON_YIELDS)
+@pytest.fixture(params=ON_YIELDS)
 def case(request):
     return make_case(request.param)
+
+
+def for_models(*names):
+    return pytest.mark.parametrize("case", names, indirect=True)
 
 
 def test_fit_converges_and_fills_the_gaps(case):
@@ -182,6 +191,8 @@ def test_the_unit_of_the_rates_does_not_matter(case):
     assert again.rmse_bp == pytest.approx(fit.rmse_bp, rel=1e-5)
 
 
+# With these come no filter at all, a model's own outputs, and a calibration on each window.
+@for_models(*ONE_FOR_EACH_FILTER, *WITHOUT_LIKELIHOOD, "tips-default", "fiscal-limit")
 def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
     fit = case.fit
     if case.name in WITHOUT_DYNAMICS:
@@ -198,6 +209,7 @@ def test_real_time_ends_at_the_fit_and_is_saved(case, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
+@for_models(*ONE_FOR_EACH_FILTER, *WITHOUT_LIKELIHOOD)
 def test_the_posterior_lies_around_the_fit(case):
     fit = case.fit
     if case.name in WITHOUT_LIKELIHOOD:
@@ -212,26 +224,48 @@ def test_the_posterior_lies_around_the_fit(case):
     assert (posterior.std_errors[free.index] / free.std_error).between(0.4, 2.5).all()
 
 
-@pytest.mark.parametrize("name", [name for name in ON_YIELDS if name not in WITHOUT_LIKELIHOOD])
-def test_kernels_lower_for_cuda_and_tpu(name):
-    """With every parameter free, and the default options. Each kernel holds the likelihood and its gradient."""
-    model = make_model(name, {})
-    model, panel = resolve_model_and_panel(model, aj.simulate(model, 80, maturities="3m,1y,2y,3y,5y,10y").yields)
-    likelihood = Setup(model).pose(panel, 80).likelihood
-    size = len(likelihood.space.free)
-    point, whitening = np.full(size, 0.1), np.eye(size)
-    density, frame = Density.of(likelihood).for_sampling(point, whitening)[0], Whitening(point, whitening)
+@for_models(*WITH_LIKELIHOOD)
+def test_the_prior_allows_the_fit(case):
+    fit = case.fit
+    likelihood = Setup(fit.model, case.options["fixed"]).pose(fit.data).likelihood
+    assert np.isfinite(jax.jit(Density.of(likelihood).prior.__call__)(likelihood.space.flatten(fit.arrays)))
+
+
+def with_all_free(case):
+    """The likelihood under the default options, the sampler's density, and a point."""
+    model, panel = make_model(case.name, {}), case.complete
+    if case.name in OPTIONS:
+        panel = aj.simulate(model, DATES, maturities=MATURITIES).yields
+    model, panel = resolve_model_and_panel(model, panel)
+    likelihood = Setup(model).pose(panel).likelihood
+    point = np.full(len(likelihood.space.free), 0.1)
+    return likelihood, Density.of(likelihood).for_sampling(point, np.eye(len(point)))[0], point
+
+
+def assert_lowers(function, *arguments):
+    with as_accelerator(), Hardware.choose(precision="float32").scope():
+        text = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
+    assert "xf64>" not in text
+    assert "callback" not in text
+
+
+@for_models(*WITH_LIKELIHOOD)
+def test_the_gradient_of_the_posterior_lowers_for_cuda_and_tpu(case):
+    """It holds all of a model's own code that the kernels call."""
+    _, density, point = with_all_free(case)
+    assert_lowers(jax.value_and_grad(Density.__call__, 1), density, point)
+
+
+@for_models(*ONE_FOR_EACH_FILTER)
+def test_kernels_lower_for_cuda_and_tpu(case):
+    likelihood, density, point = with_all_free(case)
+    size = len(point)
+    whitening = np.eye(size)
     pair = jax.tree.map(
         lambda leaf: np.array([leaf, leaf]),
         (likelihood, (Start(point, point, True), whitening, 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0))),
     )
-    with as_accelerator(), Hardware.choose(precision="float32").scope():
-        state = Position(point, np.float64(0), point), Tuning(np.float64(0), np.zeros(5), 0.9, False)
-        for function, *arguments in (
-            (curvature, likelihood, point),
-            (lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair),
-            (nuts_stride, density, frame, *state, np.zeros(2, np.uint32)),
-        ):
-            text = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*arguments).mlir_module()
-            assert "xf64>" not in text
-            assert "callback" not in text
+    state = Position(point, np.float64(0), point), Tuning(np.float64(0), np.zeros(5), 0.9, False)
+    assert_lowers(curvature, likelihood, point)
+    assert_lowers(lambda stack, each: for_each(ascend, stack, np.arange(2), each, 2), *pair)
+    assert_lowers(nuts_stride, density, Whitening(point, whitening), *state, np.zeros(2, np.uint32))

@@ -14,7 +14,7 @@ from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.problem import Setup
 from atsmjax.pricing import MaturityGrid
 
-pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+pytestmark = [pytest.mark.long, pytest.mark.optimised]
 
 MATURITIES = "3m,6m,1y,3y,5y,10y"
 

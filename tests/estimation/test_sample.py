@@ -11,7 +11,7 @@ from scipy import stats
 
 import atsmjax as aj
 
-pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+pytestmark = [pytest.mark.long, pytest.mark.optimised]
 
 MODEL = aj.DNS(errors="common")
 
@@ -114,9 +114,9 @@ def test_chains_that_fall_short_go_on_and_keep_as_many_draws(truth, posterior, m
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.errors.ConvergenceWarning")
-def test_sampling_again_compiles_nothing(truth, caplog, monkeypatch):
-    # Earlier tests may have filled the process with compiled code, which is then dropped.
-    monkeypatch.setattr("atsmjax.estimation.batching.batches.make_room_for_compiling", lambda: None)
+def test_sampling_again_compiles_nothing(truth, caplog):
+    # A process that earlier tests have filled with compiled code may drop it all between the two calls.
+    jax.clear_caches()
     aj.sample(MODEL, truth.yields, chains=2, draws=8)
     # Set for all threads, as the chains have their own.
     jax.config.update("jax_log_compiles", True)

@@ -54,7 +54,8 @@ def test_exact_portfolios_have_one_likelihood_with_and_without_the_filter():
 
 
 @pytest.mark.long
-def test_standard_errors_are_honest_only_with_the_option(optimised_code):
+@pytest.mark.optimised
+def test_standard_errors_are_honest_only_with_the_option():
     model = aj.JSZ(n_factors=1, autocorrelated_errors=True)
     simulations = [aj.simulate(model, 240, maturities=MATURITIES, params=TRUTH, seed=seed) for seed in range(40)]
     panels = {seed: simulation.yields for seed, simulation in enumerate(simulations)}

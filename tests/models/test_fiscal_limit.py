@@ -19,7 +19,7 @@ from atsmjax.estimation.problem import Setup, resolve_model_and_panel
 from atsmjax.models.credit.fiscal_limit import inputs
 from atsmjax.models.credit.fiscal_limit.economy import FISCAL, STATE
 
-pytestmark = [pytest.mark.long, pytest.mark.usefixtures("optimised_code")]
+pytestmark = [pytest.mark.long, pytest.mark.optimised]
 
 CONFIG = str(Path(__file__).parents[2] / "configs" / "fiscal_limit_us.toml")
 NOISY_ACCOUNTS = {"account_sd": [2.0, 0.1, 2.0]}

@@ -33,7 +33,7 @@ def test_finds_the_two_spells_at_the_bound(reference):
 
 
 @pytest.mark.filterwarnings("ignore::atsmjax.ConvergenceWarning")
-@pytest.mark.usefixtures("optimised_code")
+@pytest.mark.optimised
 def test_gibbs_and_nuts_agree_under_another_prior(truth):
     from numpyro.distributions import Normal
 
