@@ -37,7 +37,7 @@ def undocumented_members(kind):
             is_code = inspect.isroutine(member) or isinstance(member, property)
             if is_code and getattr(base, name).__doc__:
                 names.discard(name)
-    return sorted(name for name in names if not name.startswith("_"))
+    return sorted(name for name in names - set(api.INTERNAL) if not name.startswith("_"))
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -30,7 +30,12 @@ def fill_gaps(values: np.ndarray, rank: int) -> np.ndarray:
     filled = values[present]
     columns = np.arange(values.shape[1])
     for row in np.flatnonzero(holes.any(axis=1)):
-        filled[row] = np.interp(columns, columns[~holes[row]], filled[row, ~holes[row]])
+        seen = columns[~holes[row]]
+        filled[row] = np.interp(columns, seen, filled[row, seen])
+        # Beyond a date's quotes the other cells say little, so the curve there keeps the last date's shape.
+        if row:
+            filled[row, : seen[0]] += filled[row - 1, : seen[0]] - filled[row - 1, seen[0]]
+            filled[row, seen[-1] :] += filled[row - 1, seen[-1] :] - filled[row - 1, seen[-1]]
     for _ in range(_FILL_ROUNDS if holes.any() else 0):
         weights = principal_components(filled, rank)
         mean = filled.mean(axis=0)

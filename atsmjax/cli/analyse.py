@@ -10,13 +10,13 @@ import pandas as pd
 import atsmjax as aj
 from atsmjax.cli.output import output_folder
 from atsmjax.cli.saved import as_fit, load_fit
-from atsmjax.core import capabilities as can
 from atsmjax.errors import InputError
 
 _LEVEL = 0.9
 
 
 def analyse(arguments: argparse.Namespace) -> int:
+    from atsmjax.core import capabilities as can
     from atsmjax.report.words import origin_sentences
     from atsmjax.results.estimated import Estimated
 

@@ -16,8 +16,6 @@ from atsmjax.cli.profile import profile
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
 from atsmjax.cli.sensitivity import sensitivity
-from atsmjax.core.model import samplers_of
-from atsmjax.core.samplers import ParticleMetropolis
 from atsmjax.errors import InputError
 from atsmjax.models import REGISTRY, as_settings, make_model
 from atsmjax.report.csv import to_csv
@@ -47,6 +45,9 @@ def simulate(arguments: argparse.Namespace) -> int:
 
 
 def models(arguments: argparse.Namespace) -> int:
+    from atsmjax.core.model import samplers_of
+    from atsmjax.core.samplers import ParticleMetropolis
+
     for name in REGISTRY:
         model = make_model(name, {})
         options = " ".join(as_settings(model.options))

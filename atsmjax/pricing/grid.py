@@ -50,6 +50,7 @@ class MaturityGrid(eqx.Module):
 
     @property
     def in_months(self) -> Any:
+        """The maturities in months, as an array."""
         return np.array(self.months)
 
     def shifted(self, periods: int) -> "MaturityGrid":

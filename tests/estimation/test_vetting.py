@@ -74,6 +74,14 @@ def test_mistyped_cells_are_left_out_and_named(fit, rates, start, stop, row, col
     np.testing.assert_array_equal(aj.update(fit, new, accept_changes=True).data.values[start:], new)
 
 
+def test_the_headline_of_acm_survives_the_loss_of_its_longest_yield(reference):
+    options = {"maturities": MATURITIES, "frequency": "monthly", "end": "2015-03"}
+    table = aj.read_yields(reference / "world/boc_zero_daily.csv", **options).to_frame()
+    updated = aj.update(aj.fit(aj.ACM(), table[:-1]), spoilt(table, -1, "120m", 0.63)[-1:])
+    assert np.isnan(updated.data.values[-1, -1])
+    assert updated.fitted().iloc[-1, -1] == pytest.approx(table.iloc[-1, -1], abs=0.1)
+
+
 def test_a_mistyped_cell_does_not_come_in_with_the_next_months_file(fit, rates):
     table = spoilt(rates, 120, "120m", 0.63)
     updated = aj.update(aj.update(fit, table[:121]), table[:122])

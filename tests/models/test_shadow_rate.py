@@ -107,7 +107,7 @@ def test_forecasts_match_simulation_and_respect_the_bound(at_bound):
     # The smallest errors in two yields that give the error in the forward between them.
     error_sd = at_bound.params["error_sd"] * 3 / 25
     observed = yields + np.random.default_rng(1).normal(0, error_sd, len(yields))
-    mean, sd = (moment["3m"].iloc[-1] for moment in at_bound._forecast(24))
+    mean, sd = (moment["3m"].iloc[-1] for moment in at_bound._forecasts.moments(24))
     assert mean == pytest.approx(observed.mean(), abs=0.015)
     assert sd == pytest.approx(observed.std(), rel=0.1)
     bands = at_bound.forecast_bands(24).iloc[-1].xs("3m", level=1)
