@@ -31,7 +31,7 @@ def undocumented_members(kind):
     """A member is described by a docstring of its own or in that of its class, and may inherit either."""
     bases = [base for base in kind.__mro__ if base.__module__.startswith(("atsmjax", __name__))]
     names = {name for base in bases for name in (*vars(base), *inspect.get_annotations(base))}
-    for base in bases:
+    for base in (*bases, *(each for each in api.CAPABILITIES if issubclass(kind, each))):
         names -= described(base.__doc__, "Attributes") | described(base.__doc__, "Args")
         for name, member in vars(base).items():
             is_code = inspect.isroutine(member) or isinstance(member, property)
