@@ -48,8 +48,20 @@ def covariance_root(cov: Any) -> np.ndarray:
 
     It comes from the symmetric root of the correlations, which unlike their eigenvectors is unique.
     """
-    varies = np.diag(cov) > 0
-    scale = np.sqrt(np.where(varies, np.diag(cov), 1.0))
-    values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
-    root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors[varies].T
-    return (scale * varies)[:, None] * root
+    sd, shares, vectors = correlation_axes(np.asarray(cov))
+    return sd[:, None] * vectors * np.sqrt(shares) @ vectors[sd > 0].T
+
+
+def correlation_axes(cov: Float[np.ndarray, "*dates n n"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the standard deviations, and the eigenvalues and eigenvectors of the correlations.
+
+    A variance that is only rounding counts as none: its correlations would be anything, and far above one.
+    """
+    variances = np.maximum(np.einsum("...ii->...i", cov), 0.0)
+    # No covariance can exceed this, so the smaller of two variances that allow less is rounding.
+    products = variances[..., :, None] * variances[..., None, :]
+    is_impossible = (cov**2 > 2 * products) & (variances[..., :, None] <= variances[..., None, :])
+    sd = np.where(is_impossible.any(axis=-1), 0.0, np.sqrt(variances))
+    inverse = np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 0)
+    shares, vectors = np.linalg.eigh(cov * inverse[..., :, None] * inverse[..., None, :])
+    return sd, np.where(shares > 1e-12, shares, 0.0), vectors

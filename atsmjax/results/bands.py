@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.quantiles import central_limits, normal_quantile
+from atsmjax.analysis.scenarios import correlation_axes
 from atsmjax.core.model import Model, estimator_of
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.data.panel import Panel
@@ -190,10 +191,8 @@ class NormalBands:
         cov = self._moment("cov")
         if not cov.any():
             return np.zeros((0, *cov.shape[:2]))
-        sd = np.sqrt(np.maximum(np.einsum("tii->ti", cov), 0.0))
-        scale = np.where(sd > 0, sd, 1.0)
-        shares, vectors = np.linalg.eigh(cov / scale[:, :, None] / scale[:, None])
-        axes = scale[:, :, None] * vectors * np.sqrt(np.maximum(shares, 0.0))[:, None]
+        sd, shares, vectors = correlation_axes(cov)
+        axes = sd[:, :, None] * vectors * np.sqrt(shares)[:, None]
         return np.moveaxis(axes, 2, 0)[shares.max(axis=0) > 1e-10]
 
     @cached_property

@@ -10,6 +10,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.analysis.quantiles import balanced_normals, central_limits
+from atsmjax.analysis.scenarios import covariance_root
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import bands as module
@@ -196,3 +197,18 @@ def test_bands_do_not_depend_on_the_signs_of_eigenvectors(name, monkeypatch):
     rng = np.random.default_rng(0)
     monkeypatch.setattr(np.linalg, "eigh", flipped)
     np.testing.assert_allclose(bands(), expected, atol=1e-4)
+
+
+def test_a_gap_on_some_dates_leaves_the_bands_of_the_others_alone(reference):
+    """Complete dates have known factors, whose covariance the filter gives as rounding errors."""
+    yields = aj.read_yields(reference / "world/boe_nominal_spot_monthly.csv", maturities="6m,1y,2y,3y,5y,7y,10y")
+    bands = aj.fit(aj.JSZ(), yields).term_premium_bands("10y")
+    widths = (bands["upper"] - bands["lower"]).iloc[:, 0]
+    has_gap = np.isnan(yields.values).any(axis=1)
+    assert widths[~has_gap].max() < 1.5 * widths[has_gap].max() < 20
+
+
+def test_rounding_in_a_covariance_adds_no_variance():
+    cov = np.array([[0.0, 0.0, 1e-17], [0.0, 4.0, 1e-17], [1e-17, 1e-17, 1e-49]])
+    root = covariance_root(cov)
+    np.testing.assert_allclose(root @ root.T, cov, atol=1e-14)
