@@ -6,7 +6,8 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.estimation.problem import Setup
-from atsmjax.models.credit.tips_default import TipsDefault, results
+from atsmjax.models.credit.tips_default import results
+from atsmjax.models.credit.tips_default.model import TipsDefault
 from atsmjax.processes import change_measure
 from benchmarks import tips_recursion
 from benchmarks.tips_cash_flows import CONTRACTS, risky_calibration, z_scores

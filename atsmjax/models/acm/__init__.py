@@ -1,3 +1,1 @@
-from atsmjax.models.acm.model import ACM
-
-__all__ = ["ACM"]
+"""The regression-based model of Adrian, Crump and Moench."""

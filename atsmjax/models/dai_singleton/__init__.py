@@ -1,3 +1,1 @@
-from atsmjax.models.dai_singleton.model import DaiSingleton
-
-__all__ = ["DaiSingleton"]
+"""Affine models with stochastic volatility."""

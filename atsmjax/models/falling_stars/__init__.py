@@ -1,3 +1,1 @@
-from atsmjax.models.falling_stars.model import FallingStars
-
-__all__ = ["FallingStars"]
+"""The model with a trend in the short rate."""

@@ -1,4 +1,1 @@
-from atsmjax.models.inflation.real_acm import RealACM
-from atsmjax.models.inflation.real_nominal import RealNominal
-
-__all__ = ["RealACM", "RealNominal"]
+"""Joint models of nominal and real yields."""

@@ -33,7 +33,7 @@ from atsmjax.models.inflation import doubts, parameters, sample
 from atsmjax.models.inflation.economy import economy_of
 from atsmjax.models.inflation.measurement import Measurement, TwoCurveData
 from atsmjax.models.inflation.parts import LEADING, RATE, Parts
-from atsmjax.models.jsz import JSZ
+from atsmjax.models.jsz.model import JSZ
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 from atsmjax.processes.transforms import selected, stacked

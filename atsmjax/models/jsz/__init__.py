@@ -1,3 +1,1 @@
-from atsmjax.models.jsz.model import JSZ
-
-__all__ = ["JSZ"]
+"""The Gaussian affine model in portfolios of yields."""

@@ -1,3 +1,1 @@
-from atsmjax.models.macro.model import MacroSpanned, MacroUnspanned
-
-__all__ = ["MacroSpanned", "MacroUnspanned"]
+"""Gaussian affine models with macro factors."""

@@ -1,3 +1,1 @@
-from atsmjax.models.nelson_siegel.model import AFNS, DNS
-
-__all__ = ["AFNS", "DNS"]
+"""The dynamic Nelson-Siegel models."""

@@ -1,4 +1,1 @@
-from atsmjax.models.regimes.switching import RegimeSwitching
-from atsmjax.models.regimes.zlb import FSZLB
-
-__all__ = ["FSZLB", "RegimeSwitching"]
+"""Models with Markov-switching regimes."""

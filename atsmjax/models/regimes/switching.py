@@ -19,7 +19,8 @@ from atsmjax.core.hints import SearchEffort, SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count, require_flag, require_share
-from atsmjax.models.jsz import JSZ, canonical
+from atsmjax.models.jsz import canonical
+from atsmjax.models.jsz.model import JSZ
 from atsmjax.models.jsz.portfolio import exact_option
 from atsmjax.models.regimes import starts
 from atsmjax.models.regimes.base import RegimeModel

@@ -25,7 +25,7 @@ from atsmjax.data.panel import YieldPanel, columns, series_values
 from atsmjax.errors import InputError, require_flag
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models.gaussian.parameters import error_scale
-from atsmjax.models.jsz import JSZ
+from atsmjax.models.jsz.model import JSZ
 from atsmjax.models.regimes import gibbs, zlb_prices
 from atsmjax.models.regimes.base import RegimeModel
 from atsmjax.models.regimes.inputs import RegimeData, portfolio_constants

@@ -1,3 +1,1 @@
-from atsmjax.models.shadow_rate.model import ShadowRate
-
-__all__ = ["ShadowRate"]
+"""The model with a lower bound under a shadow rate."""

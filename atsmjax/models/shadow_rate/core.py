@@ -10,7 +10,7 @@ import numpy as np
 from atsmjax.analysis.components import principal_components
 from atsmjax.core.parameters import Params
 from atsmjax.models.gaussian.data import CurveData
-from atsmjax.models.jsz import JSZ
+from atsmjax.models.jsz.model import JSZ
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import rotated

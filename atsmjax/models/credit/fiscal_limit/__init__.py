@@ -1,3 +1,1 @@
-from atsmjax.models.credit.fiscal_limit.model import FiscalLimit
-
-__all__ = ["FiscalLimit"]
+"""Fiscal limits from sovereign CDS."""

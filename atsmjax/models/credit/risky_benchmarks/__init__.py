@@ -1,3 +1,1 @@
-from atsmjax.models.credit.risky_benchmarks.model import RiskyBenchmarks
-
-__all__ = ["RiskyBenchmarks"]
+"""Benchmark rates when the government can default."""

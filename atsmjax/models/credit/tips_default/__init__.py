@@ -1,3 +1,1 @@
-from atsmjax.models.credit.tips_default.model import TipsDefault
-
-__all__ = ["TipsDefault"]
+"""Default risk in Treasuries and TIPS."""
