@@ -8,7 +8,7 @@ from atsmjax.core.parameters import Params
 from atsmjax.data.instruments import Quote
 from atsmjax.models.credit.tips_default.contracts import INSTRUMENTS, Contracts
 from atsmjax.models.credit.tips_default.later import Later
-from atsmjax.models.credit.tips_default.version import Version
+from atsmjax.models.credit.tips_default.original import Original
 
 YEAR, MONTHS = 4, (24, 120)
 CONTRACTS = Contracts(
@@ -16,7 +16,7 @@ CONTRACTS = Contracts(
 )
 
 
-def risky_calibration(core: Version) -> tuple[Params, np.ndarray]:
+def risky_calibration(core: Later | Original) -> tuple[Params, np.ndarray]:
     """Parameters and a state at which each event has a chance of 5 to 15% a year. For two Gaussian factors."""
     params = core.calibration(YEAR) | {"q_feedback": np.array([0.1, 0.05, 0.08])}
     if isinstance(core, Later):
@@ -26,7 +26,7 @@ def risky_calibration(core: Version) -> tuple[Params, np.ndarray]:
     return params | scales, np.array([3.0, 2.0, 1.5, 0.5, 3.0])
 
 
-def z_scores(core: Version, paths: int, seed: int) -> pd.DataFrame:
+def z_scores(core: Later | Original, paths: int, seed: int) -> pd.DataFrame:
     """The mean simulated profit on each contract at the model's quote, in standard errors."""
     params, state = risky_calibration(core)
     quotes, yields, chances, riskless = jax.device_get(_priced(core, params, state))
@@ -63,14 +63,14 @@ def z_scores(core: Version, paths: int, seed: int) -> pd.DataFrame:
 
 
 @jax.jit(static_argnums=0)
-def _priced(core: Version, params: Params, state: np.ndarray) -> tuple:
+def _priced(core: Later | Original, params: Params, state: np.ndarray) -> tuple:
     economy, grid = core.economy(params, YEAR), CONTRACTS.grid("tips")
     found = economy.quotes(CONTRACTS)(state), economy.yields(grid)(state), economy.default_probabilities(grid)(state)
     return *found, core.riskless.anchored(params, YEAR) if isinstance(core, Later) else None
 
 
 def _paths(
-    core: Version, params: Params, state: np.ndarray, riskless: tuple, paths: int, rng: np.random.Generator
+    core: Later | Original, params: Params, state: np.ndarray, riskless: tuple, paths: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By period and path: the two events' sizes, and the logs of a nominal bank account and of prices."""
     transition = np.diag(np.exp(-params["q_reversion"] / YEAR))

@@ -1,4 +1,4 @@
-"""Constraints on blocks that have a row for each regime."""
+"""Constraints on the parameters of regimes."""
 
 from typing import ClassVar
 
@@ -10,6 +10,10 @@ from jax import Array
 from jaxtyping import Float
 
 from atsmjax.core.constraints import Between, Constraint, Vector
+from atsmjax.pricing import MaturityGrid
+
+# In years: of the short rate in the regime of a lower bound.
+_LONGEST_HALF_LIFE = 0.25
 
 
 class EachRow(Constraint):
@@ -82,6 +86,10 @@ class OrderedScales(Constraint):
 
     def folds(self, size: int) -> np.ndarray:
         return np.ones(size, dtype=bool)
+
+
+def persistence_limits(grid: MaturityGrid) -> tuple[float, float]:
+    return 0.0, 0.5 ** (1 / _LONGEST_HALF_LIFE / grid.periods_per_year)
 
 
 def _left(shares: Array) -> Array:

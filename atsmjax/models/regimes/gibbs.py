@@ -6,7 +6,7 @@ priors and for the first regime's distribution; without those it always accepts.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,35 +17,16 @@ from jax.scipy.special import ndtr, ndtri
 from jaxtyping import PRNGKeyArray
 
 from atsmjax.core.parameters import Params
-from atsmjax.filters.hamilton import HiddenRegimes, sample_regimes
-from atsmjax.models.regimes.base import Inversion
+from atsmjax.filters.hamilton import sample_regimes
+from atsmjax.models.regimes.base import RegimeModel
+from atsmjax.models.regimes.constraints import persistence_limits
 from atsmjax.models.regimes.inputs import RegimeData
-from atsmjax.pricing import MaturityGrid
-from atsmjax.processes import SwitchingVAR
-
-
-class BoundModel(Protocol):
-    """What a sweep needs of the model."""
-
-    @property
-    def regime_names(self) -> tuple[str, ...]: ...
-
-    def priors(self, data: RegimeData) -> dict[str, Any]: ...
-
-    def chain(self, params: Params, data: RegimeData) -> HiddenRegimes: ...
-
-    def inversion(self, params: Params, data: RegimeData) -> Inversion: ...
-
-    def physical(self, params: Params, data: RegimeData) -> SwitchingVAR: ...
-
-    def persistence_limits(self, grid: MaturityGrid) -> tuple[float, float]: ...
-
 
 _DECAY_STEPS = 3
 
 
 def sweep(
-    model: BoundModel,
+    model: RegimeModel,
     key: PRNGKeyArray,
     params: Params,
     data: RegimeData,
@@ -107,7 +88,7 @@ def sweep(
     # Blocks 1 to 3: the short rate, the spreads and the errors.
     factors, errors, _ = implied(params)
     for name in ("short_rate_response", "bound", "bound_persistence", "transition"):
-        limits = model.persistence_limits(data.grid) if name == "bound_persistence" else None
+        limits = persistence_limits(data.grid) if name == "bound_persistence" else None
         params = regression(name, lambda params: standardised(params, factors), limits)
     own = shocks(params, factors)
     for name, member in zip(model.regime_names, members, strict=True):

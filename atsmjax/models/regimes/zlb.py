@@ -28,6 +28,7 @@ from atsmjax.models.gaussian.parameters import error_scale
 from atsmjax.models.jsz.model import JSZ
 from atsmjax.models.regimes import gibbs, zlb_prices
 from atsmjax.models.regimes.base import RegimeModel
+from atsmjax.models.regimes.constraints import persistence_limits
 from atsmjax.models.regimes.inputs import RegimeData, portfolio_constants
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine
@@ -35,9 +36,8 @@ from atsmjax.processes.markov import SwitchingVAR
 from atsmjax.runtime.compiling import program
 
 # What makes the second regime one of a lower bound, rather than any spell with another shape of the curve: the bound
-# in percent, and the short rate's half-life in years and its shocks over a year in percentage points.
+# in percent, the short rate's shocks over a year in percentage points, and its `persistence_limits`.
 _BOUND_LIMITS = (-2.0, 0.75)
-_LONGEST_HALF_LIFE = 0.25
 _MOST_VOLATILE = 0.25
 # Of the standard deviation of the short rate's moves.
 _VOLATILITY_FLOOR = 0.01
@@ -134,7 +134,7 @@ class FSZLB(RegimeModel):
             "shape": Parameter(Real(), (*[regimes] * self.switching_shape, others)),
             "short_rate_response": Parameter(Real(), (spreads,)),
             "bound": Parameter(Between(*_BOUND_LIMITS)),
-            "bound_persistence": Parameter(Between(*self.persistence_limits(data.grid))),
+            "bound_persistence": Parameter(Between(*persistence_limits(data.grid))),
             "normal_var": Parameter(AtLeast((_VOLATILITY_FLOOR * moves) ** 2, (0.1 * moves) ** 2)),
             "bound_var": Parameter(Between(_VOLATILITY_FLOOR**2 * min(moves**2, most), most)),
             "transition": Parameter(Stable(len(data.complete()) / 2), (spreads, spreads)),
@@ -142,9 +142,6 @@ class FSZLB(RegimeModel):
             "error_var": Parameter(AtLeast(errors.floor**2, errors.knee**2)),
             "stay_probability": Parameter(Between(0.0, 1.0), (regimes,)),
         }
-
-    def persistence_limits(self, grid: MaturityGrid) -> tuple[float, float]:
-        return 0.0, 0.5 ** (1 / _LONGEST_HALF_LIFE / grid.periods_per_year)
 
     def priors(self, data: RegimeData) -> dict[str, Any]:
         from numpyro.distributions import Beta, InverseGamma, InverseWishart, LogNormal, Normal
@@ -177,14 +174,14 @@ class FSZLB(RegimeModel):
         low = short[short < max(_BOUND_LIMITS[1] + 0.5, np.quantile(short, 0.1))]
         return start | {
             "bound": _inside_limits(rng.choice(low) + 0.1 * rng.normal()) if len(low) else start["bound"],
-            "bound_persistence": self.persistence_limits(data.grid)[1] * rng.uniform(0.3, 0.99),
+            "bound_persistence": persistence_limits(data.grid)[1] * rng.uniform(0.3, 0.99),
             "bound_var": start["bound_var"] * 3 * rng.uniform(0.2, 1.0) ** 2,
         }
 
     def neighbours(self, params: Params, data: RegimeData) -> Iterator[Params]:
         """A calmer or a wider bound regime takes in other dates."""
         most = _MOST_VOLATILE**2 / data.grid.periods_per_year
-        slowest = self.persistence_limits(data.grid)[1]
+        slowest = persistence_limits(data.grid)[1]
         for share, persistence in itertools.product((0.1, 0.9), (0.6, 0.97)):
             yield params | {
                 "bound": _inside_limits(params["bound"]),
@@ -300,7 +297,7 @@ class FSZLB(RegimeModel):
     def _on_falls(self, data: RegimeData, start: Params) -> Iterator[Params]:
         """Where rates never rest, the highest optimum can spend the bound regime on one or two sharp falls."""
         short = self._short_rate(data)
-        slowest = self.persistence_limits(data.grid)[1]
+        slowest = persistence_limits(data.grid)[1]
         for date, bound in itertools.product(np.argsort(np.diff(short))[:_FALLS], _inside_limits(_BOUND_LIMITS)):
             before, after = short[date : date + 2] - bound
             if 0 < after < slowest * before:
@@ -325,7 +322,7 @@ class FSZLB(RegimeModel):
             "shape": self._no_shape(data.grid),
             "short_rate_response": np.zeros(2),
             "bound": _inside_limits(short[low].mean()),
-            "bound_persistence": self.persistence_limits(data.grid)[1] ** 2,
+            "bound_persistence": persistence_limits(data.grid)[1] ** 2,
             "normal_var": moves.var(),
             "bound_var": (_MOST_VOLATILE / 2) ** 2 / data.grid.periods_per_year,
             "error_var": 0.02 * spreads.var(axis=0).mean(),

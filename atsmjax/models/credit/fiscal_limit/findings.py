@@ -1,7 +1,7 @@
 """What a fit of the fiscal-limit model says beyond its series: tables, warnings, and why a point is invalid."""
 
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,6 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from atsmjax.core.description import States
 from atsmjax.core.hints import Plausible, Variant
 from atsmjax.core.parameters import Params
 from atsmjax.data.maturities import to_label
@@ -28,25 +27,6 @@ from atsmjax.models.credit.fiscal_limit.economy import (
 from atsmjax.models.credit.fiscal_limit.inputs import FiscalData
 from atsmjax.models.credit.fiscal_limit.series import SLOWEST, present_value
 from atsmjax.runtime.compiling import program
-
-
-class Specification(Protocol):
-    """The options and the filter of the model, on which its findings depend."""
-
-    @property
-    def approximation(self) -> str: ...
-
-    @property
-    def filter(self) -> str: ...
-
-    @property
-    def annual_rates(self) -> bool: ...
-
-    @property
-    def exact_quarters(self) -> int: ...
-
-    def states(self, params: Params, data: FiscalData) -> States: ...
-
 
 # In percent of the limit.
 SPACES = (50.0, 40.0, 30.0, 20.0, 10.0, 0.0, -10.0, -20.0, -30.0)
@@ -101,8 +81,8 @@ def spread_curve(
     return pd.DataFrame({label: scale[name] * np.ravel(found[name]) for name, label in _COLUMNS.items()}, index)
 
 
-def tables(model: Specification, params: Params, data: FiscalData) -> dict[str, pd.DataFrame]:
-    found, economy = jax.device_get(_priced(params, model.approximation, None, np.array(SPACES), data.cds_quarters))
+def tables(params: Params, data: FiscalData, approximation: str) -> dict[str, pd.DataFrame]:
+    found, economy = jax.device_get(_priced(params, approximation, None, np.array(SPACES), data.cds_quarters))
     implied = {
         "Fiscal limit, percent of GDP": 100 * np.exp(economy.log_limit.intercept),
         "Primary surplus, percent of debt per year": economy.steady_state[SURPLUS],
@@ -118,7 +98,7 @@ def tables(model: Specification, params: Params, data: FiscalData) -> dict[str, 
     }
 
 
-def notes(model: Specification, params: Params, states: np.ndarray) -> list[str]:
+def notes(params: Params, states: np.ndarray, approximation: str, annual_rates: bool) -> list[str]:
     limit, debt = states[:, :2].T
     sensitivity = float(params["default_sensitivity"])
     found = []
@@ -139,14 +119,14 @@ def notes(model: Specification, params: Params, states: np.ndarray) -> list[str]
             "fiscal_limit, on which prices rest, is an approximation to the present value of maximum surpluses. On "
             f"these dates it is off by {gaps.min():+.0f} to {gaps.max():+.0f} percent of GDP."
         )
-    if sensitivity > _STRICT or model.approximation == "printed":
+    if sensitivity > _STRICT or approximation == "printed":
         found.append("The approximation of long CDS may be off by more than 5%. Check with spread_curve and its paths.")
-    if model.annual_rates and np.median(debt) > _HIGHEST_DEBT:
+    if annual_rates and np.median(debt) > _HIGHEST_DEBT:
         found.append(f"Debt is {np.median(debt):.0f}% of GDP. If GDP is per quarter, set annual_rates=false.")
     return found
 
 
-def why_invalid(model: Specification, params: Params, data: FiscalData | None = None) -> str | None:
+def why_invalid(params: Params, data: FiscalData | None = None) -> str | None:
     economy = _economy(params)
     macro = economy.macro
     if not np.isfinite(macro.shock_sd).all():
@@ -166,10 +146,11 @@ def why_invalid(model: Specification, params: Params, data: FiscalData | None = 
         return None
     if not (np.diag(economy.shock_root) > 0).all() or not economy.log_limit.loadings[CAPACITY] > 0:
         return "A likelihood needs every entry of macro_sd and account_sd, and capacity_sd, above zero."
-    if model.filter != "inversion":
-        return None
-    states = np.asarray(jax.jit(model.states)(params, data).filtered.mean)
-    column = next(quote.column for quote in data.quotes if quote[1:3] == ("cds", 3 * model.exact_quarters))
+    return None
+
+
+def why_not_inverted(states: np.ndarray, data: FiscalData, exact_quarters: int) -> str | None:
+    column = next(quote.column for quote in data.quotes if quote[1:3] == ("cds", 3 * exact_quarters))
     if len(days := data.days[data.seen.any(axis=1) & np.isnan(states[:, len(FISCAL) + CAPACITY])]):
         dates = ", ".join(map(str, np.asarray(days[:3]).astype("datetime64[D]")))
         return (

@@ -278,13 +278,16 @@ class FiscalLimit(Model):
         return {"p": Economy.of(params).dynamics.transition}
 
     def why_invalid(self, params: Params, data: FiscalData) -> str | None:
-        return findings.why_invalid(self, params, data)
+        if (cause := findings.why_invalid(params, data)) or not (self._exact and data.constants):
+            return cause
+        states = np.asarray(jax.jit(self.states)(params, data).filtered.mean)
+        return findings.why_not_inverted(states, data, self.exact_quarters)
 
     def notes(self, params: Params, data: FiscalData, states: np.ndarray) -> list[str]:
-        return findings.notes(self, params, states)
+        return findings.notes(params, states, self.approximation, self.annual_rates)
 
     def tables(self, params: Params, data: FiscalData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        return findings.tables(self, params, data)
+        return findings.tables(params, data, self.approximation)
 
     def report_spec(self, panel: InstrumentPanel) -> ReportSpec:
         longest = to_label(max(quote.months for quote in panel.quotes if quote.instrument == "cds"))

@@ -69,7 +69,7 @@ def spread_curve(
     blocks = space.assemble(entries)
     table = findings.spread_curve(blocks, model.approximation, state, _spaces(spaces), quarters, paths, seed)
     if table.cds_bp.isna().any() or (table.cds_bp < 0).all():
-        raise InputError(findings.why_invalid(model, blocks) or "The approximation fails at these parameters.")
+        raise InputError(findings.why_invalid(blocks) or "The approximation fails at these parameters.")
     return table
 
 

@@ -13,7 +13,7 @@ from atsmjax.filters.linearise import tangent
 from atsmjax.models.credit.tips_default.inputs import Inputs, QuoteData
 from atsmjax.models.credit.tips_default.later import Later, error_autocorrelation
 from atsmjax.models.credit.tips_default.measurement import Calendar
-from atsmjax.models.credit.tips_default.version import Version
+from atsmjax.models.credit.tips_default.original import Original
 from atsmjax.models.indexation import MONTHS
 from atsmjax.processes import Gaussian
 
@@ -46,7 +46,7 @@ def forecast(later: Later, params: Params, data: QuoteData, current: Gaussian, h
 
 
 def simulate(
-    core: Version, inputs: Inputs, params: Params, data: QuoteData, key: PRNGKeyArray, length: int
+    core: Later | Original, inputs: Inputs, params: Params, data: QuoteData, key: PRNGKeyArray, length: int
 ) -> tuple[Array, Array]:
     path_key, error_key = jax.random.split(key)
     contracts = data.contracts

@@ -45,9 +45,11 @@ class Later(Version):
         )
 
     def held(self, data: QuoteData) -> dict[str, float]:
+        """Give the values that hold unless a user frees them."""
         return later_parameters.HELD
 
     def economy(self, params: Params, periods_per_year: int) -> Economy:
+        """Build the economy under the pricing measure."""
         year = periods_per_year
         size = len(self.state_names) + 2
         jump = params["inflation_jump"]
@@ -85,6 +87,7 @@ class Later(Version):
         return economy._replace(process=process)
 
     def error_sd(self, params: Params, data: QuoteData) -> Array:
+        """Give the error's standard deviation of each measured row, with a TIPS as a whole spread."""
         with_proxy = params | {"proxy_error_sd": _PROXY_ERROR_SHARE * data.row_sd[-1]}
         return jnp.stack([with_proxy[f"{block}_error_sd"] for block in data.blocks])
 
@@ -122,14 +125,17 @@ class Later(Version):
         return filters.NonlinearStateSpace(dynamics, rows, error_var, first, inputs, guess, positive, persistence)
 
     def criterion(self, params: Params, data: QuoteData) -> Array:
+        """Give the terms to maximise."""
         return filters.extended_filter(self.system(params, data), data.observations).loglik_terms
 
     def states(self, params: Params, data: QuoteData) -> States:
+        """Estimate the factors, without the known states."""
         forward = Forward.extended(self.system(params, data), data.observations)
         found = forward.filtered(), forward.smoothed()
         return States(*(Gaussian(gamma.at_least_zero(each.mean, self.riskless.size), each.cov) for each in found))
 
     def path(self, params: Params, periods_per_year: int, key: PRNGKeyArray, length: int) -> Array:
+        """Simulate the factors."""
         dynamics = self.physical(params, periods_per_year)
         burn_in = _BURN_IN_YEARS * periods_per_year
         return dynamics.path(key, dynamics.stationary().mean, burn_in + length)[burn_in:]

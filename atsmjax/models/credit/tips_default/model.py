@@ -26,7 +26,6 @@ from atsmjax.models.credit.tips_default.gaussian import Riskless
 from atsmjax.models.credit.tips_default.inputs import Inputs, QuoteData, only_cds
 from atsmjax.models.credit.tips_default.later import Later
 from atsmjax.models.credit.tips_default.original import WEIGHTS, Original
-from atsmjax.models.credit.tips_default.version import Version
 from atsmjax.models.gaussian.parameters import about_the_mean
 from atsmjax.models.indexation import Indexation, with_known
 from atsmjax.pricing import MaturityGrid
@@ -101,7 +100,7 @@ class TipsDefault(Model):
         options.check(self.options, {field.name: field.default for field in dataclasses.fields(self)})
 
     @property
-    def core(self) -> Version:
+    def core(self) -> Later | Original:
         *gaussian, n_credit = (getattr(self, name) or own[self.version] for name, (_, own) in options.FACTORS.items())
         shared = Riskless(*gaussian), n_credit, Indexation(self.indexation_lag) if self.seasonality else None
         if self.version == "later":
