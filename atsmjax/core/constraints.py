@@ -27,11 +27,12 @@ class Constraint(Module):
 
     Attributes:
         elementwise: Whether each entry depends on its own coordinate alone.
+        reaches_bounds: Whether each coordinate puts its entry on a bound when it is zero.
         fold_spacing: Between two bounds, the distance at which the coordinates that reach them recur.
     """
 
     elementwise: ClassVar[bool] = True
-    # Between two bounds the folds recur at this distance.
+    reaches_bounds: ClassVar[bool] = False
     fold_spacing: ClassVar[float] = 0.0
 
     @abc.abstractmethod
@@ -44,7 +45,7 @@ class Constraint(Module):
 
     def folds(self, size: int) -> np.ndarray:
         """Which coordinates put their entry on a bound when they are zero."""
-        return np.zeros(size, dtype=bool)
+        return np.full(size, self.reaches_bounds)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -146,6 +147,7 @@ class Stable(Real):
 class Scale(Constraint):
     """The entry is at least `floor`, for a value that acts through its square. Logarithmic above about `knee`."""
 
+    reaches_bounds: ClassVar[bool] = True
     knee: float
     floor: float
 
@@ -160,9 +162,6 @@ class Scale(Constraint):
         excess = jnp.sqrt(jnp.maximum(entries**2 - self.floor**2, 0.0))
         return jnp.where(entries > 0, jnp.arcsinh(excess / self.knee), jnp.nan)
 
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
-
 
 class AtLeast(Constraint):
     """A constraint that keeps entries at or above a bound.
@@ -172,6 +171,7 @@ class AtLeast(Constraint):
         knee: The search is logarithmic from about this far above the bound.
     """
 
+    reaches_bounds: ClassVar[bool] = True
     bound: float
     knee: float
 
@@ -185,9 +185,6 @@ class AtLeast(Constraint):
     def unconstrain(self, entries: Vector) -> Vector:
         return jnp.arcsinh(jnp.sqrt((entries - self.bound) / self.knee))
 
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
-
 
 class Between(Constraint):
     """A constraint that keeps entries within an interval.
@@ -196,6 +193,7 @@ class Between(Constraint):
         lower, upper: The ends of the interval, both of which an optimum may reach.
     """
 
+    reaches_bounds: ClassVar[bool] = True
     fold_spacing: ClassVar[float] = math.pi / 2
     lower: float
     upper: float
@@ -209,9 +207,6 @@ class Between(Constraint):
 
     def unconstrain(self, entries: Vector) -> Vector:
         return jnp.arctan2(jnp.sqrt(entries - self.lower), jnp.sqrt(self.upper - entries))
-
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
 
 
 class PositiveDefinite(Constraint):
@@ -249,6 +244,7 @@ class RootsBelow(Constraint):
     Such polynomials correspond one to one to the positive quotients of Routh's array.
     """
 
+    reaches_bounds: ClassVar[bool] = True
     elementwise: ClassVar[bool] = False
     bound: float
     knee: float
@@ -258,9 +254,6 @@ class RootsBelow(Constraint):
 
     def unconstrain(self, entries: Vector) -> Vector:
         return AtLeast(0.0, self.knee).unconstrain(self.to_quotients(entries))
-
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
 
     def of_quotients(self, quotients: Vector) -> Vector:
         # Coefficients by falling power, so that multiplying by s leaves them where they are.

@@ -73,7 +73,7 @@ def uncollapsed(measurement: Affine, error_var: Float[Array, " series"], observa
         seen[..., None] * measurement.loadings,
         seen * (observations.values - measurement.intercept),
         jnp.where(seen, error_var, 1.0),
-        -0.5 * math.log(2 * math.pi) * seen.sum(axis=1),
+        -0.5 * math.log(2 * math.pi) * jnp.sum(seen, axis=1),
     )
 
 

@@ -46,30 +46,18 @@ class GammaFactors(NamedTuple):
         return jnp.where(shape > 0, ratio, jnp.nan).sum(axis=0)
 
 
-@functools.singledispatch
 def gamma_factors(process: Any) -> GammaFactors | None:
     """None if the process is not normal apart from such factors."""
+    match process:
+        case GaussianVAR():
+            return GammaFactors(range(0), None)
+        case GammaVAR():
+            return GammaFactors(range(len(process.scale)), process)
+        case GaussianAndGamma():
+            return GammaFactors(range(process.n_gaussian, len(process.intercept)), process.gamma)
+        case StochasticVolatilityVAR():
+            return GammaFactors(range(len(process.scale)), process.volatile)
     return None
-
-
-@gamma_factors.register
-def _of_gaussian(process: GaussianVAR) -> GammaFactors:
-    return GammaFactors(range(0), None)
-
-
-@gamma_factors.register
-def _of_gamma(process: GammaVAR) -> GammaFactors:
-    return GammaFactors(range(len(process.scale)), process)
-
-
-@gamma_factors.register
-def _of_both(process: GaussianAndGamma) -> GammaFactors:
-    return GammaFactors(range(process.n_gaussian, len(process.intercept)), process.gamma)
-
-
-@gamma_factors.register
-def _of_volatility(process: StochasticVolatilityVAR) -> GammaFactors:
-    return GammaFactors(range(len(process.scale)), process.volatile)
 
 
 def noncentral_gamma_log_density(value: Array, shape: Array, mean_count: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxtyping import PRNGKeyArray
 
 from atsmjax.errors import InputError
-from atsmjax.filters.collapse import Rows, collapse
+from atsmjax.filters.collapse import Rows, collapse, uncollapsed
 from atsmjax.filters.linearise import tangent
 from atsmjax.filters.particle.cloud import Cloud, product
 from atsmjax.filters.particle.foresight import Foresight
@@ -34,6 +34,10 @@ class Date(NamedTuple):
     inputs: Any
     first: Array
     foresight: Foresight | None = None
+
+    @property
+    def observations(self) -> Observations:
+        return Observations(self.values[None], self.cells.any()[None], self.cells[None])
 
 
 class Mover(NamedTuple):
@@ -140,10 +144,9 @@ class Mover(NamedTuple):
             return tangent(lambda state: self._measure(state, date), Gaussian(point, predicted.cov))
 
         def step(point: Array, _: None) -> tuple[Array, None]:
-            rows = _plain_rows(at(point), date)
-            return lax.stop_gradient(
-                update_in_loop(predicted, rows.design[0], rows.values[0], rows.noise_var[0])[0].mean
-            ), None
+            rows = uncollapsed(at(point), date.error_var, date.observations)
+            updated = update_in_loop(predicted, rows.design[0], rows.values[0], rows.noise_var[0])[0]
+            return lax.stop_gradient(updated.mean), None
 
         guess = predicted.mean if self.system.first_guess is None else self.system.first_guess
         point = lax.stop_gradient(jnp.where(date.first, guess, predicted.mean))
@@ -152,18 +155,8 @@ class Mover(NamedTuple):
 
 def date_rows(measurement: Affine, date: Date) -> Rows:
     """Give a date's rows, as few as there are series or states."""
-    if len(date.values) <= measurement.loadings.shape[1]:
-        return _plain_rows(measurement, date)
-    return collapse(
-        measurement, date.error_var, Observations(date.values[None], date.cells.any()[None], date.cells[None])
-    )
-
-
-def _plain_rows(measurement: Affine, date: Date) -> Rows:
-    design = measurement.loadings * date.cells[:, None]
-    values = (date.values - measurement.intercept) * date.cells
-    constant = -math.log(2 * math.pi) / 2 * date.cells.sum()
-    return Rows(design[None], values[None], jnp.where(date.cells, date.error_var, 1.0)[None], constant[None])
+    reduce = collapse if len(date.values) > measurement.loadings.shape[1] else uncollapsed
+    return reduce(measurement, date.error_var, date.observations)
 
 
 def _normal_log_density(errors: Array, date: Date) -> Array:

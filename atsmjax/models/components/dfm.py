@@ -21,6 +21,7 @@ from atsmjax.models import autocorrelation
 from atsmjax.models.components import criteria, interpolation
 from atsmjax.models.components.extraction import components
 from atsmjax.models.components.starts import Starts, normalisation, normalised
+from atsmjax.models.gaussian.anchors import nearby_anchors
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.model import GaussianCurveModel
@@ -124,7 +125,8 @@ class DFM(GaussianCurveModel):
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
         errors = np.broadcast_to(params["error_sd"], len(data.labels))
-        return Starts(data, self.errors == "separate").around(_measurement(params, data)[:, 1:], errors)
+        starts = Starts(data, self.errors == "separate")
+        return map(starts.through, nearby_anchors(_measurement(params, data)[:, 1:], errors))
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
         """Independent factors on shapes that begin with the Nelson-Siegel loadings."""

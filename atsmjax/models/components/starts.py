@@ -14,12 +14,11 @@ from atsmjax.analysis.components import principal_components
 from atsmjax.analysis.var import stationary_var
 from atsmjax.core.description import Constants
 from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.anchors import pivots
 from atsmjax.models.gaussian.data import CurveData
 
 _MOST_SETS = 2000
 _EXACT_STARTS = 4
-# An error this much smaller than the typical one marks a likelihood with such optima.
-_EXACT_RATIO = 0.25
 # Evenly spread anchors give way to the best ones if they tell the factors apart this much worse.
 _WORSE = 0.1
 
@@ -33,17 +32,10 @@ def normalisation(loadings: np.ndarray, months: np.ndarray) -> Constants:
     even = []
     for target in np.geomspace(months[0], months[-1], count) if count > 1 else [np.median(months)]:
         even.append(next(i for i in np.argsort(np.abs(np.log(months / target))) if i not in even))
-    best = _pivots(loadings)
+    best = pivots(loadings)
     ours, theirs = (np.linalg.svd(loadings[rows], compute_uv=False)[-1] for rows in (even, best))
     anchors = np.sort(even if ours > _WORSE * theirs else best)
     return {"order": np.r_[anchors, np.setdiff1d(range(len(months)), anchors)], "anchor_loadings": loadings[anchors]}
-
-
-def _pivots(rows: np.ndarray) -> np.ndarray:
-    """The rows that tell most about the factors."""
-    from scipy.linalg import qr
-
-    return qr(rows.T, mode="r", pivoting=True)[1][: rows.shape[1]]
 
 
 def normalised(mean: np.ndarray, loadings: np.ndarray, constants: Constants) -> tuple[Params, np.ndarray, np.ndarray]:
@@ -76,17 +68,6 @@ class Starts:
 
     def at_random(self, rng: np.random.Generator) -> Params:
         return self.weighted(np.exp(1.5 * rng.normal(size=self.size)))
-
-    def around(self, loadings: np.ndarray, errors: np.ndarray) -> Iterator[Params]:
-        """Move each of an optimum's best-fitted maturities to those on either side."""
-        if errors.min() > _EXACT_RATIO * np.median(errors):
-            return
-        exact = _pivots(loadings / errors[:, None])
-        for which, step in itertools.product(range(self.count), (-1, 1)):
-            moved = exact.copy()
-            moved[which] += step
-            if len(set(moved)) == self.count and 0 <= moved[which] < self.size:
-                yield self.through(moved)
 
     def weighted(self, relative_sd: np.ndarray) -> Params:
         """The components of the yields divided by these errors, and a VAR fitted to them."""

@@ -16,10 +16,9 @@ from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.errors import InputError
 from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.periods import holding_returns, pairs
-from atsmjax.models.inflation.bonds import linked_log_prices
 from atsmjax.models.inflation.factors import RealReturnData
-from atsmjax.pricing import MaturityGrid, to_yields
-from atsmjax.processes import Affine, GaussianVAR
+from atsmjax.models.inflation.observed import ObservedEconomy
+from atsmjax.pricing import MaturityGrid
 from atsmjax.runtime.compiling import program
 
 _GROUPS = 96
@@ -174,11 +173,9 @@ def _fit_inflation(stack: Params, roots: Array, unrestricted: Array, grid: Matur
     """
 
     def one(params: Params, root: Array, target: Array) -> Array:
-        pricing = GaussianVAR(params["q_intercept"], params["q_transition"], params["shock_cov"])
-        short_rate = Affine(params["short_rate"][0], params["short_rate"][1:])
-
         def errors(inflation: Array) -> tuple[Array, Array]:
-            yields = to_yields(linked_log_prices(pricing, short_rate, Affine(inflation[0], inflation[1:]), grid), grid)
+            economy = ObservedEconomy(params | {"inflation": inflation})
+            yields = economy.real(economy.pricing, grid)
             found = (root @ (jnp.vstack([yields.intercept, yields.loadings.T]) - target)).ravel()
             return found, found
 

@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float
 
 from atsmjax.filters import Observations, StateSpace
-from atsmjax.filters.collapse import Rows, collapse
+from atsmjax.filters.collapse import Rows, collapse, uncollapsed
 from atsmjax.filters.state_space import HostOrDevice
 from atsmjax.processes import Affine
 from atsmjax.processes.transforms import selected
@@ -81,12 +81,5 @@ def rows_with_gaps(system: StateSpace, observations: Observations, weights: Arra
     rows = collapse(yields, system.error_var[:count], rates).joined(condition)
     rows = eqx.tree_at(lambda r: r.design, rows, jnp.pad(rows.design, ((0, 0), (0, 0), (0, width - priced))))
     series = selected(system.measurement, slice(count, None))
-    seen = observations.mask[:, count:]
-    return rows.joined(
-        Rows(
-            series.loadings * seen[:, :, None],
-            jnp.where(seen, observations.values[:, count:] - series.intercept, 0.0),
-            jnp.where(seen, system.error_var[count:], 1.0),
-            -0.5 * _LOG_TWO_PI * jnp.sum(seen, axis=1),
-        )
-    )
+    of_series = Observations(observations.values[:, count:], observations.dates, observations.cells[:, count:])
+    return rows.joined(uncollapsed(series, system.error_var[count:], of_series))

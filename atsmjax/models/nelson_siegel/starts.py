@@ -12,13 +12,12 @@ import numpy as np
 
 from atsmjax.analysis.var import stationary_var
 from atsmjax.core.parameters import Params
+from atsmjax.models.gaussian.anchors import nearby_anchors
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.nelson_siegel import nelson_siegel_loadings
 
 _MOST_ANCHORS = 14
 _ANCHORED_STARTS = 5
-# An error this much smaller than the typical one marks a likelihood with anchors.
-_ANCHOR_RATIO = 0.25
 
 
 def decay_grid(months: np.ndarray, count: int) -> np.ndarray:
@@ -57,16 +56,9 @@ class Starts:
         return self.weighted(decay, np.exp(1.5 * rng.normal(size=len(self.months))))
 
     def around(self, params: Params) -> Iterator[Params]:
-        """Move each anchor of an optimum to the maturities on either side."""
-        errors = np.atleast_1d(params["error_sd"])
-        if errors.min() > _ANCHOR_RATIO * np.median(errors):
-            return
-        anchors = self._anchors_of(params["decay"], errors)
-        for which, step in itertools.product(range(3), (-1, 1)):
-            moved = anchors.copy()
-            moved[which] += step
-            if len(set(moved)) == 3 and 0 <= moved[which] < len(self.months):
-                yield self.through(params["decay"], moved)
+        loadings = nelson_siegel_loadings(params["decay"] * self.months)
+        for anchors in nearby_anchors(loadings, np.atleast_1d(params["error_sd"])):
+            yield self.through(params["decay"], anchors)
 
     def weighted(self, decay: float, relative_sd: np.ndarray) -> Params:
         """Factors by weighted least squares, date by date, and a VAR fitted to them."""
@@ -83,16 +75,6 @@ class Starts:
         relative_sd = np.ones(len(self.months))
         relative_sd[anchors] = 1e-4
         return self.weighted(decay, relative_sd)
-
-    def _anchors_of(self, decay: float, errors: np.ndarray) -> np.ndarray:
-        """The three maturities that tell most about the factors, by pivoted Gram-Schmidt."""
-        rows = nelson_siegel_loadings(decay * self.months) / errors[:, None]
-        anchors = []
-        for _ in range(3):
-            anchors.append(np.argmax((rows**2).sum(axis=1)))
-            pivot = rows[anchors[-1]]
-            rows = rows - np.outer(rows @ pivot, pivot) / (pivot @ pivot)
-        return np.array(anchors)
 
     def _anchored(self) -> list[Params]:
         count = len(self.months)

@@ -45,6 +45,7 @@ class EachRow(Constraint):
 class Shares(Constraint):
     """The entries are not negative, and at most 1 in all: each is a share of what the earlier ones leave."""
 
+    reaches_bounds: ClassVar[bool] = True
     elementwise: ClassVar[bool] = False
     fold_spacing: ClassVar[float] = Between.fold_spacing
 
@@ -54,9 +55,6 @@ class Shares(Constraint):
 
     def unconstrain(self, entries: Vector) -> Vector:
         return Between(0.0, 1.0).unconstrain(entries / (1 + entries - jnp.cumsum(entries)))
-
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
 
     def from_interior(self, coordinates: Vector) -> tuple[Vector, Float[Array, ""]]:
         shares = jax.nn.sigmoid(coordinates)
@@ -69,6 +67,7 @@ class Shares(Constraint):
 class OrderedScales(Constraint):
     """Regimes by factors: each at least its factor's floor, and the first factor's rising from regime to regime."""
 
+    reaches_bounds: ClassVar[bool] = True
     elementwise: ClassVar[bool] = False
     floors: Float[np.ndarray, " factor"]
     knees: Float[np.ndarray, " factor"]
@@ -83,9 +82,6 @@ class OrderedScales(Constraint):
         added = excess.at[1:, 0].set(jnp.diff(excess[:, 0]))
         allowed = (scales > 0) & (added > -10 * jnp.finfo(scales.dtype).eps * scales**2)
         return jnp.where(allowed, jnp.arcsinh(jnp.sqrt(jnp.maximum(added, 0.0)) / self.knees), jnp.nan).ravel()
-
-    def folds(self, size: int) -> np.ndarray:
-        return np.ones(size, dtype=bool)
 
 
 def persistence_limits(grid: MaturityGrid) -> tuple[float, float]:

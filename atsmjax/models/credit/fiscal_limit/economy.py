@@ -15,6 +15,7 @@ from atsmjax.core.module import Module
 from atsmjax.core.parameters import Params
 from atsmjax.models.credit.fiscal_limit.series import Factors, log_present_value, matching_maturity
 from atsmjax.processes import Affine, GaussianVAR
+from atsmjax.processes.transforms import widened
 
 QUARTERS = 4
 PERCENT = 100 * QUARTERS
@@ -107,7 +108,7 @@ class Economy(Module):
         rollover = 1 + coupon_yield.intercept - mean_surplus
         transition, root = jnp.split(_responses(params, macro, coupon_yield.loadings, rollover), 2, axis=1)
         dynamics = GaussianVAR(steady - transition @ steady, transition, root @ root.T)
-        log_limit = on_state(log_present_value(*macro.limit_series))
+        log_limit = widened(log_present_value(*macro.limit_series), len(STATE))
         overshoot = Affine(jnp.zeros(()), jnp.eye(len(STATE))[DEBT] / 100) - log_limit
         intensity = overshoot.times(params["default_sensitivity"])
         kernel = discounting(params, params["risk_aversion"])
@@ -131,10 +132,6 @@ def discounting(params: Params, risk_aversion: Array) -> tuple[Affine, Array]:
     loadings = -risk_aversion * unit[CONSUMPTION] - unit[INFLATION]
     jump = (risk_aversion * params["default_consumption_fall"] - params["default_inflation"]) / 100
     return Affine(jnp.log(params["discount_factor"]) / QUARTERS, jnp.asarray(loadings)), jump
-
-
-def on_state(of_factors: Affine) -> Affine:
-    return Affine(of_factors.intercept, of_factors.loadings @ np.eye(len(FACTORS), len(STATE)))
 
 
 def _responses(params: Params, macro: Macro, yield_loadings: Array, rollover: Array) -> Float[Array, "state _"]:

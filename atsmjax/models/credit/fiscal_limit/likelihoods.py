@@ -18,6 +18,7 @@ from atsmjax.models.credit.fiscal_limit.inputs import KNOWN, FiscalData
 from atsmjax.models.credit.fiscal_limit.prices import Credit
 from atsmjax.processes import Affine, Gaussian
 from atsmjax.processes.gaussian import censored_mean
+from atsmjax.processes.transforms import stacked
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 # The chance of no default sees the intensity with this share of a quarter's deviation, so that it has no kink.
@@ -44,7 +45,7 @@ class Measured(NamedTuple):
         sds = [params["yield_error_sd"]] * len(data.yield_months)
         sds += [params["forecast_error_sd"] for _ in data.forecast_quarters]
         credit = Credit.of(economy, max(data.cds_quarters), approximation)
-        linear = _stacked(rows)
+        linear = stacked(*rows)
         cds_sd = params.get("cds_error_sd", jnp.ones(()))
         return Measured(economy, credit, linear, jnp.stack(sds), cds_sd, params.get(autocorrelation.NAME))
 
@@ -99,7 +100,7 @@ def linearised(measured: Measured, data: FiscalData) -> tuple[NonlinearStateSpac
     """
     economy, credit, linear, linear_sd, cds_sd, persistence = measured
     known = Affine(jnp.zeros(KNOWN), jnp.eye(len(STATE))[CONSUMPTION:])
-    rows = _stacked([known, linear])
+    rows = stacked(known, linear)
     error_var = jnp.append(jnp.zeros(KNOWN), linear_sd**2)
     sds = jnp.concatenate([jnp.sqrt(economy.macro.factors.var), jnp.zeros(3), jnp.array(_VAGUE_SD)])
     first = economy.dynamics.predict(Gaussian(economy.steady_state, jnp.diag(sds**2)))
@@ -167,10 +168,6 @@ def _least_squares(first: Array, second: Array, values: Array) -> tuple[Array, A
 
 def _log_normal(errors: Array, sd: Array | float) -> Array:
     return -((errors / sd) ** 2 + _LOG_TWO_PI) / 2 - jnp.log(sd)
-
-
-def _stacked(rows: list[Affine]) -> Affine:
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
 
 
 def _observed(data: FiscalData, columns: np.ndarray) -> Observations:

@@ -18,11 +18,11 @@ from atsmjax.models.credit.fiscal_limit.economy import (
     STATE,
     Economy,
     discounting,
-    on_state,
 )
 from atsmjax.pricing import MaturityGrid, expected_rates
 from atsmjax.pricing.censored_intensity import CensoredPath, Legs, censored_path, simulated_legs
 from atsmjax.processes import Affine
+from atsmjax.processes.transforms import widened
 from atsmjax.roots import increasing_root
 from atsmjax.runtime.hardware import map_members
 
@@ -77,7 +77,8 @@ def inverter(economy: Economy, credit: Credit, quarters: Quarters) -> Callable[[
 
 
 def bond_yields(economy: Economy, months: tuple[float, ...]) -> Affine:
-    return on_state(economy.macro.factors.yields(economy.macro.bond_kernel, np.array(months) / 3)).times(float(PERCENT))
+    of_factors = economy.macro.factors.yields(economy.macro.bond_kernel, np.array(months) / 3)
+    return widened(of_factors, len(STATE)).times(float(PERCENT))
 
 
 def average_short_rates(economy: Economy, months: tuple[float, ...]) -> Affine:
