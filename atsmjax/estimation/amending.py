@@ -82,14 +82,14 @@ class _Optimum:
         both = np.ix_(moving, moving)
         for _ in range(_ROUNDS):
             budget = _EVALUATIONS if whitening.any() else 1
-            end, entries = yield from self._derivatives.climb(start, whitening, _CLOSE / 10, budget)
+            end = yield from self._derivatives.climb(start, whitening, _CLOSE / 10, budget)
             if not np.isfinite(end.value):
                 return None
-            start = Start(end.point, entries, False)
+            start = Start(end.point, end.entries, False)
             whole = yield from self._derivatives.rough(start)
             parts = whole.point[moving], whole.gradient[moving], whole.information[both], whole.outer[both]
             quadratic = QuadraticApproximation(*parts, whole.limits)
             if quadratic.remaining_gain < _CLOSE:
-                return Maximum(entries, float(end.value))
+                return Maximum(end.entries, end.value)
             whitening[both] = quadratic.whitening
         return None

@@ -35,8 +35,8 @@ class KnownOptimum(NamedTuple):
 @jax.jit
 def ascend(
     objective: Any, start: Start, whitening: Any, tolerance: float, budget: int, known: KnownOptimum, probes: Probes
-) -> tuple[Climb, Any, Probed | None]:
-    """Give where the climb ended, the entries there, and what the probes found.
+) -> tuple[Climb, Probed | None]:
+    """Give where the climb ended, with the entries there, and what the probes found.
 
     There are no probes in float32, where differences are too rough, nor on an accelerator, which differentiates in
     all directions at once.
@@ -50,4 +50,4 @@ def ascend(
     can_probe = point.dtype == jnp.float64 and not is_accelerated()
     near = known.metric @ (known.point - point)
     end, probed = climb(objective.terms, point, whitening, tolerance, budget, near, probes if can_probe else None)
-    return end, space.constrain(end.point), probed
+    return end._replace(entries=space.constrain(end.point)), probed

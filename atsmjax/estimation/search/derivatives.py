@@ -52,19 +52,19 @@ class Derivatives:
 
     def climb(
         self, start: Start, whitening: np.ndarray, tolerance: float, budget: int, known: KnownOptimum | None = None
-    ) -> Steps[tuple[Climb, np.ndarray]]:
-        """Give where the climb ended, and the entries there."""
+    ) -> Steps[Climb]:
+        """Give where the climb ended, with the entries there, in float64 and plain numbers."""
         nothing = Probes(np.zeros(0, int), np.zeros(0), 0)
         known = known or KnownOptimum.nothing(len(whitening))
-        end, entries, probed = yield from self._ascend(start, whitening, tolerance, budget, known, nothing)
+        end, probed = yield from self._ascend(start, whitening, tolerance, budget, known, nothing)
         self.can_probe = probed is not None
-        return end, entries
+        return Climb._make(part.astype(float) if part.ndim else part.item() for part in end)
 
     def gradient(self, start: Start) -> Steps[np.ndarray]:
         """Give the gradient, in float64 on the CPU."""
         size = len(start.point)
         probes = Probes(np.zeros(1, int), np.zeros(1), 1)
-        _, _, probed = yield from self._ascend(start, np.eye(size), 0.0, 1, KnownOptimum.nothing(size), probes)
+        _, probed = yield from self._ascend(start, np.eye(size), 0.0, 1, KnownOptimum.nothing(size), probes)
         return cast(Probed, probed).gradients[0]
 
     def rough(self, start: Start) -> Steps[QuadraticApproximation]:
@@ -114,7 +114,7 @@ class Derivatives:
         steps = (start.point + steps) - start.point
         along = np.concatenate([[0], np.arange(size), np.arange(size)])
         probes = Probes(along, np.concatenate([[0.0], steps, -steps]), 1 + size * (1 + central))
-        _, _, probed = yield from self._ascend(start, np.eye(size), 0.0, 1, KnownOptimum.nothing(size), probes)
+        _, probed = yield from self._ascend(start, np.eye(size), 0.0, 1, KnownOptimum.nothing(size), probes)
         gradients, outer = cast(Probed, probed)
         ahead = gradients[1 : size + 1]
         behind = gradients[size + 1 : 2 * size + 1] if central else gradients[0]
@@ -125,7 +125,7 @@ class Derivatives:
 
     def _ascend(
         self, start: Start, whitening: np.ndarray, tolerance: float, budget: int, known: KnownOptimum, probes: Probes
-    ) -> Steps[tuple[Climb, np.ndarray, Probed | None]]:
+    ) -> Steps[tuple[Climb, Probed | None]]:
         is_plain = self.evaluations < self.plain_evaluations
         padded = self.padded if is_plain else None
         if padded:
@@ -138,15 +138,15 @@ class Derivatives:
         arguments = start, whitening, tolerance, budget, known, probes
         meanwhile = self.meanwhile
         self.meanwhile = None
-        end, entries, probed = yield Request(
+        end, probed = yield Request(
             ascend, arguments, is_plain, padded.likelihood if padded else None, meanwhile, self.wide
         )
         self.evaluations += int(end.evaluations)
         if not padded:
-            return end, entries, probed
+            return end, probed
         own = padded.own_coordinates
         probed = probed and Probed(probed.gradients[:, own], probed.outer[np.ix_(own, own)])
-        return end._replace(point=end.point[own]), entries[padded.own_entries], probed
+        return end._replace(point=end.point[own], entries=end.entries[padded.own_entries]), probed
 
 
 def _steps(quadratic: QuadraticApproximation) -> np.ndarray:

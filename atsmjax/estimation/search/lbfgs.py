@@ -27,6 +27,7 @@ class Climb(NamedTuple):
     evaluations: Any
     settled: Any
     arrived: Any
+    entries: Any = None
 
 
 class Probes(NamedTuple):

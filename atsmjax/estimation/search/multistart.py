@@ -18,6 +18,7 @@ from atsmjax.estimation.batching.lockstep import side_by_side
 from atsmjax.estimation.search.ascent import KnownOptimum, Start
 from atsmjax.estimation.search.derivatives import Derivatives
 from atsmjax.estimation.search.evidence import End, Evidence
+from atsmjax.estimation.search.lbfgs import Climb
 from atsmjax.estimation.search.quadratic import QuadraticApproximation
 from atsmjax.estimation.search.tolerances import TOLERANCES
 
@@ -50,20 +51,9 @@ class Optimum:
 
     @property
     def reason(self) -> str:
-        return (
-            "a warm start converged, and no fresh one found a rival"
-            if self.quadratic is None
-            else self.quadratic.verdict
-        )
-
-
-class _ClimbEnd(NamedTuple):
-    point: np.ndarray
-    entries: np.ndarray
-    value: float
-    evaluations: int
-    settled: bool
-    arrived: bool
+        if self.quadratic is None:
+            return "a warm start converged, and no fresh one found a rival"
+        return self.quadratic.verdict
 
 
 class WarmStart(NamedTuple):
@@ -114,11 +104,12 @@ class Search:
         """Try the random starts that were asked for, and then more until the evidence suffices or the budget ends."""
         rng = np.random.default_rng(plan.seed)
         model = self.objective.model
-        data = self.objective.data
+
+        def random_start() -> Params:
+            return can.having(can.RandomStarts, model).random_start(self.objective.data, rng)
+
         for count in _rounds(plan.asked):
-            yield from self._try_together(
-                [can.having(can.RandomStarts, model).random_start(data, rng) for _ in range(count)]
-            )
+            yield from self._try_together([random_start() for _ in range(count)])
         for count in _rounds(plan.budget):
             if self.best is None or self.evidence.suffices(model.search_hints.effort):
                 break
@@ -128,11 +119,11 @@ class Search:
             for _ in range(count):
                 # A draw can have too few dates in a regime for its regression.
                 with contextlib.suppress(np.linalg.LinAlgError):
-                    starts.append(known | can.having(can.RandomStarts, model).random_start(data, rng))
+                    starts.append(known | random_start())
             yield from self._try_together(starts)
         for _ in range(plan.rescue):
             if self.best is not None and not self.best.converged:
-                yield from self.run([can.having(can.RandomStarts, model).random_start(data, rng)])
+                yield from self.run([random_start()])
 
     def verify(self) -> Steps[None]:
         """Make the Hessian at the best optimum accurate enough for standard errors, or for a verdict against it."""
@@ -159,13 +150,14 @@ class Search:
     def _agree(self, warm_start: WarmStart) -> Steps[bool]:
         limit = min(_ROUND, self.budget)
         whitening = warm_start.whitening
-        warm = yield from self._climb(self._from(warm_start.params, True), whitening, self.limits.converged / 10, limit)
+        start = self._from(warm_start.params, True)
+        warm = yield from self.derivatives.climb(start, whitening, self.limits.converged / 10, limit)
         if not warm.settled:
             return False
         known = KnownOptimum(warm.point, np.linalg.inv(whitening))
         fresh = itertools.islice(can.having(can.Starts, self.objective.model).starts(self.objective.data), 1)
-        for start in itertools.chain(fresh, self._neighbours(warm.entries)):
-            end = yield from self._climb(self._from(start), whitening, self.limits.explored, limit, known)
+        for start in map(self._from, itertools.chain(fresh, self._neighbours(warm.entries))):
+            end = yield from self.derivatives.climb(start, whitening, self.limits.explored, limit, known)
             arrived = self._same(end.value, warm.value) or (end.arrived and end.value < warm.value)
             if not (arrived or end.value < warm.value - _RIVAL):
                 return False
@@ -229,7 +221,7 @@ class Search:
             end = yield from self._evaluate(start)
         else:
             limit = min(_ROUND, self.budget)
-            end = yield from self._climb(start, best.quadratic.whitening, self.limits.explored, limit)
+            end = yield from self.derivatives.climb(start, best.quadratic.whitening, self.limits.explored, limit)
             known = any(self._same(end.value, other) for other in self.logliks)
             if known or (end.evaluations < limit and -np.inf < end.value < best.loglik - _WORTH_POLISHING):
                 self.evidence.ends.append(End(end.value, end.point, end.entries, end.settled, *origin))
@@ -285,7 +277,7 @@ class Search:
             so_far = "" if self.best is None else f", best log likelihood {self.best.loglik:.3f}"
             self.progress(f"Start {len(self.logliks) + 1}{so_far}")
 
-    def _polish(self, end: _ClimbEnd) -> Steps[Optimum]:
+    def _polish(self, end: Climb) -> Steps[Optimum]:
         """Alternate climbing with fresh Hessians until one shows a maximum, or nothing more is gained."""
         left = self.budget
         tolerance = self.limits.polished
@@ -293,12 +285,12 @@ class Search:
         while left > 0:
             before = end.value
             limit = min(_ROUND, left)
-            end = yield from self._climb(self._at(end.point), quadratic.whitening, tolerance, limit)
+            end = yield from self.derivatives.climb(self._at(end.point), quadratic.whitening, tolerance, limit)
             if end.value < before + self.limits.converged and quadratic.is_saddle:
                 # The gradient can vanish at a saddle, so step off it along the direction that curves upward.
                 for step in (0.1, -0.1):
                     start = self._at(end.point + step * quadratic.whitening[:, 0])
-                    nudged = yield from self._climb(start, quadratic.whitening, tolerance, limit)
+                    nudged = yield from self.derivatives.climb(start, quadratic.whitening, tolerance, limit)
                     end = max(end, nudged, key=lambda result: result.value)
             gain = end.value - before
             left = left - end.evaluations
@@ -308,14 +300,8 @@ class Search:
                 break
         return Optimum(end.point, end.entries, end.value, quadratic)
 
-    def _climb(
-        self, start: Start, whitening: np.ndarray, tolerance: float, budget: int, known: KnownOptimum | None = None
-    ) -> Steps[_ClimbEnd]:
-        end, entries = yield from self.derivatives.climb(start, whitening, tolerance, budget, known)
-        return _ClimbEnd(end.point.astype(float), entries.astype(float), *(part.item() for part in end[1:]))
-
-    def _evaluate(self, start: Start) -> Steps[_ClimbEnd]:
-        return self._climb(start, np.eye(len(start.point)), self.limits.explored, 1)
+    def _evaluate(self, start: Start) -> Steps[Climb]:
+        return self.derivatives.climb(start, np.eye(len(start.point)), self.limits.explored, 1)
 
     def _quadratic(self, point: np.ndarray) -> Steps[QuadraticApproximation]:
         rough = yield from self.derivatives.rough(self._at(point))
