@@ -135,8 +135,30 @@ class Panel(abc.ABC):
         return replace(self, values=self.values[:, kept], months=tuple(compress(self.months, kept)))
 
 
+class CurvePanel(Panel):
+    """A panel whose columns are the maturities of one curve."""
+
+    @property
+    def maturities(self) -> tuple[str, ...]:
+        """The maturities' labels, such as `3m` and `120m`."""
+        return tuple(to_label(months) for months in self.months)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.maturities
+
+    def quoted_curves(self) -> list[QuotedCurve]:
+        return [QuotedCurve("", "percent", self.labels, self.months)]
+
+    def require_zero_curve(self, message: str) -> None:
+        pass
+
+    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
+        return int(observed.any(axis=1).argmax())
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class YieldPanel(Panel):
+class YieldPanel(CurvePanel):
     """One curve's rates as they were quoted, by ascending maturity. Made by `read_yields`.
 
     Attributes:
@@ -149,15 +171,6 @@ class YieldPanel(Panel):
     compounding: str = "continuous"
     # Par yields and forwards at the maturities not chosen, on which the zeros at the chosen ones depend.
     other_quotes: pd.DataFrame | None = None
-
-    @property
-    def maturities(self) -> tuple[str, ...]:
-        """The maturities' labels, such as `3m` and `120m`."""
-        return tuple(to_label(months) for months in self.months)
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return self.maturities
 
     def to_zero(self) -> "YieldPanel":
         """The panel of continuously compounded zero-coupon yields, with a note if that took a conversion."""
@@ -223,17 +236,8 @@ class YieldPanel(Panel):
             returns[steps:] -= conversions.zeros_at(zeros, months, np.array([length]))[:-steps]
         return self._table(returns, bought)
 
-    def quoted_curves(self) -> list[QuotedCurve]:
-        return [QuotedCurve("", "percent", self.labels, self.months)]
-
     def blank(self, dates: pd.DatetimeIndex, source: str) -> "YieldPanel":
         return YieldPanel(np.zeros((len(dates), len(self.months))), dates, self.months, self.frequency, source)
-
-    def require_zero_curve(self, message: str) -> None:
-        pass
-
-    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
-        return int(observed.any(axis=1).argmax())
 
     @property
     def is_par(self) -> bool:

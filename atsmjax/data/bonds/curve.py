@@ -27,9 +27,6 @@ class ZeroCurves:
         log_prices = np.pad(np.nan_to_num(yields, posinf=0, neginf=0), ((0, 0), (1, 0))) * -years / 100
         self._spline = CubicSpline(years, log_prices, axis=1)
 
-    def zero_yields(self, months: np.ndarray) -> np.ndarray:
-        return self._blank[:, None] - 1200 * self._spline(months / 12) / months
-
     def instantaneous_forwards(self, months: np.ndarray) -> np.ndarray:
         return self._blank[:, None] - 100 * self._spline(months / 12, 1)
 

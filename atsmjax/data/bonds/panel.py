@@ -9,13 +9,12 @@ import pandas as pd
 
 from atsmjax.data.bonds.nodes import Nodes, Reduced
 from atsmjax.data.bonds.quotes import COLUMNS, Bonds
-from atsmjax.data.maturities import to_label
-from atsmjax.data.panel import Panel, QuotedCurve
+from atsmjax.data.panel import CurvePanel
 from atsmjax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class BondPanel(Panel):
+class BondPanel(CurvePanel):
     """Prices of coupon bonds by date. Made by `read_bonds`.
 
     Its `values` are a rough zero curve through each date's bonds, at 3 and 6 months and each whole year that they span.
@@ -25,15 +24,6 @@ class BondPanel(Panel):
     layout: ClassVar[str] = "bonds"
     # Those of the dates, and perhaps of others.
     all_bonds: Bonds = dataclasses.field(kw_only=True)
-
-    @property
-    def maturities(self) -> tuple[str, ...]:
-        """The labels of the maturities at which results give yields, such as `3m` and `120m`."""
-        return tuple(map(to_label, self.months))
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return self.maturities
 
     @property
     def market(self) -> str:
@@ -89,20 +79,11 @@ class BondPanel(Panel):
             reduced.put(day.number, nodes, *nodes.errors(day.flows, day.prices, day.durations), day.weights)
         return reduced
 
-    def quoted_curves(self) -> list[QuotedCurve]:
-        return [QuotedCurve("", "percent", self.labels, self.months)]
-
     def blank(self, dates: pd.DatetimeIndex, source: str) -> "BondPanel":
         return dataclasses.replace(self, values=np.zeros((len(dates), len(self.months))), dates=dates, source=source)
 
     def exported(self) -> pd.DataFrame:
         return self.quotes.set_index("date")[["bond", "coupon", "issue", "maturity", "clean_price", "accrued"]]
-
-    def require_zero_curve(self, message: str) -> None:
-        pass
-
-    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
-        return int(observed.any(axis=1).argmax())
 
     def __repr__(self) -> str:
         quotes = self.quoted_bonds.quotes

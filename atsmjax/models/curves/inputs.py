@@ -1,6 +1,6 @@
 """Panels of yields and of bonds as the arrays that the static curves take."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -18,9 +18,15 @@ from atsmjax.models.curves.squares import DateQuotes
 
 
 class Quotes(Module):
-    """Yields by date. `found` has each date's own curve, unless the decays are pooled."""
+    """Yields by date. `found` has each date's own curve, unless the decays are pooled.
 
+    `other_squares` are the part of each date's sum of squared errors that no curve changes.
+    """
+
+    what: ClassVar[str] = "yields"
     dates: DateQuotes
+    counts: Any
+    other_squares: Any
     found: CurveFit | None
     months: tuple[float, ...] = eqx.field(static=True)
     coupons_per_year: int = eqx.field(static=True)
@@ -33,19 +39,12 @@ class Quotes(Module):
         values = np.pad(panel.values, ((0, length - len(panel.dates)), (0, 0)), constant_values=np.nan)
         seen = np.isfinite(values) & (np.isfinite(values).sum(axis=1, keepdims=True) >= fewest)
         dates = DateQuotes(np.where(seen, values, 0.0), seen.astype(float), np.full(length, ridge))
-        return Quotes(dates, None, panel.months, PAYMENTS_PER_YEAR[panel.compounding] if panel.kind == "par" else 0)
-
-    @property
-    def what(self) -> str:
-        return "yields"
+        coupons_per_year = PAYMENTS_PER_YEAR[panel.compounding] if panel.kind == "par" else 0
+        return Quotes(dates, seen.sum(axis=1), np.zeros(length), None, panel.months, coupons_per_year)
 
     @property
     def instruments(self) -> Instruments:
         return Instruments.of(self.months, self.coupons_per_year)
-
-    @property
-    def counts(self) -> Any:
-        return (self.dates.scales > 0).sum(axis=1)
 
     @property
     def maturities(self) -> np.ndarray:
@@ -56,11 +55,6 @@ class Quotes(Module):
     def keys(self) -> np.ndarray:
         """By date, numbers that are equal only for equal quotes."""
         return np.where(self.dates.scales > 0, self.dates.values, np.nan)
-
-    @property
-    def other_squares(self) -> Any:
-        """By date, the part of the sum of squared errors that no curve changes."""
-        return 0.0
 
     def covers(self, months: tuple[float, ...]) -> Array:
         """Dates by `months`: false beyond a date's quotes on a side where the panel has more maturities."""
@@ -75,8 +69,7 @@ class Quotes(Module):
 class BondQuotes(Quotes):
     """Each date's bonds as a few rows in its own discount factors. `ends` are `Bonds.maturities_by_date`."""
 
-    bond_counts: Any
-    rest: Any
+    what: ClassVar[str] = "bonds"
     ends: Any
 
     @staticmethod
@@ -88,23 +81,11 @@ class BondQuotes(Quotes):
         dates = DateQuotes(reduced.values, scales, np.full(length, ridge), own)
         ends = panel.quoted_bonds.maturities_by_date(panel.dates)
         ends = np.pad(ends, ((0, length - len(ends)), (0, 0)), constant_values=np.nan)
-        return BondQuotes(dates, None, panel.months, 0, counts, reduced.rest, ends)
-
-    @property
-    def what(self) -> str:
-        return "bonds"
-
-    @property
-    def counts(self) -> Any:
-        return self.bond_counts
+        return BondQuotes(dates, counts, reduced.rest, None, panel.months, 0, ends)
 
     @property
     def maturities(self) -> np.ndarray:
         return self.ends
-
-    @property
-    def other_squares(self) -> Any:
-        return self.rest
 
     def covers(self, months: tuple[float, ...]) -> Array:
         return covers(self.ends[:, 0], self.ends[:, -1], jnp.array(months))

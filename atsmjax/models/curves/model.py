@@ -42,6 +42,7 @@ class StaticCurve(Model):
 
     rate_kinds: ClassVar[tuple[str, ...]] = ("zero", "par")
     any_frequency: ClassVar[bool] = True
+    first_chart: ClassVar[str] = "curves"
     state_unit: ClassVar[str] = "Percent per year; decays per month"
     beta_names: ClassVar[tuple[str, ...]]
     decay_names: ClassVar[tuple[str, ...]]
@@ -266,7 +267,6 @@ class NS(StaticCurve):
 
     name: ClassVar[str] = "ns"
     title: ClassVar[str] = "Nelson-Siegel curves"
-    first_chart: ClassVar[str] = "curves"
     beta_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature")
     decay_names: ClassVar[tuple[str, ...]] = ("decay",)
 
@@ -281,7 +281,6 @@ class NSS(StaticCurve):
 
     name: ClassVar[str] = "nss"
     title: ClassVar[str] = "Nelson-Siegel-Svensson curves"
-    first_chart: ClassVar[str] = "curves"
     beta_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature", "curvature2")
     decay_names: ClassVar[tuple[str, ...]] = ("decay", "decay2")
 
