@@ -26,11 +26,11 @@ def as_path(path: FilePath) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (`Path` raises on an unknown user)
 
 
-def write_whole(contents: Mapping[Path, bytes], *, durable: bool = True) -> None:
+def write_whole(contents: Mapping[Path, bytes]) -> None:
     """Write every file beside its destination first, so that a failure leaves the old ones as they were.
 
-    A symbolic link stays, and its target is replaced. A replaced file keeps its mode. Files that are `durable` reach
-    the disk before they replace the old ones.
+    A symbolic link stays, and its target is replaced. A replaced file keeps its mode. The files reach the disk before
+    they replace the old ones.
     """
     drafts: dict[Path, tuple[Path, Path]] = {}
     try:
@@ -45,7 +45,7 @@ def write_whole(contents: Mapping[Path, bytes], *, durable: bool = True) -> None
             target.parent.mkdir(parents=True, exist_ok=True)
             draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(6)}.part")
             drafts[path] = draft, target
-            _write_draft(draft, target, content, durable)
+            _write_draft(draft, target, content)
         with WRITING:
             for path in drafts:
                 draft, target = drafts[path]
@@ -58,12 +58,11 @@ def write_whole(contents: Mapping[Path, bytes], *, durable: bool = True) -> None
                 draft.unlink()
 
 
-def _write_draft(draft: Path, target: Path, content: bytes, durable: bool) -> None:
+def _write_draft(draft: Path, target: Path, content: bytes) -> None:
     with draft.open("xb") as file:
         # Some file systems have no modes, and there may be no old file.
         with contextlib.suppress(OSError):
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         file.write(content)
         file.flush()
-        if durable:
-            os.fsync(file.fileno())
+        os.fsync(file.fileno())

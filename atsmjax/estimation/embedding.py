@@ -36,11 +36,8 @@ class LogLikelihood:
             if name not in params or jnp.shape(value := jnp.asarray(params[name], float)) not in ((), shape):
                 raise InputError(f"The likelihood needs {name}, with shape {shape}.")
             arrays[name] = jnp.broadcast_to(value, shape)
-        total = (
-            can.having(can.LogLikelihood, self._likelihood.model)
-            .loglik_terms(arrays, jax.device_put(self._likelihood.data))
-            .sum()
-        )
+        model = can.having(can.LogLikelihood, self._likelihood.model)
+        total = model.loglik_terms(arrays, jax.device_put(self._likelihood.data)).sum()
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
 
 

@@ -34,9 +34,8 @@ class Likelihood(eqx.Module):
     def terms(self, point: Point) -> Float[Array, " time"]:
         model = self.model
         if self.stage is not None:
-            return stage_named(model, self.stage).criterion(
-                can.having(can.LogLikelihood, model).loglik_terms, self.params(point), self.data
-            )
+            loglik_terms = can.having(can.LogLikelihood, model).loglik_terms
+            return stage_named(model, self.stage).criterion(loglik_terms, self.params(point), self.data)
         criterion = estimator_of(model, self.method).criterion or can.having(can.LogLikelihood, model).loglik_terms
         return criterion(self.params(point), self.data)
 

@@ -96,6 +96,5 @@ def _run(model: Model, name: str, particles: Particles, params: Params, data: An
 
 @program(0, 1, seldom=True)
 def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
-    return (stage_named(model, name).approximate or can.having(can.LogLikelihood, model).loglik_terms)(
-        params, data
-    ).sum()
+    terms = stage_named(model, name).approximate or can.having(can.LogLikelihood, model).loglik_terms
+    return terms(params, data).sum()

@@ -106,16 +106,13 @@ class FitPrograms:
 def _filtering(model: Model, method: str, params: Params, data: Any) -> dict[str, Any]:
     filtered, smoothed = states_by(model, method, params, data)
     by_date = {
-        **(
-            {"loglik_terms": can.having(can.LogLikelihood, model).loglik_terms(params, data)}
-            if model.has_likelihood
-            else {}
-        ),
         "filtered_mean": filtered.mean,
         "filtered_cov": filtered.cov,
         "smoothed_mean": smoothed.mean,
         "smoothed_cov": smoothed.cov,
     }
+    if model.has_likelihood:
+        by_date["loglik_terms"] = can.having(can.LogLikelihood, model).loglik_terms(params, data)
     return {"by_date": by_date, "transitions": model.transitions(params, data)}
 
 

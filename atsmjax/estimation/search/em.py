@@ -134,9 +134,8 @@ def _milestones(path: np.ndarray) -> pd.DataFrame:
 
 
 def _loglik(model: Model, data: Any, space: ParameterSpace, point: Point) -> tuple[Array, Array]:
-    return jax.value_and_grad(
-        lambda x: can.having(can.LogLikelihood, model).loglik_terms(space.assemble(space.constrain(x)), data).sum()
-    )(point)
+    terms = can.having(can.LogLikelihood, model).loglik_terms
+    return jax.value_and_grad(lambda x: terms(space.assemble(space.constrain(x)), data).sum())(point)
 
 
 _constrain = jax.jit(ParameterSpace.constrain)

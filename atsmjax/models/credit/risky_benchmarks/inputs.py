@@ -76,7 +76,7 @@ class BenchmarkData(Module):
         early_cds: float | None = None,
         fit_ois: bool = False,
     ) -> "BenchmarkData":
-        contracts = contracts_of(panel)
+        contracts = tuple((quote.instrument, float(quote.months)) for quote in panel.quotes)
         rows = rows_of(contracts, fit_ois)
         weights = differences(rows, len(contracts))
         missing = np.isnan(panel.values)
@@ -101,10 +101,6 @@ class BenchmarkData(Module):
 
     def maturities(self, curve: str) -> list[float]:
         return sorted(months for name, months in self.contracts if name == curve)
-
-
-def contracts_of(panel: InstrumentPanel) -> tuple[Contract, ...]:
-    return tuple((quote.instrument, float(quote.months)) for quote in panel.quotes)
 
 
 def from_first_treasury(panel: InstrumentPanel) -> InstrumentPanel:
