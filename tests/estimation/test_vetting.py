@@ -51,6 +51,16 @@ def test_a_column_of_another_curve_is_refused(fit, rates, start, message):
         aj.update(fit, spoilt(rates[start:], slice(None), "60m", 0.8))
 
 
+def test_a_jump_that_could_be_real_is_taken_and_named(fit, rates):
+    step = 7 * rates[60:120].diff().std().median()
+    notes = " ".join(aj.update(fit, rates[120:] - rates.iloc[120] + rates.iloc[119] - step).notes)
+    assert f"the rates jump by typically {100 * step:.0f} bp" in notes
+
+
+def test_periods_that_the_new_data_skip_are_no_new_dates(fit, rates):
+    assert "Update: 2 new dates" in " ".join(aj.update(fit, rates[130:]).notes)
+
+
 def test_a_change_of_units_inside_the_new_file_is_refused(fit, rates):
     new = aj.read_yields(pd.concat([rates[120:128], 10 * rates[128:]]), units="percent")
     with pytest.raises(aj.InputError, match="2010-09-30 look like another curve"):
@@ -147,6 +157,14 @@ def test_bonds_of_another_market_are_refused(bond_fit, prices, date):
 def test_bonds_with_other_names_are_known_by_their_terms(bond_fit, prices):
     updated = aj.update(bond_fit, prices.assign(bond=prices.bond + "x"))
     assert len(updated.data.quotes) == len(prices)
+
+
+def test_bonds_may_be_numbered_anew_on_each_date(prices):
+    numbered = prices.sample(frac=1, random_state=0)
+    numbered["bond"] = numbered.groupby("date").cumcount()
+    fit = aj.fit(aj.KernelRidge(), aj.read_bonds(numbered[numbered.date <= "2000-06-30"], "uk-gilts"))
+    updated = aj.update(fit, numbered[numbered.date > "2000-06-30"])
+    assert updated.data.quotes.used.sum() == aj.read_bonds(prices, "uk-gilts").quotes.used.sum()
 
 
 @pytest.mark.parametrize("count", [1, 10])

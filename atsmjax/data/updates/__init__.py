@@ -42,8 +42,10 @@ def extended(
     else:
         joined, newer, sentences, notes = with_rates(panel, source, given, vetting)
     joined, on_series = with_series(panel, newer, joined, given, indices, accept_changes)
-    added = len(joined.dates) - len(panel.dates)
-    summary = " ".join([f"Update: {added} new date{'s' * (added != 1)} from {newer.source}.", *sentences, *on_series])
+    added = np.isfinite(joined.values[len(panel.dates) :]).any(axis=1).sum()
+    summary = " ".join(
+        [f"Update: {added} new date{'' if added == 1 else 's'} from {newer.source}.", *sentences, *on_series]
+    )
     kept = list(without_kind(panel.notes, Kind.UPDATE, Kind.INCOMPLETE))
     if joined.last_incomplete:
         kept.append(incomplete_note(joined.dates[-1]))

@@ -94,7 +94,9 @@ def _judged_by_yields(old: pd.DataFrame, new: pd.DataFrame, vetting: Vetting) ->
     """Only the two old dates before the new ones matter. A bond moves as the curve does at its duration."""
     earlier = old.date[old.date < new.date.min()].drop_duplicates().nlargest(2)
     recent = old[~(old.date < earlier.min())]
-    names = pd.Index(np.union1d(recent.bond, new.bond))
+    # Some files number each date's bonds anew, and such a number has no history.
+    maturities = pd.concat([recent, new]).groupby("bond").maturity.nunique()
+    names = maturities.index[maturities <= 1]
     before, after = (_by_date(part, "yield").reindex(columns=names) for part in (recent, new))
     return vetting.cells(before, after, 12 * _by_date(new, "duration").combine_first(_by_date(recent, "duration")))
 

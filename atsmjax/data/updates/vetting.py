@@ -119,14 +119,15 @@ class Vetting:
 
     def _jump(self, old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
         """Judge new data that share no date with the old by the step from the old curve to theirs."""
-        old = old.dropna(how="all")
+        if (old := old.dropna(how="all")).empty:
+            return []
         later = new.loc[old.index[-1] :]
-        # The median of a few dates, so that one stray date is no jump.
         before, after = old.ffill().iloc[-1], later.iloc[:3].median()
         if (after - before).isna().all():
             return []
-        jump = (after - before).abs().median()
-        steps = self.usual.steps(old.index[-1:].append(later.index[:3][-1:]))[0]
+        # The next dates must bear it out, so that one stray date is no jump.
+        jump = np.fmin((after - before).abs().median(), (later.iloc[0] - before).abs().median())
+        steps = self.usual.steps(old.index[-1:].append(later.index[:1]))[0]
         usual = np.sqrt((old.tail(_RECENT_DATES).diff() ** 2).mean().median() * steps)
         usual = np.sqrt(np.median(np.diag(self.usual.covariance(steps)))) if np.isnan(usual) else usual
         has_shrunk = after.abs().max() < before[after.notna()].abs().max() / 30
@@ -218,6 +219,6 @@ def _revisions(changes: pd.DataFrame) -> str:
         return "No old value changed."
     row, column = np.unravel_index(np.nanargmax(sizes), sizes.shape)
     return (
-        f"{count} old value{'s' * (count != 1)} changed, by {100 * np.nanmean(sizes):.3g} bp on average and "
+        f"{count} old value{'' if count == 1 else 's'} changed, by {100 * np.nanmean(sizes):.3g} bp on average and "
         f"by at most {100 * sizes[row, column]:.3g} bp ({changes.columns[column]} on {changes.index[row]:%Y-%m-%d})."
     )
