@@ -10,7 +10,6 @@ import pytest
 from scipy.signal import lfilter
 
 import atsmjax as aj
-from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.problem import Setup
 from atsmjax.pricing import MaturityGrid
 
@@ -78,7 +77,7 @@ def test_resampled_latent_shocks_and_errors_have_the_models_variances():
 
 
 def test_many_panels_equal_separate_fits():
-    panels = {seed: simulated(seed, 240 - 3 * seed) for seed in range(5)}
+    panels = {seed: aj.read_yields(simulated(seed).to_frame()[: 240 - 3 * seed]) for seed in range(5)}
     for name, together in aj.fit_many(aj.JSZ(), panels).items():
         alone = aj.fit(aj.JSZ(), panels[name])
         assert together.loglik == pytest.approx(alone.loglik, abs=1e-6)
@@ -88,31 +87,22 @@ def test_many_panels_equal_separate_fits():
         aj.fit_many(aj.JSZ(), {"long": panels[0], "short": panels[0].to_frame().head(9)})
 
 
-def test_chunks_do_not_depend_on_the_hosts_cores(monkeypatch):
-    class CountedError(Exception):
-        pass
-
-    def run(self, work, count, *arguments):
-        raise CountedError(count)
-
-    monkeypatch.setattr(Batches, "run", run)
-    panel = simulated(0)
-    calls = [
-        lambda: aj.fit_many(aj.JSZ(), dict.fromkeys(range(20), panel)),
-        lambda: aj.realtime(aj.JSZ(), panel, first="2010"),
-    ]
-    for call in calls:
-        counts = set()
-        for cores in (1, 16):
-            monkeypatch.setattr(os, "sched_getaffinity", lambda process, cores=cores: range(cores), raising=False)
-            with pytest.raises(CountedError) as counted:
-                call()
-            counts.add(counted.value.args)
-        assert len(counts) == 1
+def test_chunks_do_not_depend_on_the_hosts_cores(fit, monkeypatch):
+    """Each finished chunk reports the share of the work that is done."""
+    reports = {1: [], 16: []}
+    for cores, told in reports.items():
+        monkeypatch.setattr(os, "sched_getaffinity", lambda process, cores=cores: range(cores), raising=False)
+        aj.fit_many(aj.ACM(n_factors=3), dict.fromkeys(range(20), fit.data), progress=told.append)
+        aj.realtime(aj.ACM(n_factors=3), fit.data, first="2017", progress=told.append)
+    assert sum(text.endswith("%") for text in reports[1]) > 2
+    assert reports[1] == reports[16]
 
 
 def test_updates_compile_nothing(fit, tmp_path, caplog):
     frame = simulated(0, 256).to_frame()
+    # A process that earlier tests have filled with compiled code may drop it all, and a first fit runs other code.
+    jax.clear_caches()
+    fit = aj.fit(aj.JSZ(), fit.data)
     np.testing.assert_allclose(frame[:240], fit.data.values)
     fit.save(tmp_path / "fit.atsm")
     filtered = refitted = aj.load(tmp_path / "fit.atsm")

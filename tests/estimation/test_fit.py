@@ -110,6 +110,7 @@ def test_two_step_with_gaps_keeps_the_other_dates_and_fills_the_empty_one(sample
     np.testing.assert_allclose(states.iloc[100], whole.iloc[100], atol=0.5)
 
 
+@pytest.mark.long
 def test_stopping_early_is_not_silent(sample):
     with pytest.warns(aj.ConvergenceWarning):
         assert not aj.fit(aj.DNS(), sample, max_evaluations=2).converged

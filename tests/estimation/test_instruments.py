@@ -119,6 +119,7 @@ def test_calibrated_values_hold_unless_freed(fit, quotes):
 
 
 @pytest.mark.long
+@pytest.mark.optimised
 def test_windows_that_lack_a_quote_and_saving(fit, quotes, tmp_path):
     history = aj.realtime(Spreads(), quotes, first=quotes.index[59], every=20, horizon=1)
     assert history.fitted().treasury_10y_pct.isna().tolist() == [True, False]

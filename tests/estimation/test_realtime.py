@@ -68,6 +68,7 @@ def test_a_failed_window_does_not_stop_the_others(panel, tmp_path):
     assert not aj.load(tmp_path / "fit.atsm").converged
 
 
+@pytest.mark.long
 def test_two_step_in_real_time(panel):
     model, options = aj.DNS(initial="diffuse"), {"method": "two-step", "fixed": {"decay": 0.0609}}
     history = aj.realtime(model, panel, first="1980-11", **options)

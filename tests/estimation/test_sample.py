@@ -117,11 +117,12 @@ def test_chains_that_fall_short_go_on_and_keep_as_many_draws(truth, posterior, m
 def test_sampling_again_compiles_nothing(truth, caplog):
     # A process that earlier tests have filled with compiled code may drop it all between the two calls.
     jax.clear_caches()
-    aj.sample(MODEL, truth.yields, chains=2, draws=8)
+    # The exact Hessian is compiled only when a search needs it, as that from this seed's random starts does.
+    aj.sample(MODEL, truth.yields, chains=2, draws=8, seed=1)
     # Set for all threads, as the chains have their own.
     jax.config.update("jax_log_compiles", True)
     try:
-        aj.sample(MODEL, truth.yields, chains=2, draws=8, seed=1)
+        aj.sample(MODEL, truth.yields, chains=2, draws=8, seed=0)
     finally:
         jax.config.update("jax_log_compiles", False)
     assert not [record for record in caplog.records if "Compiling" in record.message]

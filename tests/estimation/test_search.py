@@ -132,6 +132,7 @@ def test_only_independent_starts_are_evidence():
         (aj.FallingStars(), "the US", 1801.768),
     ],
 )
+@pytest.mark.optimised
 def test_the_default_fit_reaches_the_optimum_that_thirty_random_starts_found(model, curve, loglik, reference):
     fit = aj.fit(model, samples.recent(curve))
     assert fit.converged

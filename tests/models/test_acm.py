@@ -82,6 +82,7 @@ def test_daily_data_use_the_monthly_estimates():
     np.testing.assert_allclose(whole.forecast(42).iloc[[20, 41]], monthly.forecast(2))
 
 
+@pytest.mark.long
 def test_real_time_bootstrap_and_bias_correction(sample, tmp_path):
     model = aj.ACM(n_factors=3)
     fit, history = aj.fit(model, sample), aj.realtime(model, sample, first="1990-06")

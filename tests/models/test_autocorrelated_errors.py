@@ -44,6 +44,7 @@ def test_the_coefficient_is_recovered_and_zero_gives_independent_errors(name, op
     assert at(simulation, model, error_autocorrelation=0.0).loglik == pytest.approx(independent.loglik, abs=1e-6)
 
 
+@pytest.mark.long
 def test_exact_portfolios_have_one_likelihood_with_and_without_the_filter():
     model = aj.JSZ(autocorrelated_errors=True)
     simulation = aj.simulate(model, 60, maturities=MATURITIES, params=TRUTH)

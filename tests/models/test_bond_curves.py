@@ -218,6 +218,7 @@ def test_the_reference_yields_of_kernel_ridge(reference):
     np.testing.assert_allclose(fit.zero_yields("1y,2y,5y,7y,10y,20y"), benchmark.KERNEL_RIDGE, atol=1e-4)
 
 
+@pytest.mark.long
 def test_svensson_on_gilts_is_near_the_banks_curve(reference):
     official = benchmark.official("uk-gilts")
     fit = aj.fit(aj.NSS(), benchmark.panel_of("uk-gilts"))

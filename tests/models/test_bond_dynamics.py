@@ -20,6 +20,7 @@ def fit(truth):
     return aj.fit(aj.AFNS(correlated=False), truth.yields, max_starts=0)
 
 
+@pytest.mark.optimised
 def test_the_parameters_and_the_states_are_recovered(truth, fit):
     assert fit.converged
     assert ((fit.params - truth.params) / fit.std_errors).abs().max() < 3.5

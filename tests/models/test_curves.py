@@ -58,6 +58,7 @@ def rough(truth):
     return aj.fit(aj.NSS(), panel_of(values))
 
 
+@pytest.mark.long
 def test_the_curve_on_which_others_explode():
     ns, nss = (aj.fit_curve(model, YEARS, PERCENT, maturity_unit="years") for model in (aj.NS(), aj.NSS()))
     assert (ns.residuals**2).sum() <= brute_force(12 * YEARS, PERCENT, 1)

@@ -122,6 +122,7 @@ def simulated_prices(economy, space, paths=100_000):
     return np.transpose(table)[:, [3, 7, 11, 19, 39]].reshape(-1, 5)
 
 
+@pytest.mark.long
 def test_prices_match_a_simulation_of_the_equations(us):
     truth, found = simulated_prices(us, SPACES[:5:2] + SPACES[-1:]), aj.spread_curve(aj.FiscalLimit(), SPACES)
     found = found.loc[SPACES[:5:2] + SPACES[-1:]]

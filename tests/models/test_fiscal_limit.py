@@ -87,7 +87,7 @@ def test_a_fit_agrees_with_its_spread_curve(fit):
 
 
 def test_forecasts_are_the_means_of_their_outcomes(fit):
-    outcomes, mean = fit._forecast_outcomes(8), fit.forecast(8).to_numpy() / np.repeat([1, 100], 5)
+    outcomes, mean = fit._forecasts._outcomes(8), fit.forecast(8).to_numpy() / np.repeat([1, 100], 5)
     np.testing.assert_allclose(mean, outcomes.mean(axis=0), rtol=0.02, atol=0.005)
 
 

@@ -35,6 +35,7 @@ def truth(simulated):
 
 
 @pytest.mark.parametrize("liquidity", ["latent", "observed"])
+@pytest.mark.long
 def test_prices_and_expectations_match_a_simulation_with_a_discount_factor(liquidity):
     """The paths follow the physical measure, and only the factors' shocks are priced. Inflation is made volatile, so
     that its convexity and its premium are many times the simulation's error.
@@ -112,6 +113,7 @@ def test_the_filter_finds_what_was_simulated(simulated, truth):
     assert scores.std().between(0.8, 1.25).all()
 
 
+@pytest.mark.long
 def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, truth):
     values = simulated.yields.values.copy()
     values[:60, 6:] = values[100, :] = values[120, 2] = values[130, :6] = np.nan
@@ -126,6 +128,7 @@ def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, trut
     assert fit.loglik == pytest.approx(float(plain(fit.arrays, fit.prepared)), abs=1e-7)
 
 
+@pytest.mark.long
 def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth):
     model = truth.model
 
@@ -146,6 +149,7 @@ def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth
     assert gap @ information @ gap < 0.5
 
 
+@pytest.mark.long
 def test_the_probability_of_deflation_is_its_frequency():
     model = WithTrueFactors(n_factors=1, liquidity="none", seasonality=False)
     long = aj.simulate(model, 3000, maturities="1y,2y", params={"linked_rate": 4.0, "inflation_sd": 5.0}, start="1800")

@@ -13,6 +13,7 @@ SURVEYS = {"soon": "3m", "long": "1y:5y"}
 
 
 @pytest.mark.long
+@pytest.mark.optimised
 def test_bias_correction_removes_most_of_the_bias():
     rng, paths = np.random.default_rng(0), np.zeros((220, 150, 1))
     for t in range(1, len(paths)):

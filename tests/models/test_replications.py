@@ -81,6 +81,7 @@ def test_an_optimum_with_large_shocks_is_found_and_explained(reference, model, n
     assert any("bend the mean curve" in note for note in fit.notes)
 
 
+@pytest.mark.long
 def test_the_corrected_roots_of_bauer_rudebusch_and_wu(reference):
     fit = aj.fit(aj.JSZ(bias_correction=True), reference / "replication/jsz_zero_yields.csv")
     # Three standard deviations of the simulation.

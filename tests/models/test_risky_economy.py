@@ -167,6 +167,7 @@ def test_an_economy_without_utility_is_rejected(params):
         aj.simulate(aj.RiskyBenchmarks(), 30, maturities="1y", params=params)
 
 
+@pytest.mark.long
 def test_the_trends_are_the_long_run_means_and_the_hazard_factor_moves_only_the_hazard():
     params = calibration(dynamics.ADDED) | {f"{name}_persistence": np.array(1.0) for name in dynamics.ADDED}
     params = jax.tree.map(jax.numpy.asarray, params)

@@ -90,6 +90,7 @@ def simulated_factors(fit, periods, count=40_000):
     return np.array(path)
 
 
+@pytest.mark.long
 def test_lift_off_and_expected_rates_match_simulation(at_bound):
     shadow = simulated_factors(at_bound, 60)[..., 0]
     lifted = aj.lift_off(at_bound, horizon=60)

@@ -65,6 +65,7 @@ def test_the_reported_prices_of_risk_lead_from_p_to_q():
     assert derived["p_loss"] == pytest.approx(1 - np.exp(-sizes).mean(), abs=0.002)
 
 
+@pytest.mark.long
 def test_prices_at_table_8_match_a_recursion_in_its_own_units():
     """Its first credit factor is explosive, so that the payments at default are far from smooth in the horizon."""
     model = TipsDefault("2019", ils_compounding="continuous", preset="table-8")

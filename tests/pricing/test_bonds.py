@@ -14,6 +14,7 @@ PROCESS = GaussianVAR(
 SHORT_RATE, STATE = Affine(jnp.array(1.0), jnp.array([1.0, 0.5])), jnp.array([4.0, -1.0])
 
 
+@pytest.mark.long
 def test_prices_and_expected_rates_match_monte_carlo():
     grid, draws = MaturityGrid([1, 12, 60], 12), 100_000
     paths = jax.vmap(lambda key: PROCESS.path(key, STATE, 60))(jax.random.split(jax.random.key(0), draws))

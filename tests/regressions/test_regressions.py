@@ -128,6 +128,7 @@ def test_growth_rates(panel):
     assert any("trend, which can make a fit spurious: time." in note for note in found.notes)
 
 
+@pytest.mark.long
 def test_implied_slopes_match_a_long_simulation(jsz_fit):
     found = regressions.implied_campbell_shiller(jsz_fit, "6m,1y", horizon="1m", replications=200)
     # With errors of almost nothing the simulated yields are the model's.

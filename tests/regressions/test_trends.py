@@ -28,6 +28,7 @@ def test_dynamic_ols_agrees_with_arch_and_recovers_the_slope():
     assert abs(found.estimate["trend"] - 1.5) < 3 * found.std_error["trend"]
 
 
+@pytest.mark.long
 def test_the_residual_tests_have_their_size_and_power():
     def rejected(root, count):
         found = pd.concat([regressions.dynamic_ols(panel(seed, root)).statistics for seed in range(count)])

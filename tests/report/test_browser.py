@@ -85,6 +85,7 @@ def test_a_fit_s_charts_show_its_numbers_and_follow_the_reader(browser, jsz_fit,
         assert page.pdf().startswith(b"%PDF")
 
 
+@pytest.mark.long
 def test_users_text_stays_text(browser, jsz_fit, dns_fit, tmp_path):
     named = dataclasses.replace(jsz_fit, data=dataclasses.replace(jsz_fit.data, source=HOSTILE), notes=(HOSTILE,))
     named.write(tmp_path / "fit", title=HOSTILE)

@@ -140,12 +140,11 @@ def test_a_file_s_name_keeps_its_months():
     assert words.in_years("120m.csv, a/120m and y_120m: 12m to 120m.") == "120m.csv, a/120m and y_120m: 1y to 10y."
 
 
-def test_long_tables_are_written_with_the_digits_of_short_ones(sample, monkeypatch):
+def test_long_tables_are_written_with_the_digits_of_short_ones(sample):
     table = sample.to_frame().rename(columns={"1m": "=1m"}) / 7
     table.iloc[3, :3] = np.nan, 1.0, -2.5
-    usual = csv.to_csv(table)
-    monkeypatch.setattr(csv, "_FEW_CELLS", 0)
-    assert csv.to_csv(table) == usual
+    header, *rows = csv.to_csv(table).splitlines()
+    assert csv.to_csv(pd.concat([table] * 10)).splitlines() == [header, *rows * 10]
 
 
 def test_a_curve_on_one_date_has_an_answer_too(sample):

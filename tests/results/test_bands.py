@@ -126,10 +126,13 @@ def test_pricing_only_some_dates_and_maturities_changes_little(jsz_fit, monkeypa
     np.testing.assert_allclose(some.iloc[-1], jsz_fit.term_premium_bands().iloc[-1], atol=1e-3)
 
 
-def test_the_short_cut_for_affine_curves_changes_nothing(dns_fit, monkeypatch):
-    wanted = dns_fit.term_premium_bands()
-    monkeypatch.setattr(aj.DNS, "search_hints", aj.DNS.search_hints._replace(has_affine_curves=False))
-    pd.testing.assert_frame_equal(anew(dns_fit).term_premium_bands(), wanted, atol=2e-3, rtol=0)
+def test_the_short_cut_for_affine_curves_changes_nothing(dns_fit):
+    class Own(aj.DNS):
+        """A user's subclass may bend the curves, so each draw is priced in full."""
+
+    in_full = dataclasses.replace(dns_fit, model=Own()).term_premium_bands()
+    assert not in_full.equals(dns_fit.term_premium_bands())
+    pd.testing.assert_frame_equal(in_full, dns_fit.term_premium_bands(), atol=2e-3, rtol=0)
 
 
 def test_forecast_and_state_bands_cover_the_parameters_only_if_asked(dns_fit):

@@ -18,6 +18,7 @@ from atsmjax.linalg import stationary_covariance
 from atsmjax.processes import GaussianVAR
 from atsmjax.runtime import fingerprints, traces
 from atsmjax.runtime.fingerprints import UnknownCodeError, fingerprint
+from atsmjax.runtime.settings import cache_folder
 
 PROCESS = GaussianVAR(jnp.ones(2), 0.5 * jnp.eye(2), 0.75 * jnp.eye(2))
 
@@ -29,12 +30,13 @@ def folder(tmp_path, monkeypatch):
 
 
 def in_a_new_program(function, *arguments):
-    """Run it as a later process would, and tell whether it had to be traced."""
-    traced = []
-    entry = traces._entry
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(traces, "_entry", lambda *given: traced.append(True) or entry(*given))
-        return jax.jit(traces.stored(function, (), lambda: None))(*arguments), bool(traced)
+    """Run it as a later process would, and tell whether it was traced and stored."""
+
+    def entries():
+        return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in cache_folder().glob("trace-*")}
+
+    before = entries()
+    return jax.jit(traces.stored(function, (), lambda: None))(*arguments), entries() != before
 
 
 def test_a_stored_program_gives_the_same_record_without_tracing(folder):
@@ -93,6 +95,7 @@ def test_a_users_code_is_never_stored(folder):
     assert list(folder.glob("trace-*")) == []
 
 
+@pytest.mark.long
 def test_priors_have_one_fingerprint_in_every_process():
     code = """
 import atsmjax, jax
