@@ -143,9 +143,9 @@ class Vetting:
     ) -> tuple[list[Outlier], list[Outlier]]:
         """Give the new or revised cells that miss their prediction: those that stray, and those whose jump lasts."""
         table = new.combine_first(old).reindex(columns=old.columns).dropna(how="all")
-        offered = new.reindex(table.index).notna().to_numpy()
-        is_new = offered & ~((table - old.reindex(table.index)).abs() <= UNCHANGED).to_numpy()
-        values = np.array(table)
+        values, before, after = (np.array(part.reindex(table.index), float) for part in (table, old, new))
+        offered = np.isfinite(after)
+        is_new = offered & ~(np.abs(values - before) <= UNCHANGED)
         # What a date is compared with. Where the sample has a gap, that is the fit's rate.
         known = np.array(table if months is not None else table.fillna(self.usual.completed))
         places = None if months is None else months.reindex_like(table).to_numpy()
