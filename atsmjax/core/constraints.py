@@ -114,9 +114,7 @@ class InUnits(Constraint):
 class StableRoots(Real):
     """The diagonal of a stationary transition matrix. Searched directly, like `Stable`."""
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        return -1.0, 1.0
+    limits: ClassVar[tuple[float, float]] = (-1.0, 1.0)
 
 
 class Stable(Real):

@@ -63,6 +63,7 @@ class ACM(GaussianCurveModel):
     title: ClassVar[str] = "Adrian-Crump-Moench affine model"
     convexity: ClassVar[bool] = True
     any_frequency: ClassVar[bool] = True
+    has_likelihood: ClassVar[bool] = False
 
     n_factors: int = eqx.field(static=True, default=5)
     factor_maturities: str | None = eqx.field(
@@ -87,10 +88,6 @@ class ACM(GaussianCurveModel):
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(f"pc{i + 1}" for i in range(self.n_factors))
-
-    @property
-    def has_likelihood(self) -> bool:
-        return False
 
     def estimators(self) -> dict[str, Estimator]:
         correction = _corrected if self.bias_correction else None

@@ -74,6 +74,8 @@ class KernelRidge(Model):
     title: ClassVar[str] = "Kernel ridge curves"
     first_chart: ClassVar[str] = "curves"
     any_frequency: ClassVar[bool] = True
+    panel_kind: ClassVar[PanelKind] = BondKind(static=True)
+    state_names: ClassVar[tuple[str, ...]] = tuple(f"yield_{months // 12}y" for months in _SHOWN_MONTHS)
 
     ridge: float | str = eqx.field(static=True, default=1.0)
     alpha: float = eqx.field(static=True, default=ALPHA)
@@ -89,16 +91,8 @@ class KernelRidge(Model):
                 or_cv = ", or cv" * (name == "ridge")
                 raise InputError(f"{name} must be a number from {least:g} to {most:g}{or_cv}, not {given!r}.")
 
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return tuple(f"yield_{months // 12}y" for months in _SHOWN_MONTHS)
-
     def report_spec(self, panel: BondPanel) -> ReportSpec:
         return ReportSpec(has_own_bands=True)
-
-    @property
-    def panel_kind(self) -> PanelKind:
-        return BondKind(static=True)
 
     def estimators(self) -> dict[str, Estimator]:
         return {"least-squares": Direct(self._estimate)}

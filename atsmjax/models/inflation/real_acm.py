@@ -55,6 +55,7 @@ class RealACM(Model):
     title: ClassVar[str] = "Abrahams-Adrian-Crump-Moench model of nominal and real yields"
     instruments: ClassVar[tuple[str, ...]] = SIDES
     example: ClassVar[Example] = sample.EXAMPLE
+    panel_kind: ClassVar[PanelKind] = TwoCurvesKind(SIDES, example.columns, takes_fine_data=True)
     convexity: ClassVar[bool] = True
     any_frequency: ClassVar[bool] = True
     state_unit: ClassVar[str] = "Standard deviations"
@@ -301,7 +302,3 @@ class RealACM(Model):
     @property
     def _liquidity(self) -> tuple[str, ...]:
         return () if self.liquidity == "none" else (self.liquidity,)
-
-    @property
-    def panel_kind(self) -> PanelKind:
-        return TwoCurvesKind(SIDES, self.example.columns, takes_fine_data=True)

@@ -64,6 +64,7 @@ class RealNominal(Model):
     title: ClassVar[str] = "Joint model of nominal yields, real yields and inflation"
     instruments: ClassVar[tuple[str, ...]] = SIDES
     example: ClassVar[Example] = sample.EXAMPLE
+    panel_kind: ClassVar[PanelKind] = TwoCurvesKind(SIDES, example.columns, takes_fine_data=False)
     search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=8), is_slow=True)
     target_accept: ClassVar[float] = 0.95
 
@@ -326,10 +327,6 @@ class RealNominal(Model):
     @staticmethod
     def _series(panel: InstrumentPanel, names: tuple[str, ...] | list[str]) -> np.ndarray:
         return columns(panel, names)[:, len(panel.months) :]
-
-    @property
-    def panel_kind(self) -> PanelKind:
-        return TwoCurvesKind(SIDES, self.example.columns, takes_fine_data=False)
 
     @property
     def _nominal(self) -> JSZ:

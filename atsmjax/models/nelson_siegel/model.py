@@ -41,6 +41,7 @@ class NelsonSiegelModel(GaussianCurveModel):
     """Level, slope and curvature, with loadings that depend on one `decay` per month."""
 
     search_hints: ClassVar[SearchHints] = SearchHints(pads_maturities=True, has_affine_curves=True)
+    state_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature")
 
     correlated: bool = eqx.field(static=True, default=True)
     errors: str = eqx.field(static=True, default="separate")
@@ -61,10 +62,6 @@ class NelsonSiegelModel(GaussianCurveModel):
     def remedies(self) -> Remedies:
         surveys = SurveyMeasurements(self.surveys, self.survey_rate)
         return Remedies(self.bias_correction, surveys, None, self.autocorrelated_errors)
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return ("level", "slope", "curvature")
 
     @property
     def panel_kind(self) -> PanelKind:

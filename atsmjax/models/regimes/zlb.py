@@ -75,6 +75,7 @@ class FSZLB(RegimeModel):
     name: ClassVar[str] = "fs-zlb"
     title: ClassVar[str] = "Falling-stars model with a lower-bound regime"
     search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(repeats=3, patience=32, budget=128))
+    regime_names: ClassVar[tuple[str, ...]] = ("normal", "bound")
 
     short_rate: str = eqx.field(static=True, default="auto")
     exact: tuple[str, ...] = eqx.field(static=True, default=("24m", "120m"), converter=_two_maturities)
@@ -88,10 +89,6 @@ class FSZLB(RegimeModel):
     @property
     def factor_names(self) -> tuple[str, ...]:
         return ("short_rate", *(f"spread_{label}" for label in self.exact))
-
-    @property
-    def regime_names(self) -> tuple[str, ...]:
-        return ("normal", "bound")
 
     @property
     def series_names(self) -> tuple[str, ...]:

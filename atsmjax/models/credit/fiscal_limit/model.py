@@ -92,6 +92,9 @@ class FiscalLimit(Model):
         (*(f"treasury_{tenor}_pct" for tenor in _TENORS), *(f"cds_{tenor}_bp" for tenor in _TENORS)), "quarterly", 48
     )
     state_unit: ClassVar[str] = "Percent of annual GDP"
+    state_names: ClassVar[tuple[str, ...]] = (*FISCAL, *STATE)
+    factor_names: ClassVar[tuple[str, ...]] = FISCAL[2:]
+    index_names: ClassVar[tuple[str, ...]] = inputs.INDICES
     key_states: ClassVar[tuple[str, ...]] = FISCAL[:2]
     key_title: ClassVar[str] = "The fiscal limit and debt"
     first_chart: ClassVar[str] = "outputs"
@@ -120,18 +123,6 @@ class FiscalLimit(Model):
         if self.autocorrelated_errors and self._exact:
             raise InputError("autocorrelated_errors needs filter=extended.")
         self._bounds.require_sensible()
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return (*FISCAL, *STATE)
-
-    @property
-    def factor_names(self) -> tuple[str, ...]:
-        return FISCAL[2:]
-
-    @property
-    def index_names(self) -> tuple[str, ...]:
-        return inputs.INDICES
 
     @property
     def series_names(self) -> tuple[str, ...]:
