@@ -300,12 +300,18 @@ def all_quotes(panel: YieldPanel) -> pd.DataFrame:
     return quotes if panel.other_quotes is None else quotes.join(panel.other_quotes).sort_index(axis="columns")
 
 
+def series_columns(panel: Panel, names: Sequence[str]) -> np.ndarray:
+    """These series by date. One that the panel lacks is missing."""
+    return pd.DataFrame(panel.series).reindex(index=panel.dates, columns=list(names)).to_numpy(float)
+
+
 def columns(panel: Panel, series: Sequence[str]) -> np.ndarray:
-    """The rates, and after them these series. One that the panel lacks is missing."""
-    if not series:
-        return panel.values
-    found = pd.DataFrame(panel.series).reindex(index=panel.dates, columns=list(series))
-    return np.hstack([panel.values, found.to_numpy(float)])
+    """The rates, and after them these `series_columns`."""
+    return np.hstack([panel.values, series_columns(panel, series)]) if series else panel.values
+
+
+def series_in(panel: Panel) -> list[str]:
+    return [] if panel.series is None else list(map(str, panel.series))
 
 
 def with_columns(panel: SomePanel, values: np.ndarray, series: Sequence[str]) -> SomePanel:

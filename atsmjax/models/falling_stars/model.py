@@ -20,7 +20,7 @@ from atsmjax.core.constraints import Between, Real
 from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator, Extremum
 from atsmjax.core.parameters import Parameter, Params
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import YieldPanel, series_in
 from atsmjax.errors import InputError
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models.gaussian.data import CurveData
@@ -79,11 +79,7 @@ class FallingStars(PortfolioModel):
         return (*super().state_names[: self.n_factors], "i_star")
 
     def for_data(self, panel: YieldPanel) -> "FallingStars":
-        names = [
-            str(name)
-            for name in (() if panel.series is None else panel.series)
-            if name not in self.remedies.surveys.names
-        ]
+        names = [name for name in series_in(panel) if name not in self.remedies.surveys.names]
         if self.trend not in ("auto", "observed"):
             return self
         if not names and self.trend == "auto":

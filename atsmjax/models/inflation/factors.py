@@ -9,7 +9,7 @@ from jaxtyping import Float
 from atsmjax.analysis.components import fill_gaps, leading_components
 from atsmjax.core.description import Constants
 from atsmjax.data.instruments import InstrumentPanel
-from atsmjax.data.panel import columns, rows
+from atsmjax.data.panel import rows, series_columns
 from atsmjax.data.sides import SIDES
 from atsmjax.errors import InputError
 from atsmjax.models.acm.interpolation import interpolation_weights
@@ -40,10 +40,7 @@ class RealReturnData(ReturnData):
 
 def with_both_curves(panel: InstrumentPanel, liquidity: tuple[str, ...]) -> InstrumentPanel:
     """Leave out the dates before both curves and any measure of liquidity begin, and after one of them ends."""
-    parts = [
-        *(curve_of(panel, side).values for side in SIDES),
-        *columns(panel, liquidity).T[len(panel.months) :, :, None],
-    ]
+    parts = [*(curve_of(panel, side).values for side in SIDES), *series_columns(panel, liquidity).T[..., None]]
     seen = np.array([np.isfinite(part).any(axis=1) for part in parts])
     if not (complete := np.flatnonzero(seen.all(axis=0))).size:
         raise InputError(f"{liquidity[0]} has no value on a date with both curves.")
@@ -59,7 +56,7 @@ def with_both_curves(panel: InstrumentPanel, liquidity: tuple[str, ...]) -> Inst
 def filled_columns(panel: InstrumentPanel, liquidity: tuple[str, ...], rank: int) -> Float[np.ndarray, "time column"]:
     """Fill each curve's gaps from its components. A measure of liquidity keeps its last value."""
     curves = [curve_of(panel, side).values for side in SIDES]
-    measures = pd.DataFrame(columns(panel, liquidity)[:, len(panel.months) :]).ffill().bfill().to_numpy()
+    measures = pd.DataFrame(series_columns(panel, liquidity)).ffill().bfill().to_numpy()
     for name, values in zip([*(f"{side} yields" for side in SIDES), *liquidity], [*curves, measures], strict=False):
         if np.isnan(values).all():
             raise InputError(f"The factors need {name}, which these data lack.")

@@ -21,7 +21,7 @@ from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.kinds import PanelKind, TwoCurvesKind
 from atsmjax.data.maturities import to_label, to_months
-from atsmjax.data.panel import columns, require_varying_series
+from atsmjax.data.panel import columns, require_varying_series, series_columns
 from atsmjax.data.sides import NOMINAL, SIDES
 from atsmjax.errors import InputError, naming, require_count, require_flag
 from atsmjax.filters import Observations
@@ -137,10 +137,10 @@ class RealNominal(Model):
 
     def constants(self, panel: InstrumentPanel) -> Constants:
         index = self._index(panel, self.price_index, len(panel.dates))
-        measures = index.inflation[index.seen] if self._has_index else self._series(panel, self._inflation.names)
+        measures = index.inflation[index.seen] if self._has_index else series_columns(panel, self._inflation.names)
         return self._nominal.constants(sample.curve_of(panel, NOMINAL)) | {
             "usual_inflation": np.array(np.nanmean(measures) if measures.size else 0.0),
-            "liquidity_unit": np.array(np.nanstd(self._series(panel, [self.liquidity])) if self._observes else 1.0),
+            "liquidity_unit": np.array(np.nanstd(series_columns(panel, [self.liquidity])) if self._observes else 1.0),
         }
 
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> TwoCurveData:
@@ -322,11 +322,7 @@ class RealNominal(Model):
         return Parts.within(data.grid, data.real_grid, has_liquidity=self.liquidity != "none", **measured)
 
     def _index(self, panel: InstrumentPanel, name: str, length: int) -> PriceIndex:
-        return PriceIndex.of(panel.dates, self._series(panel, [name])[:, 0], length, panel.periods_per_year)
-
-    @staticmethod
-    def _series(panel: InstrumentPanel, names: tuple[str, ...] | list[str]) -> np.ndarray:
-        return columns(panel, names)[:, len(panel.months) :]
+        return PriceIndex.of(panel.dates, series_columns(panel, [name])[:, 0], length, panel.periods_per_year)
 
     @property
     def _nominal(self) -> JSZ:

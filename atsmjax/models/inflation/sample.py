@@ -10,7 +10,7 @@ from atsmjax.core.description import Example
 from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import YieldPanel, series_in
 from atsmjax.data.sides import NOMINAL, REAL, SIDES
 from atsmjax.data.two_curves import PRICE_INDEX_NAME, column_name
 from atsmjax.data.wording import listed
@@ -66,7 +66,7 @@ def periodic(panel: InstrumentPanel, name: str) -> pd.Series:
 
 def price_index_in(panel: InstrumentPanel, taken: Container[str]) -> str:
     """Find the price index among the series that have no other use, by its name and its smoothness; or give `none`."""
-    names = [] if panel.series is None else [str(name) for name in panel.series if name not in taken]
+    names = [name for name in series_in(panel) if name not in taken]
     levels = [name for name in names if _is_level(periodic(panel, name))]
     named = [name for name in names if PRICE_INDEX_NAME.search(name)]
     found = [name for name in levels if name in named]

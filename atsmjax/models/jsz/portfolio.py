@@ -16,7 +16,7 @@ from atsmjax.core.constraints import AtLeast, Real
 from atsmjax.core.description import Constants, Stage, States
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.maturities import parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel, columns, require_varying_series
+from atsmjax.data.panel import YieldPanel, columns, require_varying_series, series_columns
 from atsmjax.errors import InputError, require_count, require_flag
 from atsmjax.filters import kalman
 from atsmjax.filters.collapse import Rows
@@ -132,7 +132,7 @@ class PortfolioModel(GaussianCurveModel):
         self.remedies.surveys.require_percent(panel)
 
     def constants(self, panel: YieldPanel) -> Constants:
-        macro = fill_dates(columns(panel, self.macro_names)[:, len(panel.months) :])
+        macro = fill_dates(series_columns(panel, self.macro_names))
         return self.constants_from(panel.maturities, fill_gaps(panel.values, self.n_factors), macro)
 
     def constants_from(self, labels: tuple[str, ...], values: np.ndarray, macro: np.ndarray) -> Constants:

@@ -15,7 +15,7 @@ from atsmjax.core.constraints import InUnits, PositiveDefinite, Real
 from atsmjax.core.description import Constants
 from atsmjax.core.hints import SearchHints
 from atsmjax.core.parameters import Parameter, Params
-from atsmjax.data.panel import YieldPanel
+from atsmjax.data.panel import YieldPanel, series_in
 from atsmjax.errors import InputError, as_names, require_count
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import shared_priors
@@ -53,9 +53,7 @@ class MacroModel(PortfolioModel):
     def for_data(self, panel: YieldPanel) -> Self:
         if self.macro:
             return self
-        names = [
-            name for name in (() if panel.series is None else panel.series) if name not in self.remedies.surveys.names
-        ]
+        names = [name for name in series_in(panel) if name not in self.remedies.surveys.names]
         if not names:
             raise InputError(
                 f"{self.name} needs macro series. Give their file with --series, or series= in read_yields."

@@ -21,7 +21,7 @@ from atsmjax.core.hints import SearchEffort, SearchHints
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.core.samplers import Gibbs, Sampler
 from atsmjax.data.maturities import parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel, columns, series_values
+from atsmjax.data.panel import YieldPanel, columns, series_in, series_values
 from atsmjax.errors import InputError, require_flag
 from atsmjax.linalg import stationary_covariance
 from atsmjax.models.gaussian.parameters import error_scale
@@ -97,8 +97,7 @@ class FSZLB(RegimeModel):
     def for_data(self, panel: YieldPanel) -> "FSZLB":
         name = self.short_rate
         if name == "auto":
-            given = map(str, () if panel.series is None else panel.series)
-            name = next((series for series in given if series.lower() in _OVERNIGHT_NAMES), "shortest")
+            name = next((series for series in series_in(panel) if series.lower() in _OVERNIGHT_NAMES), "shortest")
         left = list(panel.months[name == "shortest" :])
         chosen = []
         if len(left) < 3:

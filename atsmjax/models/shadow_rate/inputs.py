@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from atsmjax.data.maturities import parse_maturities, to_label
-from atsmjax.data.panel import YieldPanel, columns
+from atsmjax.data.panel import YieldPanel, series_columns, series_in
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
 from atsmjax.models.gaussian.data import CurveData
@@ -79,12 +79,12 @@ def bounds_by_date(bound: float | str, panel: YieldPanel, length: int) -> Float[
 
 
 def _series(name: str, panel: YieldPanel) -> np.ndarray:
-    if name not in (present := [] if panel.series is None else list(panel.series.columns)):
+    if name not in (present := series_in(panel)):
         raise InputError(
             f"lower_bound is {name!r}, which is not a number, 'lowest', 'estimate' or one of the data's series "
-            f"({', '.join(map(str, present)) or 'there are none; give them with --series'})."
+            f"({', '.join(present) or 'there are none; give them with --series'})."
         )
-    values = pd.Series(columns(panel, [name])[:, -1]).ffill().to_numpy()
+    values = pd.Series(series_columns(panel, [name])[:, 0]).ffill().to_numpy()
     if np.isnan(values[0]):
         raise InputError(f"The lower bound {name} has no value on the first date, {panel.dates[0]:%Y-%m-%d}.")
     return values

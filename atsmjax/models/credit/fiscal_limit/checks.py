@@ -7,7 +7,7 @@ import numpy as np
 from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_months
-from atsmjax.data.panel import columns, rows
+from atsmjax.data.panel import columns, rows, series_columns
 from atsmjax.errors import InputError
 from atsmjax.models.credit.fiscal_limit.inputs import FEWEST_DATES, POSITIVE, SERIES
 
@@ -30,7 +30,7 @@ def require_layout(panel: InstrumentPanel, exact_cds: str | None) -> None:
 
 
 def require_series(panel: InstrumentPanel, names: tuple[str, ...]) -> None:
-    table = dict(zip(names, columns(panel, names)[:, len(panel.quotes) :].T, strict=True))
+    table = dict(zip(names, series_columns(panel, names).T, strict=True))
     if absent := [name for name, values in table.items() if np.isnan(values).all()]:
         raise InputError(
             f"The fiscal-limit model needs the series {', '.join(absent)}, as columns beside the quotes or in --series."

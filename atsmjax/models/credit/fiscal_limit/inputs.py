@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from atsmjax.core.description import Constants
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.maturities import parse_maturities, to_label, to_months
-from atsmjax.data.panel import Panel, columns
+from atsmjax.data.panel import Panel, series_columns, series_in
 from atsmjax.errors import InputError
 from atsmjax.models.credit.fiscal_limit.economy import ACCOUNTS, CONSUMPTION, DEBT, MACRO, PERCENT, QUARTERS, SURPLUS
 
@@ -81,8 +81,7 @@ def forecast_name(horizon: str, as_change: bool) -> str:
 
 def forecasts_in(panel: InstrumentPanel) -> tuple[tuple[str, ...], bool]:
     """Give the horizons of the panel's debt forecasts, and whether those are changes."""
-    names = [] if panel.series is None else map(str, panel.series)
-    matches = [match for name in names if (match := _FORECAST.fullmatch(name))]
+    matches = [match for name in series_in(panel) if (match := _FORECAST.fullmatch(name))]
     as_changes = any(match[1] for match in matches)
     horizons: list[str] = []
     for match in matches:
@@ -96,7 +95,7 @@ def forecasts_in(panel: InstrumentPanel) -> tuple[tuple[str, ...], bool]:
 
 def accounts(panel: Panel, annual_rates: bool) -> Float[np.ndarray, "time known"]:
     """The states that follow from the series, NaN where they lack this quarter or the last."""
-    table = columns(panel, SERIES)[:, -len(SERIES) :].copy()
+    table = series_columns(panel, SERIES).copy()
     table[:, : len(POSITIVE)][table[:, : len(POSITIVE)] <= 0] = np.nan
     scale = 1 if annual_rates else QUARTERS
     gdp = scale * table[:, 3]
@@ -130,7 +129,7 @@ def prepare(
     annual_rates: bool,
 ) -> FiscalData:
     known = accounts(panel, annual_rates)
-    forecasts = columns(panel, [forecast_name(horizon, as_changes) for horizon in horizons])[:, len(panel.quotes) :]
+    forecasts = series_columns(panel, [forecast_name(horizon, as_changes) for horizon in horizons])
     if as_changes:
         forecasts = forecasts + 100 * np.exp(known[:, -1:] / 100)
     logs = 100 * np.log(np.where(forecasts > 0, forecasts, np.nan) / 100)

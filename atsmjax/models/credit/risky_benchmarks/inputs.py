@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 from atsmjax.core.module import Module
 from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
-from atsmjax.data.panel import columns
+from atsmjax.data.panel import series_columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
 from atsmjax.models.credit.risky_benchmarks.curves import QUARTER, Contract
@@ -112,12 +112,8 @@ def from_first_treasury(panel: InstrumentPanel) -> InstrumentPanel:
     return dataclasses.replace(panel, values=values, notes=(*panel.notes, note))
 
 
-def levels(panel: InstrumentPanel, names: Sequence[str]) -> Float[np.ndarray, "time macro"]:
-    return columns(panel, names)[:, len(panel.quotes) :]
-
-
 def figures(panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int]) -> Float[np.ndarray, "time macro"]:
-    values = levels(panel, names)
+    values = series_columns(panel, names)
     logs = 100 * np.log(np.where(values > 0, values, np.nan))
     for column, span in enumerate(spans[:-1]):
         logs[:, column] = (
@@ -142,9 +138,8 @@ def check(panel: InstrumentPanel, names: Sequence[str], spans: Sequence[int]) ->
             raise InputError(
                 f"{quote.column} is not a whole number of {'quarters' if step > 1 else 'months'}. Leave it out."
             )
-    for role, name, values, found in zip(
-        MACRO, names, levels(panel, names).T, figures(panel, names, spans).T, strict=True
-    ):
+    levels = series_columns(panel, names)
+    for role, name, values, found in zip(MACRO, names, levels.T, figures(panel, names, spans).T, strict=True):
         if np.isnan(values).all():
             raise InputError(
                 f"There is no series {name}. Add it, or name the one for {role} with --set {OPTIONS[role]}=NAME."

@@ -20,6 +20,7 @@ from atsmjax.core.hints import ReportSpec, SearchEffort, SearchHints
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
+from atsmjax.data.panel import series_columns
 from atsmjax.errors import InputError, as_names, require_choice, require_flag
 from atsmjax.filters import Observations, Particles
 from atsmjax.filters.autocorrelated import with_autocorrelation
@@ -136,7 +137,7 @@ class RiskyBenchmarks(Model):
         return macro._replace(climbing=1 / 64), prices
 
     def for_data(self, panel: InstrumentPanel) -> "RiskyBenchmarks":
-        seen = np.isfinite(inputs.levels(panel, self.series_names))
+        seen = np.isfinite(series_columns(panel, self.series_names))
         return self._with_quarterly(~(seen[1:] & seen[:-1]).any(axis=0))
 
     def for_simulation(self, layout: InstrumentPanel) -> "RiskyBenchmarks":

@@ -12,7 +12,7 @@ from atsmjax.core.description import Constants
 from atsmjax.data.indices import require_unbroken
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_months
-from atsmjax.data.panel import columns
+from atsmjax.data.panel import series_columns
 from atsmjax.errors import InputError
 from atsmjax.filters import Observations
 from atsmjax.models.credit.tips_default.contracts import Contracts
@@ -231,4 +231,4 @@ def _padded(rows: np.ndarray, length: int) -> np.ndarray:
 
 def _series(panel: InstrumentPanel, name: str) -> np.ndarray:
     """Missing throughout if the panel lacks it."""
-    return columns(panel, [name])[:, -1]
+    return series_columns(panel, [name])[:, 0]
