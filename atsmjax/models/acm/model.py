@@ -14,20 +14,22 @@ from atsmjax.analysis.bias import indirect as bias
 from atsmjax.analysis.components import fill_gaps, leading_components
 from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
 from atsmjax.core.description import Constants, States
-from atsmjax.core.estimators import Direct, Estimator
-from atsmjax.core.parameters import Parameter, Params
+from atsmjax.core.estimators import Direct, Estimator, PointEstimate
+from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data import calendar
 from atsmjax.data.maturities import parse_maturities, to_label
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, naming, require_choice, require_count, require_flag
-from atsmjax.models.acm import estimator
+from atsmjax.models.acm import examination
 from atsmjax.models.acm.interpolation import INTERPOLATIONS, interpolation_weights
-from atsmjax.models.acm.periods import ReturnData, between_periods, pairs, period_numbers
+from atsmjax.models.acm.periods import ReturnData, between_periods, holding_returns, pairs, period_numbers
 from atsmjax.models.acm.proxy import with_proxy
+from atsmjax.models.acm.regressions import three_steps
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.model import GaussianCurveModel
-from atsmjax.pricing import MaturityGrid, log_bond_prices
+from atsmjax.pricing import MaturityGrid, log_bond_prices, to_yields
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
+from atsmjax.runtime.compiling import program
 
 # What the largest Q root may grow to over the longest maturity before it shows in the fit.
 _MOST_Q_GROWTH = 3.0
@@ -91,7 +93,7 @@ class ACM(GaussianCurveModel):
 
     def estimators(self) -> dict[str, Estimator]:
         correction = _corrected if self.bias_correction else None
-        return {"regressions": Direct(partial(estimator.estimate, self), correction=correction)}
+        return {"regressions": Direct(self._estimate, correction=correction)}
 
     def check(self, panel: YieldPanel) -> None:
         if len(panel.months) <= self.n_factors:
@@ -238,6 +240,58 @@ class ACM(GaussianCurveModel):
         return np.array(
             sorted(set(np.concatenate([[step], of_factors, bought, bought - step]).tolist()) - {*grid.months})
         )
+
+    def _estimate(self, data: ReturnData, space: ParameterSpace) -> PointEstimate:
+        if not all(space.is_free):
+            raise InputError("acm estimates every parameter by regression, so none can be fixed.")
+        months = np.array(data.grid.months)
+        step = 12 / data.grid.periods_per_year
+        bought = self.maturities(data.grid)[1]
+        before, after = pairs(data.periods)
+        factors = data.factors()
+
+        one_period = data.filled @ interpolation_weights(months, np.array([step]), self.interpolation).T
+        returns = holding_returns(data.filled, data.grid, bought, before, after, self.interpolation)
+        returns -= one_period[before] / data.grid.periods_per_year
+        used = data.periods >= 0
+        # Only a bootstrap sample has a mean that is more than rounding.
+        mean = factors[used].mean(axis=0)
+        mean = np.where(np.abs(mean) < 1e-9 * factors[used].std(axis=0), 0.0, mean) if self.zero_intercept else None
+        params, responses = three_steps(factors[before], factors[after], returns, mean)
+
+        regressors = np.column_stack([np.ones(used.sum()), factors[used]])
+        short = one_period[used, 0]
+        params["short_rate"] = np.linalg.lstsq(regressors, short)[0]
+        quoted = data.filled[: len(short)] if used[: len(short)].all() else data.filled[used]
+        loadings = np.asarray(_loadings(self, params, data.grid))
+        params["error_sd"], least_error = examination.rmse(loadings, regressors, quoted)
+        if not params["error_sd"] < short.std():
+            raise InputError(
+                "The estimated Q dynamics explode, so the model cannot price the yields. Set n_factors lower."
+            )
+
+        covariance = np.nan_to_num(space.covariance(responses))
+        spans = {block.name: block.span for block in space.blocks}
+        short_var = (short - regressors @ params["short_rate"]).var()
+        covariance[spans["short_rate"], spans["short_rate"]] = short_var * np.linalg.inv(regressors.T @ regressors)
+        covariance[spans["error_sd"], spans["error_sd"]] = np.nan
+        tests = examination.wald_tests(params["risk_price"], responses["risk_price"], self.state_names)
+        return PointEstimate(
+            params,
+            covariance=covariance,
+            std_error_kind="asymptotic",
+            notes=examination.notes_on(
+                data, self.absent(data.grid), self.interpolation, params["error_sd"], least_error
+            ),
+            tables={"Wald tests that a price of risk is zero, or constant": tests},
+        )
+
+
+@program(0)
+def _loadings(model: ACM, params: Params, grid: MaturityGrid) -> Array:
+    """Give the loadings of the yields, on a constant and the factors."""
+    yields = to_yields(model.log_prices(params, None, grid), grid)
+    return jnp.vstack([yields.intercept, yields.loadings.T])
 
 
 def _error_convexity(params: Params, grid: MaturityGrid) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +13,7 @@ from atsmjax.core.parameters import Params
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.jsz.model import JSZ
 from atsmjax.pricing import MaturityGrid, to_yields
+from atsmjax.pricing.censored import CensoredForwards, censored_forwards
 from atsmjax.processes import Affine, GaussianVAR
 from atsmjax.processes.transforms import rotated
 from atsmjax.runtime.compiling import program
@@ -24,6 +26,8 @@ class ShadowFactors(JSZ):
     """Factors that mean the same whatever the Q parameters keep the P dynamics nearly independent of those."""
 
     name: ClassVar[str] = "shadow-rate"
+
+    approximation: str = eqx.field(static=True, kw_only=True, default="wu-xia")
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -39,6 +43,12 @@ class ShadowFactors(JSZ):
         """The Q dynamics and the shadow rate, in terms of the factors."""
         grid = self.anchors(data.grid.periods_per_year)
         return self.pricing(params, _with_portfolios(data, np.eye(self.n_factors), grid))
+
+    def priced(self, params: Params, data: CurveData, horizon: int) -> CensoredForwards:
+        pricing = self.shadow_pricing(params, data)
+        return censored_forwards(
+            *pricing, horizon, data.grid.periods_per_year, convexity=self.approximation == "wu-xia"
+        )
 
     def in_components(self, data: CurveData) -> CurveData:
         """The data as JSZ takes them, for its starting values."""

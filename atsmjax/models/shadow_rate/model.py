@@ -29,6 +29,7 @@ from atsmjax.models.shadow_rate.inputs import ShadowData
 from atsmjax.pricing import MaturityGrid
 from atsmjax.pricing.censored import CensoredForwards, CensoredRates, censored_forwards
 from atsmjax.processes import Gaussian
+from atsmjax.runtime.compiling import program
 
 APPROXIMATIONS = ("wu-xia", "ichiue-ueno")
 FILTERS = ("extended", "iterated", "unscented")
@@ -78,7 +79,9 @@ class ShadowRate(Model):
     @property
     def core(self) -> ShadowFactors:
         options = self.n_factors, "none", self.repeated_root, self.explosive_q
-        return ShadowFactors(*options, autocorrelated_errors=self.autocorrelated_errors)
+        return ShadowFactors(
+            *options, approximation=self.approximation, autocorrelated_errors=self.autocorrelated_errors
+        )
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -134,16 +137,11 @@ class ShadowRate(Model):
     def bounds(self, params: Params, data: ShadowData) -> Float[Array, " time"]:
         return jnp.broadcast_to(params.get("lower_bound", data.bounds), data.bounds.shape)
 
-    def priced(self, params: Params, data: ShadowData, horizon: int) -> CensoredForwards:
-        pricing = self.core.shadow_pricing(params, data)
-        year = data.grid.periods_per_year
-        return censored_forwards(*pricing, horizon, year, convexity=self.approximation == "wu-xia")
-
     def yields(self, params: Params, data: ShadowData) -> CensoredRates:
-        return self.priced(params, data, data.grid.horizon).combined(curves.yield_weights(data.grid))
+        return self.core.priced(params, data, data.grid.horizon).combined(curves.yield_weights(data.grid))
 
     def system(self, params: Params, data: ShadowData) -> filters.NonlinearStateSpace:
-        forwards = self.priced(params, data, data.grid.horizon)
+        forwards = self.core.priced(params, data, data.grid.horizon)
         dynamics = self.core.physical(params, data)
         sd = jnp.concatenate([_ROUNDING * forwards.sd[1:2], forwards.sd[1:]])
         weights = inputs.from_yields(self.forwards, data.grid) @ curves.yield_weights(data.grid)
@@ -177,7 +175,7 @@ class ShadowRate(Model):
             censored_forwards(physical, rate, horizon, grid.periods_per_year, convexity=convexity)
             for convexity in (False, self.approximation == "wu-xia")
         )
-        return curves.by_date(self.priced(params, data, horizon), expected, risk_neutral, physical, states, grid)
+        return curves.by_date(self.core.priced(params, data, horizon), expected, risk_neutral, physical, states, grid)
 
     def state_tables(self, params: Params, data: ShadowData, states: Array) -> dict[str, Array]:
         physical = self.core.physical(params, data)
@@ -232,7 +230,7 @@ class ShadowRate(Model):
         return notes
 
     def tables(self, params: Params, data: ShadowData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        return monte_carlo.tables(self, params, data)
+        return monte_carlo.tables(self.core, params, data, _filtered(self, params, data, len(data.complete()) - 1))
 
     def _forward(self, system: filters.NonlinearStateSpace, data: ShadowData) -> Forward:
         if self.filter == "unscented":
@@ -248,6 +246,11 @@ class ShadowRate(Model):
 
     def _yield_error_sd(self, params: Params, data: ShadowData) -> Array:
         return params["error_sd"] * np.linalg.norm(self._errors_to_yields(data), axis=1)
+
+
+@program(0, seldom=True)
+def _filtered(model: ShadowRate, params: Params, data: ShadowData, date: int) -> Gaussian:
+    return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
 
 
 def _first_bound(data: ShadowData) -> Params:

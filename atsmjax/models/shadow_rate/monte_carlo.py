@@ -1,7 +1,5 @@
 """What the shadow-rate model knows only by simulation: exact prices, and when the short rate leaves its bound."""
 
-from typing import Any, Protocol
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +7,6 @@ import pandas as pd
 from jax import Array, lax
 from jaxtyping import Float
 
-from atsmjax.core.description import States
 from atsmjax.core.parameters import Params
 from atsmjax.linalg import psd_sqrt
 from atsmjax.models.shadow_rate import curves
@@ -20,21 +17,6 @@ from atsmjax.pricing.censored import simulated_forwards
 from atsmjax.processes import Gaussian, GaussianVAR
 from atsmjax.runtime.compiling import program
 
-
-class ShadowModel(Protocol):
-    """What the simulations need of the model."""
-
-    @property
-    def n_factors(self) -> int: ...
-
-    @property
-    def core(self) -> ShadowFactors: ...
-
-    def states(self, params: Params, data: ShadowData) -> States: ...
-
-    def priced(self, params: Params, data: ShadowData, horizon: int) -> Any: ...
-
-
 # Paths come in batches of this size: one shape to compile, and their spread gives standard errors.
 BATCH = 2000
 _REPORT_PATHS = 20_000
@@ -42,10 +24,10 @@ _REPORT_YEARS = 5
 
 
 def pricing_errors(
-    model: ShadowModel, params: Params, data: ShadowData, states: np.ndarray, grid: MaturityGrid, paths: int, seed: int
+    core: ShadowFactors, params: Params, data: ShadowData, states: np.ndarray, grid: MaturityGrid, paths: int, seed: int
 ) -> dict[str, Float[np.ndarray, "date maturity"]]:
     """Yields and one-period forwards by simulation, the approximation's errors, and the standard errors of both."""
-    batches = [_priced(model, params, data, states, grid, key) for key in _keys(seed, paths)]
+    batches = [_priced(core, params, data, states, grid, key) for key in _keys(seed, paths)]
     found = {}
     for name, (simulated, approximate) in jax.tree.map(lambda *each: np.stack(each), *batches).items():
         found[name] = simulated.mean(axis=0)
@@ -55,7 +37,7 @@ def pricing_errors(
 
 
 def lifted_off(
-    model: ShadowModel,
+    core: ShadowFactors,
     params: Params,
     data: ShadowData,
     current: Gaussian,
@@ -67,19 +49,18 @@ def lifted_off(
     """Give, under each measure, the probability that the shadow rate has been above `threshold` by period 0, 1, 2,
     ...
     """
-    batches = [_lifted_off(model, params, data, current, threshold, horizon, key) for key in _keys(seed, paths)]
+    batches = [_lifted_off(core, params, data, current, threshold, horizon, key) for key in _keys(seed, paths)]
     return jax.tree.map(lambda *each: np.mean(each, axis=0), *batches)
 
 
-def tables(model: ShadowModel, params: Params, data: ShadowData) -> dict[str, pd.DataFrame]:
-    """Give the tables for a fit's report, on its last date."""
-    current = _filtered(model, params, data, len(data.complete()) - 1)
+def tables(core: ShadowFactors, params: Params, data: ShadowData, current: Gaussian) -> dict[str, pd.DataFrame]:
+    """Give the tables for a fit's report, at the `current` state, which is that of its last date."""
     year = data.grid.periods_per_year
     state = np.asarray(current.mean)
-    errors = pricing_errors(model, params, data, state[None], data.grid, _REPORT_PATHS, 0)
+    errors = pricing_errors(core, params, data, state[None], data.grid, _REPORT_PATHS, 0)
     shown = {name: values[0].round(2) + 0.0 for name, values in errors.items() if name.endswith("_bp")}
     found = {"Approximation less Monte Carlo on the last date": pd.DataFrame(shown, list(data.labels))}
-    lifted = lifted_off(model, params, data, current, state[-1], _REPORT_YEARS * year, _REPORT_PATHS, 0)
+    lifted = lifted_off(core, params, data, current, state[-1], _REPORT_YEARS * year, _REPORT_PATHS, 0)
     if lifted["physical"][0] < 0.99:
         months = np.array([0, 3, 6, *range(12, 12 * _REPORT_YEARS + 1, 12)])
         by_then = {name: values[months * year // 12].round(2) for name, values in lifted.items()}
@@ -91,21 +72,16 @@ def _keys(seed: int, paths: int) -> np.ndarray:
     return np.random.default_rng(seed).integers(2**31, size=-(-paths // BATCH))
 
 
-@program(0, seldom=True)
-def _filtered(model: ShadowModel, params: Params, data: ShadowData, date: int) -> Gaussian:
-    return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
-
-
 @program(0)
 def _priced(
-    model: ShadowModel, params: Params, data: ShadowData, states: Array, grid: MaturityGrid, seed: int
+    core: ShadowFactors, params: Params, data: ShadowData, states: Array, grid: MaturityGrid, seed: int
 ) -> dict[str, tuple[Array, Array]]:
     horizon = grid.shifted(1).horizon
-    pricing = model.core.shadow_pricing(params, data)
+    pricing = core.shadow_pricing(params, data)
     simulated = simulated_forwards(
         jax.random.key(seed), *pricing, states[:, :-1], states[:, -1], horizon, grid.periods_per_year, BATCH // 2
     )
-    approximate = model.priced(params, data, horizon)
+    approximate = core.priced(params, data, horizon)
     return {
         name: (simulated[:, : weights.shape[1]] @ weights.T, curves.at_states(approximate.combined(weights), states))
         for name, weights in {"yield": curves.yield_weights(grid), "forward": curves.forward_weights(grid)}.items()
@@ -114,10 +90,10 @@ def _priced(
 
 @program(0, 5)
 def _lifted_off(
-    model: ShadowModel, params: Params, data: ShadowData, current: Gaussian, threshold: float, horizon: int, seed: int
+    core: ShadowFactors, params: Params, data: ShadowData, current: Gaussian, threshold: float, horizon: int, seed: int
 ) -> dict[str, Array]:
     keys = jax.random.split(jax.random.key(seed), horizon + 2)
-    shape = (BATCH, model.n_factors)
+    shape = (BATCH, core.n_factors)
     first = current.mean[:-1] + jax.random.normal(keys[0], shape) @ psd_sqrt(current.cov[:-1, :-1]).T
     root = psd_sqrt(params["shock_cov"])
 
@@ -130,5 +106,5 @@ def _lifted_off(
 
         return lax.scan(step, (first, jnp.zeros(BATCH, bool)), keys[1:])[1]
 
-    pricing = model.core.shadow_pricing(params, data)[0]
-    return {"physical": under(model.core.physical(params, data)), "risk_neutral": under(pricing)}
+    pricing = core.shadow_pricing(params, data)[0]
+    return {"physical": under(core.physical(params, data)), "risk_neutral": under(pricing)}
