@@ -86,7 +86,7 @@ def read_curves(source: Source, options: Options, parameter_months: Sequence[flo
 
 def _tables_told(source: Source, used: list[Table]) -> list[str]:
     sheets = dict.fromkeys(table.sheet for table in used)
-    unused = [table for table in source.tables if not any(table is other for other in used)]
+    unused = [table for table in source.tables if table not in used]
     notes = []
     if any(sheets):
         others = dict.fromkeys(repr(table.sheet) for table in unused if table.sheet not in sheets)
@@ -216,7 +216,7 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
         months = months or svensson.DEFAULT_MONTHS
         limits.require_cells(len(parameters), len(months))
         rates = svensson.svensson_yields(parameters, months)
-        columns = [_level(choice)] * len(months)
+        columns = [choice.columns[list(parameters).index("BETA0")]] * len(months)
         kind = "zero"
         evidence = "Svensson parameters, with taus in years"
     else:
@@ -238,10 +238,6 @@ def _curve(choice: _Choice, options: Options, known_unit: str | None, months: Se
     notes = [*table.notes, *notes, *units.suspicions(rates)]
     unit = column_units[0] if len(set(column_units)) == 1 else None
     return Curve(rates, kind, compounding, evidence, first.real, table.title, notes, unit)
-
-
-def _level(choice: _Choice) -> Column:
-    return next(c for c, meaning in zip(choice.columns, choice.meanings, strict=True) if meaning.parameter == "BETA0")
 
 
 def _column_units(

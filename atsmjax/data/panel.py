@@ -107,11 +107,8 @@ class Panel(abc.ABC):
 
     def require_zero_curve(self, message: str) -> None:
         """Raise `InputError` with this message unless the panel is one curve, which has a rate at any maturity."""
-        raise InputError(message)
-
-    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
-        """Count the first rows that a file with only these `observed` cells would not give."""
-        return 0
+        if not self.is_one_curve:
+            raise InputError(message)
 
     def exported(self) -> pd.DataFrame:
         """Give the table from which the readers would make this panel again."""
@@ -149,12 +146,6 @@ class CurvePanel(Panel):
 
     def quoted_curves(self) -> list[QuotedCurve]:
         return [QuotedCurve("", "percent", self.labels, self.months)]
-
-    def require_zero_curve(self, message: str) -> None:
-        pass
-
-    def _leading_dates_to_drop(self, observed: np.ndarray) -> int:
-        return int(observed.any(axis=1).argmax())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -335,7 +326,8 @@ def window_to(panel: SomePanel, end: int, size: int | None = None) -> SomePanel:
     """
     first = 0 if size is None else end + 1 - size
     observed = ~np.isnan(panel.values[first : end + 1])
-    first += panel._leading_dates_to_drop(observed)
+    if panel.is_one_curve:
+        first += int(observed.any(axis=1).argmax())
     return rows(panel, first, end + 1).only(observed.any(axis=0))
 
 

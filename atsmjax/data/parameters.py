@@ -130,5 +130,5 @@ def _joined(sources: list[Source]) -> list[Source]:
     text = "\n".join(table.text for table in partial)
     notes = list(dict.fromkeys(note for table in partial for note in table.notes))
     whole = Table(frame.index, columns, text, partial[0].period, notes, title)
-    rest = [replace(s, tables=[t for t in s.tables if not any(t is other for other in partial)]) for s in sources]
+    rest = [replace(s, tables=[t for t in s.tables if t not in partial]) for s in sources]
     return [Source(title, [whole]), *(source for source in rest if source.tables)]

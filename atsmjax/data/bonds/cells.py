@@ -11,7 +11,7 @@ from atsmjax.data.bonds.headers import PRICES, Header, find_header
 from atsmjax.data.tables import Hints, NoTableError, numbers
 from atsmjax.data.tables.body import bad_date
 from atsmjax.data.tables.date_order import Order, UnreadableDateError
-from atsmjax.data.tables.dates import are_dates, text_of, to_dates
+from atsmjax.data.tables.dates import are_dates, as_texts, text_of, to_dates
 from atsmjax.data.tables.grid import Grid
 from atsmjax.data.wording import folded, listed, shortened
 from atsmjax.errors import InputError, require_choice
@@ -49,7 +49,7 @@ def read_cells(grid: Grid, hints: Hints, labels: Mapping[str, str], select: Mapp
             raise InputError(f"{place} has more cells than the header. Is there a stray separator?")
     for name, wanted in select.items():
         require_choice("column", folded(name), map(folded, header.names))
-        texts = _texts(columns[list(map(folded, header.names)).index(folded(name))])
+        texts = as_texts(columns[list(map(folded, header.names)).index(folded(name))])
         require_choice(f"value of {name}", folded(wanted), map(folded, texts[kept].unique()))
         kept &= texts.isin([text for text in texts.categories if folded(text) == folded(wanted)])
     index = first + np.flatnonzero(kept)
@@ -57,7 +57,7 @@ def read_cells(grid: Grid, hints: Hints, labels: Mapping[str, str], select: Mapp
     found = _dates({field: cells[field] for field in DATES if field in cells}, hints, grid, index)
     for field, column in cells.items():
         if field not in DATES:
-            found[field] = _numbers(field, column, notation, grid, index) if field in NUMBERS else _texts(column)
+            found[field] = _numbers(field, column, notation, grid, index) if field in NUMBERS else as_texts(column)
     if "coupon" not in found and "name" in found:
         found["coupon"] = np.array([_coupon_in(name) for name in found["name"].categories])[found["name"].codes]
     return pd.DataFrame(found, index, copy=False)
@@ -159,9 +159,3 @@ def _coupon_in(name: str) -> float:
 def _plain_fractions(text: str) -> str:
     spaced = re.sub("(?<=[0-9])([\u00bc-\u00be\u215b-\u215e])", r" \1", text.strip())
     return unicodedata.normalize("NFKC", spaced).replace("\u2044", "/")
-
-
-def _texts(cells: np.ndarray) -> pd.Categorical:
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    merged, texts = pd.factorize(np.array([text_of(cell) for cell in distinct], object))
-    return pd.Categorical.from_codes(merged[codes], texts)

@@ -191,11 +191,8 @@ def _table(
         return tables[0], places, names
     joined = pd.concat(tables)
     texts = {name for table in tables for name in table.select_dtypes("category")}
-    return (
-        joined.assign(**{name: joined[name].astype(object).fillna("").astype("category") for name in texts}),
-        places,
-        names,
-    )
+    categories = {name: joined[name].astype(object).fillna("").astype("category") for name in texts}
+    return joined.assign(**categories), places, names
 
 
 def _dates(cells: pd.Series, settings: Options) -> tuple[pd.DatetimeIndex, str]:

@@ -109,6 +109,12 @@ def text_of(cell: object) -> str:
     return "" if cell is None or cell is pd.NaT or cell is pd.NA else str(cell)
 
 
+def as_texts(cells: np.ndarray) -> pd.Categorical:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array([text_of(cell) for cell in distinct], object))
+    return pd.Categorical.from_codes(merged[codes], texts)
+
+
 def is_date(cell: object) -> bool:
     """Spelled like a date, even if like one that does not exist, or like a number too."""
     return isinstance(cell, datetime.date | pd.Period) or _fields(text_of(cell)) is not None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.data import limits
-from atsmjax.data.tables.dates import text_of
+from atsmjax.data.tables.dates import as_texts, text_of
 from atsmjax.data.tables.header import plain, with_unit
 from atsmjax.data.tables.table import Column, Table
 from atsmjax.data.wording import listed
@@ -36,37 +36,37 @@ def widened(table: Table) -> Table:
     if not (repeated or named_values):
         return table
     keys = keys or [c for c in table.columns if c.is_text and _SERIES.fullmatch(plain(c.name))][:1]
-    others = [column for column in table.columns if not _among(column, [*keys, *named_values])]
-    codes = {id(column): _codes(column) for column in [*keys, *others]}
+    others = [column for column in table.columns if column not in [*keys, *named_values]]
+    codes = {column: as_texts(column.cells).codes for column in [*keys, *others]}
     date_codes, dates = pd.factorize(table.dates, sort=True)
 
     def repeats(columns: list[Column]) -> int:
-        return int(pd.MultiIndex.from_arrays([date_codes, *(codes[id(c)] for c in columns)]).duplicated().sum())
+        return int(pd.MultiIndex.from_arrays([date_codes, *(codes[c] for c in columns)]).duplicated().sum())
 
     # More keys, until each row has its own: of the columns that tell most rows apart, the one with fewest values.
     possible = [c for c in others if c.is_text or (c.has_numbers and (c.values == np.rint(c.values)).all())]
     while repeated and possible and (left := repeats(keys)):
-        best = min(possible, key=lambda column: (repeats([*keys, column]), codes[id(column)].max()))
+        best = min(possible, key=lambda column: (repeats([*keys, column]), codes[column].max()))
         if repeats([*keys, best]) > left / 4 and (repeats(possible + keys) or repeats([*keys, best]) == left):
             break
         keys.append(best)
-    values = [column for column in table.columns if column.has_numbers and not _among(column, keys)]
+    values = [column for column in table.columns if column.has_numbers and column not in keys]
     values = named_values or values
-    descriptions = [column for column in others if column.is_text and not _among(column, keys)]
+    descriptions = [column for column in others if column.is_text and column not in keys]
     if not (keys and values):
         # One series, which the columns that never change describe.
-        details = tuple(text_of(column.cells[0]) for column in descriptions if not codes[id(column)].any())
+        details = tuple(text_of(column.cells[0]) for column in descriptions if not codes[column].any())
         for column in named_values:
             column.details += details
         return table
 
-    series, _ = pd.factorize(pd.MultiIndex.from_arrays([codes[id(key)] for key in keys]))
+    series, _ = pd.factorize(pd.MultiIndex.from_arrays([codes[key] for key in keys]))
     count = series.max() + 1
     limits.require_shape(len(dates), count * len(values))
     columns = []
     for rows in np.split(np.argsort(series, kind="stable"), np.cumsum(np.bincount(series))[:-1]):
         name = " ".join(_key_text(key, rows[0]) for key in keys)
-        same = [c for c in descriptions if (codes[id(c)][rows] == codes[id(c)][rows[0]]).all()]
+        same = [c for c in descriptions if (codes[c][rows] == codes[c][rows[0]]).all()]
         details = tuple(text_of(column.cells[rows[0]]) for column in same)
         for value in values:
             spread = _spread(value.values[rows], date_codes[rows], dates, name)
@@ -76,15 +76,6 @@ def widened(table: Table) -> Table:
             )
     note = f"Layout: long, with {listed(c.name for c in values)} by date and {listed(key.name for key in keys)}."
     return dataclasses.replace(table, dates=dates.rename("date"), columns=columns, notes=[*table.notes, note])
-
-
-def _among(column: Column, columns: list[Column]) -> bool:
-    return any(column is other for other in columns)
-
-
-def _codes(column: Column) -> np.ndarray:
-    codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
-    return pd.factorize(np.array([text_of(cell) for cell in distinct], dtype=object))[0][codes]
 
 
 def _key_text(key: Column, row: int) -> str:

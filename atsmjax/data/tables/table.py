@@ -15,7 +15,7 @@ class NoTableError(InputError):
     """Nothing of the kind sought, as opposed to a table with a fault. A workbook's other sheets may have it."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """`details` is what else the file says of this column, and `unit` the sign that its cells carry.
 
@@ -40,7 +40,7 @@ class Column:
         return self.fault is not None and not self.has_numbers
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     """`text` holds the titles and notes. `period` is the frequency, if the dates name periods and no days."""
 
