@@ -9,7 +9,7 @@ from atsmjax.core.description import Output
 from atsmjax.data.panel import Panel
 from atsmjax.report.chart import BLACK, Chart, Curve, CurvesOnDate, Style, Trace, trace_of
 from atsmjax.report.maturities import KeyMaturities, as_maturities, key_maturities, nearest, offered
-from atsmjax.report.words import RATE, in_years, readable
+from atsmjax.report.words import in_years, readable
 from atsmjax.results.programs import FORECAST_YEARS
 from atsmjax.results.view import ResultView, Series
 
@@ -115,10 +115,6 @@ def loadings_chart(panel: Panel, loadings: pd.DataFrame) -> Chart:
     table = loadings.set_axis(np.array(panel.months) / 12)
     traces = [Trace(readable(name), table[name], "marked", i) for i, name in enumerate(table)]
     return Chart("How each factor moves the curve", "Loading", {"": traces}, across="Maturity, years")
-
-
-def volatility_chart(volatilities: Series) -> Chart:
-    return maturities_chart(volatilities, "Conditional volatility of yields", RATE)
 
 
 def forecast_chart(panel: Panel, forecast: Callable[[int], Series]) -> Chart:

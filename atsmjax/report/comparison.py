@@ -201,7 +201,8 @@ def _cautions(views: Views, premia: _Premia | None, numbers: dict[str, pd.DataFr
 
 def _premium_charts(premia: _Premia) -> list[Chart]:
     colours = {name: i for i, name in enumerate(premia.by_result)}
-    shared = [label for label in next(iter(premia.at(premia.label).values())).values if _in_all(premia, label)]
+    shown = premia.at(premia.label)
+    shared = [label for label in next(iter(shown.values())).values if shown.keys() <= premia.at(label).keys()]
     n_dates = sum(len(premium.values) for premium in premia.by_result.values())
     labels = sorted({*offered(as_maturities(shared), n_dates), premia.label}, key=to_months)
 
@@ -222,7 +223,7 @@ def _premium_charts(premia: _Premia) -> list[Chart]:
     def chart(title: str, traces: Any) -> Chart:
         return Chart(title, RATE, {readable(label): traces(label) for label in labels}, readable(premia.label))
 
-    names = list(premia.at(premia.label))
+    names = list(shown)
     found = [chart("Term premia", functools.partial(lines, names=names, banded=False))]
     if len(names) > 1 and len(premia.table(premia.label).dropna()):
         found.append(chart("The range across the results", across))
@@ -231,10 +232,6 @@ def _premium_charts(premia: _Premia) -> list[Chart]:
         for name in names
         if premia.by_result[name].bands is not None
     ]
-
-
-def _in_all(premia: _Premia, label: str) -> bool:
-    return premia.at(premia.label).keys() <= premia.at(label).keys()
 
 
 def _fit_parts(views: Views, statistics: pd.DataFrame) -> list[Part]:

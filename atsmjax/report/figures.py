@@ -1,7 +1,5 @@
 """Which charts each kind of result gets, and in what order."""
 
-from typing import NamedTuple
-
 from atsmjax.report import bonds, charts, revisions
 from atsmjax.report.chart import AnyChart, Chart, Trace
 from atsmjax.report.tables import fitting_errors
@@ -9,17 +7,11 @@ from atsmjax.report.words import RATE, readable
 from atsmjax.results.view import ResultView, Series
 
 
-class Figures(NamedTuple):
-    """The charts of a result's answers, and those of how well it fits."""
-
-    answers: list[AnyChart]
-    of_fit: list[AnyChart]
-
-
-def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
+def charts_of(view: ResultView, series: dict[str, Series]) -> tuple[list[AnyChart], list[AnyChart]]:
+    """Give the charts of a result's answers, and those of how well it fits."""
     if view.kind == "realtime":
         own = _own_question(view, series, " as known on each date")
-        return Figures([*own, *revisions.premium_charts(view, series)], list(revisions.record_charts(view)))
+        return [*own, *revisions.premium_charts(view, series)], list(revisions.record_charts(view))
     model = view.model
     fitted = series["fitted"].values
     errors = fitting_errors(view, series)["RMSE"]
@@ -28,12 +20,13 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
     else:
         curves = [bonds.curve_through(view.bonds, series, view.panel.months)]
     if len(fitted) == 1:
-        return Figures(list(curves), [charts.errors_chart(errors, "Absolute error")])
+        return list(curves), [charts.errors_chart(errors, "Absolute error")]
     named: dict[str, list] = {"curves": curves if view.panel.is_one_curve else []}
     if view.bonds is not None:
         named["zero_yields"] = [charts.maturities_chart(series["zero_yields"], "Zero-coupon yields", RATE)]
     if "volatilities" in series:
-        named["volatilities"] = [charts.volatility_chart(series["volatilities"])]
+        title = "Conditional volatility of yields"
+        named["volatilities"] = [charts.maturities_chart(series["volatilities"], title, RATE)]
     if view.forecast:
         named["forecast"] = [charts.forecast_chart(view.panel, view.forecast)]
     if "Loadings" in view.tables:
@@ -47,7 +40,7 @@ def charts_of(view: ResultView, series: dict[str, Series]) -> Figures:
         charts.columns_chart(states, model.factor_names, "Factors", model.state_unit),
         *([_slowest_chains(view)] if view.kind == "posterior" else []),
     ]
-    return Figures([*answers, *(chart for group in named.values() for chart in group)], of_fit)
+    return [*answers, *(chart for group in named.values() for chart in group)], of_fit
 
 
 def _own_question(view: ResultView, series: dict[str, Series], when: str = "") -> list[Chart]:

@@ -16,7 +16,7 @@ _SHOWN_BELOW = ("P eigenvalues", "Q eigenvalues", "Not shown")
 def report_of(
     view: ResultView, series: dict[str, Series], answer: Answer, cautions: list[str], title: str | None
 ) -> str:
-    figures = charts_of(view, series)
+    of_answers, of_fit = charts_of(view, series)
     facts = {name: in_years(fact) for name, fact in text.facts(view, series).items() if name not in _SHOWN_BELOW}
     failure = f"The estimation did not converge, so do not rely on these numbers: {view.message}."
     lead: list[Part] = [Paragraph(sentence, "lead") for sentence in origin_sentences(view.panel.origin)]
@@ -27,8 +27,8 @@ def report_of(
     sections: dict[str, list[Part]] = {
         "": [*lead, *revision_parts(view, series)],
         "Cautions": [Paragraph(in_years(caution), "caution") for caution in cautions],
-        "Charts": [CHART_HELP, *figures.answers] if figures.answers else [],
-        "Fit": [Facts(facts), *figures.of_fit, *_readable(tables.fit_tables(view, series))],
+        "Charts": [CHART_HELP, *of_answers] if of_answers else [],
+        "Fit": [Facts(facts), *of_fit, *_readable(tables.fit_tables(view, series))],
         "Estimates": [*estimate_parts(view), *_readable(tables.closing_tables(view))],
     }
     subtitle = f"{view.model.title}. " * bool(title) + in_years(f"{view.panel!r}.")

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -35,6 +35,7 @@ class Facts(NamedTuple):
 
 
 Part = Paragraph | Table | Facts | AnyChart
+_GRIDS = {Table: "tables", Chart: "charts", CurvesOnDate: "charts"}
 CHART_HELP = Paragraph(
     "Point at a chart for its values, drag to zoom, and double-click to see all of it. "
     "A click in the legend hides a line.",
@@ -77,19 +78,25 @@ def _asset(name: str) -> str:
 def _section(heading: str, parts: Sequence[Part]) -> str:
     """Charts that follow each other share a grid, and so do tables."""
     found = [f"<h2>{escape(heading)}</h2>"] if heading else []
-    for group, members in itertools.groupby(parts, lambda part: _LAYOUTS[type(part)][0]):
-        inner = "\n".join(_LAYOUTS[type(part)][1](part) for part in members)
+    for group, members in itertools.groupby(parts, lambda part: _GRIDS.get(type(part))):
+        inner = "\n".join(map(_html, members))
         found.append(f'<div class="{group}">{inner}</div>' if group else inner)
     return "\n".join(found)
 
 
-def _paragraph(paragraph: Paragraph) -> str:
-    return f'<p class="{paragraph.kind}">{escape(paragraph.text)}</p>'
-
-
-def _facts(facts: Facts) -> str:
-    rows = (_row([name], [value]) for name, value in facts.by_name.items())
-    return f'<table class="facts">{"".join(rows)}</table>'
+def _html(part: Part) -> str:
+    match part:
+        case Paragraph(text, kind):
+            return f'<p class="{kind}">{escape(text)}</p>'
+        case Facts(by_name):
+            rows = (_row([name], [value]) for name, value in by_name.items())
+            return f'<table class="facts">{"".join(rows)}</table>'
+        case Table():
+            return _table(part)
+        case Chart():
+            return _chart(part)
+        case CurvesOnDate():
+            return _figure(part.title, '<input type="date" aria-label="Date"><input type="range" aria-label="Date">')
 
 
 def _table(table: Table) -> str:
@@ -115,19 +122,6 @@ def _chart(chart: Chart) -> str:
     return _figure(chart.title, choice if len(chart.views) > 1 else f"<span>{escape(chart.shown)}</span>")
 
 
-def _curves_on_date(chart: CurvesOnDate) -> str:
-    return _figure(chart.title, '<input type="date" aria-label="Date"><input type="range" aria-label="Date">')
-
-
 def _figure(title: str, controls: str) -> str:
     caption = f'<b>{escape(title)}</b>{controls}<span class="banded" hidden>shaded: 90% band</span>'
     return f'<figure><figcaption>{caption}</figcaption><div class="plot"></div></figure>'
-
-
-_LAYOUTS: dict[type, tuple[str, Any]] = {
-    Paragraph: ("", _paragraph),
-    Facts: ("", _facts),
-    Table: ("tables", _table),
-    Chart: ("charts", _chart),
-    CurvesOnDate: ("charts", _curves_on_date),
-}
