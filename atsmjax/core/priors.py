@@ -72,11 +72,9 @@ class _Term(eqx.Module):
     def log_density(self, entries: Array) -> Array:
         value = self.layout.assemble(entries[np.array(self.indices)])
         density = jnp.where(self.distribution.support(value), self.distribution.log_prob(value), -jnp.inf)
-        return (
-            density.sum()
-            if self.is_joint
-            else jnp.where(np.array(self.counted), self.layout.entries(density), 0.0).sum()
-        )
+        if self.is_joint:
+            return density.sum()
+        return jnp.where(np.array(self.counted), self.layout.entries(density), 0.0).sum()
 
     def limit(self, name: str, default: float) -> np.ndarray:
         bound = default if self.is_joint else getattr(self.distribution.support, name, default)

@@ -1,7 +1,6 @@
 """Changes of measure that keep a process in its family: Dittmar, Hsu and Roussellet, appendix G."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,7 +12,6 @@ from atsmjax.processes.gaussian import GaussianVAR
 from atsmjax.processes.volatility import StochasticVolatilityVAR
 
 
-@functools.singledispatch
 def change_measure(process: Any, prices: Array, slopes: Array | None = None) -> Any:
     """Weight a process's outcomes by `exp(prices @ next state)`. Minus the `prices` changes back.
 
@@ -32,32 +30,25 @@ def change_measure(process: Any, prices: Array, slopes: Array | None = None) -> 
         >>> print(change_measure(physical, jnp.array([2.0])).intercept)
         [0.5]
     """
+    match process:
+        case GaussianVAR():
+            transition = process.transition if slopes is None else process.transition + process.shock_cov @ slopes
+            return GaussianVAR(process.intercept + process.shock_cov @ prices, transition, process.shock_cov)
+        case GammaVAR():
+            ratio = _ratio(process.scale, prices)
+            transition = ratio[:, None] ** 2 * process.transition
+            return GammaVAR(process.shape, ratio**2 * process.base, transition, ratio * process.scale)
+        case GaussianAndGamma():
+            gaussian = change_measure(process.gaussian, prices[: process.n_gaussian], slopes)
+            return GaussianAndGamma(gaussian, change_measure(process.gamma, prices[process.n_gaussian :]))
+        case StochasticVolatilityVAR():
+            return _of_volatility(process, prices)
+        case WithEvents():
+            return _of_events(process, prices, slopes)
     raise TypeError(f"There is no change of measure for {type(process).__name__}.")
 
 
-@change_measure.register
-def _of_gaussian(process: GaussianVAR, prices: Array, slopes: Array | None = None) -> GaussianVAR:
-    transition = process.transition if slopes is None else process.transition + process.shock_cov @ slopes
-    return GaussianVAR(process.intercept + process.shock_cov @ prices, transition, process.shock_cov)
-
-
-@change_measure.register
-def _of_gamma(process: GammaVAR, prices: Array, slopes: None = None) -> GammaVAR:
-    ratio = _ratio(process.scale, prices)
-    transition = ratio[:, None] ** 2 * process.transition
-    return GammaVAR(process.shape, ratio**2 * process.base, transition, ratio * process.scale)
-
-
-@change_measure.register
-def _of_both(process: GaussianAndGamma, prices: Array, slopes: Array | None = None) -> GaussianAndGamma:
-    count = process.n_gaussian
-    return GaussianAndGamma(
-        change_measure(process.gaussian, prices[:count], slopes), change_measure(process.gamma, prices[count:])
-    )
-
-
-@change_measure.register
-def _of_volatility(process: StochasticVolatilityVAR, prices: Array, slopes: None = None) -> StochasticVolatilityVAR:
+def _of_volatility(process: StochasticVolatilityVAR, prices: Array) -> StochasticVolatilityVAR:
     count = len(process.scale)
     before = process.volatile
     after = change_measure(before, prices @ process.impact)
@@ -69,8 +60,7 @@ def _of_volatility(process: StochasticVolatilityVAR, prices: Array, slopes: None
     return dataclasses.replace(process, intercept=process.intercept + shift, transition=transition, scale=after.scale)
 
 
-@change_measure.register
-def _of_events(process: WithEvents, prices: Array, slopes: Array | None = None) -> WithEvents:
+def _of_events(process: WithEvents, prices: Array, slopes: Array | None) -> WithEvents:
     """A price on an event also prices the factors that make it likely."""
     of_factors = prices[: process.n_factors]
     of_events = prices[process.n_factors :]

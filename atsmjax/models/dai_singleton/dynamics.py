@@ -5,6 +5,7 @@ volatility factors and `p` has degree `n - m`. The other factors are `r` and its
 The curve's shape alone then tells the factors apart, so a change in the variances does not rotate them.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -78,14 +79,8 @@ def physical(family: Family, params: Params, pricing: StochasticVolatilityVAR, y
         own = _block(params, "transition", k, k)
         on_volatile = _block(params, "transition_v", k, m)
         intercept = mean - own @ mean - on_volatile @ jnp.linalg.solve(jnp.eye(m) - among, inflow)
-    return StochasticVolatilityVAR(
-        jnp.concatenate([inflow, intercept]),
-        jnp.block([[among, jnp.zeros((m, k))], [on_volatile, own]]),
-        pricing.scale,
-        pricing.shock_loadings,
-        pricing.base_cov,
-        pricing.cov_slopes,
-    )
+    transition = jnp.block([[among, jnp.zeros((m, k))], [on_volatile, own]])
+    return dataclasses.replace(pricing, intercept=jnp.concatenate([inflow, intercept]), transition=transition)
 
 
 def _volatile_rows(

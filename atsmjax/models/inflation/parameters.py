@@ -37,10 +37,6 @@ def of_persistent_surveys() -> dict[str, Parameter]:
     return {"survey_autocorrelation": Parameter(Between(0.0, _MOST_PERSISTENCE), default=0.8)}
 
 
-def of_price_index(factors: tuple[str, ...]) -> dict[str, Parameter]:
-    return {"inflation_exposure": Parameter(Real(), (factors,)), "inflation_sd": Parameter(Scale(1.0, 0.01))}
-
-
 def priors() -> dict[str, Any]:
     """Give wide priors."""
     from numpyro.distributions import HalfNormal, Normal, Uniform

@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.components import fill_gaps
-from atsmjax.core.constraints import Real
+from atsmjax.core.constraints import Real, Scale
 from atsmjax.core.description import Constants, Example, Output, States
 from atsmjax.core.hints import Headline, ReportSpec, SearchEffort, SearchHints, option_variants
 from atsmjax.core.model import Model
@@ -167,7 +167,8 @@ class RealNominal(Model):
         if has_free_spread:
             blocks["inflation_loading"] = Parameter(Real(), (factors,))
         if self._has_index:
-            blocks |= parameters.of_price_index(factors)
+            blocks["inflation_exposure"] = Parameter(Real(), (factors,))
+            blocks["inflation_sd"] = Parameter(Scale(1.0, 0.01))
         if self.liquidity != "none":
             blocks |= parameters.of_liquidity(has_mean=has_free_spread or self._observes, is_observed=self._observes)
         if self.seasonality:

@@ -91,9 +91,5 @@ def _states(model: GaussianCurveModel, params: Params, data: CurveData) -> State
         jnp.einsum("tim,tm->ti", projection, data.observations.values),
         (projection * params["error_sd"] ** 2) @ projection.mT,
     )
-    return States(
-        *(
-            jax.tree.map(lambda ours, kalman: jnp.where(enough, ours.T, kalman.T).T, fitted, fallback)
-            for fallback in model.states(params, data)
-        )
-    )
+    fallback = model.states(params, data)
+    return jax.tree.map(lambda ours, kalman: jnp.where(enough, ours.T, kalman.T).T, States(fitted, fitted), fallback)

@@ -5,6 +5,7 @@ A state is the factors' mean, the regimes' probabilities, and then each regime's
 
 import abc
 import math
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -128,9 +129,7 @@ class RegimeModel(Model):
         return States(with_shares(filtered), with_shares(hamilton_smoother(chain).sum(axis=1)))
 
     def curves(self, params: Params, data: RegimeData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
-        def log_prices(grid: MaturityGrid) -> Affine:
-            return self.log_prices(params, data, grid)
-
+        log_prices = partial(self.log_prices, params, data)
         moments = jax.vmap(self._moments)(states)
         return curves.by_date(log_prices, self.physical(params, data), self.short_rates(params, data), moments, grid)
 

@@ -15,16 +15,13 @@ from atsmjax.models.regimes.inputs import RegimeData
 
 
 def em_step(model: RegimeModel, data: RegimeData, space: ParameterSpace, point: Point) -> tuple[Point, Array]:
-    def complete(point: Point) -> tuple[Array, HiddenRegimes]:
-        """The log density of each date's pair of regimes and of its data, and the chain."""
+    def complete(point: Point) -> tuple[Array, tuple[Array, HiddenRegimes]]:
+        """The log density of each date's pair of regimes and of its data, and beside it that again with the chain."""
         chain = model.chain(space.assemble(space.constrain(point)), data)
-        return chain.log_weights.at[0].add(chain.log_initial[:, None]).ravel(), chain
-
-    def with_values(point: Point) -> tuple[Array, tuple]:
-        logs, chain = complete(point)
+        logs = chain.log_weights.at[0].add(chain.log_initial[:, None]).ravel()
         return logs, (logs, chain)
 
-    scores, (logs, chain) = jax.jacfwd(with_values, has_aux=True)(point)
+    scores, (logs, chain) = jax.jacfwd(complete, has_aux=True)(point)
     # The empty dates that pad the sample would only slow EM down.
     shares = (hamilton_smoother(chain) * data.within[:, None, None]).ravel()
     information = (scores.T * shares) @ scores
