@@ -10,7 +10,7 @@ from atsmjax.core.capabilities import Amends
 from atsmjax.core.estimators import Steps
 from atsmjax.core.optimum import Maximum
 from atsmjax.estimation.batching.lockstep import run_alone, side_by_side
-from atsmjax.estimation.inference import entries_jacobian
+from atsmjax.estimation.inference import jacobian_and_entries
 from atsmjax.estimation.problem import Problem
 from atsmjax.estimation.search.ascent import Start
 from atsmjax.estimation.search.multistart import Search
@@ -60,7 +60,8 @@ class _Optimum:
         centre = gradient(np.zeros(len(changes)))
         slopes = np.column_stack([(gradient(_STEP * change) - centre) / _STEP for change in changes.T])
         on_bound = self._quadratic.on_bound(self.space.nearest_folds(self._point))
-        return entries_jacobian(self.space, self._point) @ self._quadratic.covariance("hessian", on_bound) @ slopes
+        jacobian = np.asarray(jacobian_and_entries(self.space, self._point)[0])
+        return jacobian @ self._quadratic.covariance("hessian", on_bound) @ slopes
 
     def held_maxima(self, index: int, starts: Sequence[np.ndarray]) -> list[Maximum | None]:
         found: list[Maximum | None] = [None] * len(starts)

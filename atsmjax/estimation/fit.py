@@ -232,9 +232,8 @@ def fit_many(
         return length, width, *(read[name].values.astype(np.float32) for name in names)
 
     results = batches.run(work, len(chunks), "Panels", inputs)
-    found = dict(
-        zip((name for chunk in chunks for name in chunk[0]), (f for one in results for f in one["fits"]), strict=True)
-    )
+    in_order = [name for names, _, _ in chunks for name in names]
+    found = dict(zip(in_order, (each for result in results for each in result["fits"]), strict=True))
     fits = {name: Fit.decoded(setups[name].model, found[name]) if is_shared else found[name] for name in panels}
     if failed := [repr(name) for name, result in fits.items() if not result.converged]:
         warnings.warn(f"{model.name} did not converge on {', '.join(failed)}.", ConvergenceWarning, stacklevel=2)

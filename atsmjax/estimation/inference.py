@@ -30,7 +30,7 @@ def at_optimum(search: Search, method: str, kind: str, *, derived: bool = True) 
         entries, names, values, jacobian = with_derived(search.objective, best.point, True, search.derivatives.padded)
     else:
         names = space.names
-        jacobian, entries = jax.device_get(_constrained(space, best.point))
+        jacobian, entries = jax.device_get(jacobian_and_entries(space, best.point))
         values = entries
     on_bound = quadratic.on_bound(space.nearest_folds(best.point))
     status = _status(space, names)
@@ -115,12 +115,8 @@ def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[
 
 
 @program(seldom=True)
-def _constrained(space: ParameterSpace, point: Array) -> tuple[Array, Array]:
+def jacobian_and_entries(space: ParameterSpace, point: Array) -> tuple[Array, Array]:
     return jax.jacfwd(lambda point: (space.constrain(point),) * 2, has_aux=True)(point)
-
-
-def entries_jacobian(space: ParameterSpace, point: np.ndarray) -> np.ndarray:
-    return np.asarray(_constrained(space, point)[0])
 
 
 def status_notes(table: pd.DataFrame) -> list[str]:

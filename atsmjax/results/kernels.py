@@ -96,8 +96,6 @@ def draw_outcomes(model: Model, space: ParameterSpace, data: Any, horizon: int, 
     """Do as `draw_forecasts`, with shocks for each row."""
 
     def one(row: tuple[Array, ...]) -> Array:
-        return can.having(can.NonNormalForecasts, model).forecast_outcomes(
-            space.assemble(row[0]), data, Gaussian(*row[1:3]), horizon, row[3]
-        )
+        return forecast_outcomes(model, space.assemble(row[0]), data, Gaussian(*row[1:3]), horizon, row[3])
 
     return lax.map(one, rows)

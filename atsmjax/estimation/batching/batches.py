@@ -88,13 +88,11 @@ class Batches:
             idle.put(lane)
 
         def run_chunk(index: int) -> Content:
-            path = (
-                None
-                if self.checkpoint is None
-                else as_path(self.checkpoint) / (self._digest(index, inputs(index)) + checkpoints.SUFFIX)
-            )
-            if path is not None and (kept := checkpoints.kept(path)) is not None:
-                return kept
+            path = None
+            if self.checkpoint is not None:
+                path = as_path(self.checkpoint) / (self._digest(index, inputs(index)) + checkpoints.SUFFIX)
+                if (kept := checkpoints.kept(path)) is not None:
+                    return kept
             lane = idle.get()
             try:
                 with on_host():

@@ -1,7 +1,6 @@
 """Climbing a particle likelihood with Adam, from the optimum of a deterministic one and in its whitened coordinates."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -38,16 +37,10 @@ class NoisyLikelihood(eqx.Module):
         return found.loglik_terms.sum() + (0.0 if stage.rest is None else stage.rest(params, data).sum())
 
 
-class Ascent(NamedTuple):
-    entries: np.ndarray
-    converged: bool
-    message: str
-
-
 def ascend_noisy(
     quadratic: QuadraticApproximation, rng: np.random.Generator, report: Callable[[str], None]
-) -> Steps[Ascent]:
-    """Run the ascent for a `NoisyLikelihood` member.
+) -> Steps[tuple[np.ndarray, bool, str]]:
+    """Run the ascent for a `NoisyLikelihood` member, and give the entries, whether it converged, and why.
 
     The estimate is the mean of the last iterates, and their gradients judge it.
     """
@@ -74,7 +67,7 @@ def ascend_noisy(
             direction, memory = update(gradients[-1], memory)
             z = z + length * np.asarray(direction)
         if len(path) < _AVERAGED:
-            return Ascent((yield from ask(_entries, quadratic.point)), False, "the particle likelihood is not finite")
+            return (yield from ask(_entries, quadratic.point)), False, "the particle likelihood is not finite"
         z = np.mean(path[-_AVERAGED:], axis=0)
         last = np.array(gradients[-_AVERAGED:])
         noise = last.var(axis=0, ddof=1) / _AVERAGED
@@ -84,7 +77,7 @@ def ascend_noisy(
             break
     verdict = f"the particle gradient {'is' if gain < allowed else 'is still not'} zero within its noise"
     entries = yield from ask(_entries, quadratic.point + whitening @ z)
-    return Ascent(entries.astype(float), bool(gain < allowed), f"{verdict} after {(attempt + 1) * _STEPS} steps")
+    return entries.astype(float), bool(gain < allowed), f"{verdict} after {(attempt + 1) * _STEPS} steps"
 
 
 def _along_coordinates(quadratic: QuadraticApproximation) -> np.ndarray:
