@@ -23,7 +23,7 @@ def analyse(arguments: argparse.Namespace) -> int:
     if not isinstance(result := aj.load(arguments.saved), Estimated):
         raise InputError(f"{arguments.saved} holds real-time estimates. Analyse a fit, a posterior or a bootstrap.")
     folder = output_folder(arguments, arguments.saved, arguments.against)
-    if _needs_fit(arguments):
+    if any(option is not None for option in (arguments.given, arguments.against, arguments.form)):
         as_fit(result, arguments.saved)
     sentences = origin_sentences(result.data.origin)
     is_linear = isinstance(result.model, can.LinearDynamics)
@@ -73,10 +73,6 @@ def _dynamic(result: Any, horizon: int, maturities: str | None, options: dict[st
         table = table if options["level"] else pd.concat({"estimate": table}, axis=1)
         tables[name] = table if asked or options["of"] == "states" else table.loc[:, table.columns.isin(key, level=1)]
     return tables
-
-
-def _needs_fit(arguments: argparse.Namespace) -> bool:
-    return any(value is not None for value in (arguments.given, arguments.against, arguments.form))
 
 
 def _of_fit(fit: Any, arguments: argparse.Namespace) -> dict[str, pd.DataFrame]:

@@ -94,7 +94,6 @@ _COMPARISON: dict[str, dict[str, Any]] = {
     "column": {"metavar": "NAME", "help": "the column of that file, if its names do not tell"},
     "units": {"metavar": "NAME", "help": "of that column: percent (default), bp or decimal"},
 }
-_FLAGS = {"labels": ["--label"]}
 _DATES = ("start", "end", "maturities", "frequency", "market")
 _DISTRIBUTED = ("coordinator", "processes", "process_id")
 
@@ -114,8 +113,8 @@ def build_parser() -> argparse.ArgumentParser:
         for_bonds = added.add_argument_group("bond prices")
         for option, keywords in _OPTIONS.items():
             if option in options or (option == "overwrite" and "out" in options):
-                flags = _FLAGS.get(option, [f"--{option.replace('_', '-')}"])
-                (for_bonds if option in reading.BOND_OPTIONS else added).add_argument(*flags, dest=option, **keywords)
+                flag = "--label" if option == "labels" else f"--{option.replace('_', '-')}"
+                (for_bonds if option in reading.BOND_OPTIONS else added).add_argument(flag, dest=option, **keywords)
         return added
 
     for name, text, *more in (

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from atsmjax.data import maturities
-from atsmjax.data.publishers import Meaning, is_bundesbanks, recognise_code, recognise_layout
+from atsmjax.data.publishers import BUNDESBANK_TITLE, Meaning, recognise_code, recognise_layout
 from atsmjax.data.svensson import PARAMETER_COLUMNS
 from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import folded, listed
@@ -62,7 +62,7 @@ def meanings(table: Table, columns: list[Column], maturity_unit: str | None, not
         else:
             notes.append(f"Maturities: {listed((columns[i].details[0] for i in numbered), 2)} (stated in the file).")
     bare = {i: _BARE.fullmatch(folded(columns[i].name)) for i, meaning in enumerate(found) if meaning is None}
-    counts = {i: (m[1], m[2]) for i, m in bare.items() if m and (maturities.unit_named(m[1]) or _is_plain(m[1]))}
+    counts = {i: (m[1], m[2]) for i, m in bare.items() if m and (m[1] in maturities.UNIT_BY_WORD or _is_plain(m[1]))}
     counts = {i: count for i, count in counts.items() if count[1].strip("0.,")}
     # Where the user has labelled some columns, the numbers in the others' names are no maturities.
     if counts and table.has_header and not any(column.label for column in columns):
@@ -107,7 +107,7 @@ def _as_labelled(column: Column) -> Meaning:
         return Meaning()
     known = coded(column) or Meaning()
     if column.label in PARAMETER_COLUMNS:
-        annual = is_bundesbanks(folded(" ".join([column.name, *column.details])))
+        annual = BUNDESBANK_TITLE.search(folded(" ".join([column.name, *column.details])))
         return replace(
             known, months=None, parameter=column.label, compounding="annual" if annual else known.compounding
         )
@@ -163,10 +163,10 @@ def _bare_months(counts: dict[int, tuple[str, str]], text: str, unit: str | None
     numbers = {i: float(number.replace(",", ".")) for i, (_, number) in counts.items()}
     prefixes = {prefix for prefix, _ in counts.values()}
     # Alone, the y of y12 may stand for "yield".
-    own = {i: maturities.unit_named(prefix) for i, (prefix, _) in counts.items() if prefixes != {"y"}}
+    own = {i: maturities.UNIT_BY_WORD.get(prefix) for i, (prefix, _) in counts.items() if prefixes != {"y"}}
     if doubtful := [numbers[i] for i in counts if not own.get(i)]:
         stated = set(re.findall(r"(?:maturit\w+|tenors?|terms?|laufzeit)\W+(?:are )?(?:in )?(\w+)", words(text)))
-        named = {maturities.unit_named(word) for word in stated if len(word) > 1} - {None}
+        named = {maturities.UNIT_BY_WORD.get(word) for word in stated if len(word) > 1} - {None}
         how = "given" if unit else "stated in the file" if len(named) == 1 else "inferred"
         unit = unit or (named.pop() if len(named) == 1 else None) or maturities.infer_maturity_unit(doubtful)
         notes.append(f"Maturities: {listed((f'{number:g}' for number in doubtful), 4)} are in {unit} ({how}).")

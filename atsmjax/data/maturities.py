@@ -22,11 +22,11 @@ _SPELLINGS = {
     "months": "m mo mos mon mth mths month months monat monate mois mes meses mese mesi ヶ月 か月 カ月 个月 月 개월",
     "years": "y yr yrs year years j jahr jahre a an ans ano anos anno anni 年 년",
 }
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+UNIT_BY_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _COUNTED = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve"]
 _WORDS = {word: count for count, word in enumerate(_COUNTED, 1)} | {"fifteen": 15, "twenty": 20, "thirty": 30}
 NUMBER = r"(?:\d+(?:[.,]\d+)?|(?<![a-z\d])\.\d+)"
-_UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
+_UNIT = "|".join(sorted(UNIT_BY_WORD, key=len, reverse=True))
 _TERM = re.compile(rf"({NUMBER}|\b(?:{'|'.join(_WORDS)})(?=[- ]))[-_. ]{{0,2}}({_UNIT})(?![a-z])")
 _COUNT = rf"(?:{NUMBER}|\b(?:{'|'.join(_WORDS)}))"
 _UP_TO = r"(?:[-\u2013\u2014~<]|to|bis|a|ate|and|und|et|through|thru)"
@@ -60,7 +60,7 @@ def find_term(text: str) -> Term | None:
     # R and databases write 0.5 as 0_5 or 0p5.
     text = re.sub(r"(?<![\d.])(0|\d\d?(?=[_p](?:25|5|50|75)\D))[_p](\d+)", r"\1.\2", text)
     terms = list(_TERM.finditer(text))
-    units = [_UNITS[term[2]] for term in terms]
+    units = [UNIT_BY_WORD[term[2]] for term in terms]
     if len(terms) != 1 and not (units == ["years", "months"] and text[terms[0].end() : terms[1].start()] in ("", " ")):
         return None
     before = text[: terms[0].start()]
@@ -80,10 +80,6 @@ def is_band(text: str) -> bool:
     if mangled := _MANGLED_BAND.search(text):
         return int(mangled[1]) < int(mangled[2]) and mangled[2] not in _TWELFTHS
     return bool(_BAND.search(text))
-
-
-def unit_named(word: str) -> str | None:
-    return _UNITS.get(word)
 
 
 def in_months(count: float, unit: str) -> float:

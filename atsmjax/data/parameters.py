@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from atsmjax.data.labelling import with_labels
 from atsmjax.data.labels import coded
-from atsmjax.data.maturities import find_term, in_months, unit_named
+from atsmjax.data.maturities import UNIT_BY_WORD, find_term, in_months
 from atsmjax.data.sources import Source
 from atsmjax.data.svensson import PARAMETER_COLUMNS, missing_parameters
 from atsmjax.data.tables import Column, Table
@@ -46,7 +46,7 @@ def with_parameters(sources: list[Source]) -> list[Source]:
 def taus_in_years(column: Column) -> float:
     """Give the factor that turns this column into years, where its name states another unit."""
     match = _NAME.fullmatch(folded(column.name))
-    unit = unit_named(match["unit"] or "") if match and str(column.label).startswith("TAU") else None
+    unit = UNIT_BY_WORD.get(match["unit"] or "") if match and str(column.label).startswith("TAU") else None
     return in_months(1.0, unit) / 12 if unit else 1.0
 
 

@@ -90,7 +90,7 @@ _CODES: dict[str, Callable[[re.Match[str]], Meaning]] = {
         _H15, months=_months(m[1], m[2]), compounding=None, publisher="Reuters' codes"
     ),
 }
-_BUNDESBANK_TITLE = re.compile(
+BUNDESBANK_TITLE = re.compile(
     r"term structure of interest rates on listed federal ?securities|zinsstruktur.*bundeswert"
 )
 # FRED appends these to the code of a series that it has turned into changes or an index.
@@ -103,7 +103,7 @@ def recognise_code(text: str) -> Meaning | None:
     for code, read in _CODES.items():
         if match := re.search(rf"(?<![a-z0-9])(?:{code})(?![a-z0-9])(?P<ending>_\w+)?", text):
             return Meaning() if _TRANSFORMED.fullmatch(match["ending"] or "") or is_flag else read(match)
-    if _BUNDESBANK_TITLE.search(text) and (term := find_term(text)):
+    if BUNDESBANK_TITLE.search(text) and (term := find_term(text)):
         return replace(_BUNDESBANK, months=term.months, kind="par" if re.search("k?[ck]o?upon", text) else "zero")
     return None
 
@@ -131,10 +131,6 @@ def usual_date_order(names: Sequence[str]) -> str | None:
     names = [folded(name) for name in names]
     bills = all(re.fullmatch(r"\d+ weeks (bank discount|coupon equivalent)", name) for name in names)
     return "mdy" if bills or recognise_layout(names, "").publisher else None
-
-
-def is_bundesbanks(text: str) -> bool:
-    return bool(_BUNDESBANK_TITLE.search(text))
 
 
 def is_boards_curve_file(text: str) -> bool:

@@ -21,6 +21,7 @@ from atsmjax.filters.state_space import FilterResult, NonlinearStateSpace, Obser
 from atsmjax.filters.truncation import cut_at_zero, log_probability_above_zero
 from atsmjax.filters.update import Innovations, update_in_loop
 from atsmjax.processes import Affine, Gaussian, LinearProcess
+from atsmjax.processes.gaussian import marginal
 
 Linearise = Callable[[Measure, Gaussian], Affine]
 
@@ -149,16 +150,16 @@ class Forward(NamedTuple):
         return FilterResult(terms, self.filtered())
 
     def filtered(self) -> Gaussian:
-        return _first(self.updates.filtered, len(self.system.initial.mean))
+        return marginal(self.updates.filtered, slice(len(self.system.initial.mean)))
 
     def smoothed(self) -> Gaussian:
-        size = len(self.system.initial.mean)
+        own = slice(len(self.system.initial.mean))
         filtered, design, innovations, _ = self.updates
         transition = _carried(self.system)[0].transition
         transition = jnp.pad(transition, (0, design.shape[-1] - len(transition)))
         # Dates after the last with data, such as padding, must not inform the earlier ones through their cuts at zero.
         informative = jnp.cumsum(self.observations.dates[::-1])[::-1] > 0
-        return _first(kalman.backward(transition, filtered, design * informative[:, None, None], innovations), size)
+        return marginal(kalman.backward(transition, filtered, design * informative[:, None, None], innovations), own)
 
 
 def _as_nonlinear(system: System) -> NonlinearStateSpace:
@@ -197,7 +198,7 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
             return system.measurement(state) if inputs is None else system.measurement(state, inputs)
 
         def measured(around: Gaussian) -> tuple[Gaussian, Array, Innovations]:
-            linear = linearise(measure, _first(around, size))
+            linear = linearise(measure, marginal(around, slice(size)))
             design = linear.loadings
             error_var = system.error_var if own_var is None else own_var
             if system.error_autocorrelation is not None:
@@ -222,7 +223,7 @@ def _updates(system: NonlinearStateSpace, observations: Observations, linearise:
             update = _Update(filtered, design, innovations, innovations.log_density())
             if system.non_negative:
                 update = _above_zero(update, predicted, system.non_negative, cells.any())
-            return _first(update.filtered, len(initial.mean)), update
+            return marginal(update.filtered, slice(len(initial.mean))), update
 
         start = predicted
         if system.first_guess is not None and linearise is tangent:
@@ -258,10 +259,6 @@ def _with_noise(state: Gaussian, size: int) -> Gaussian:
         return state
     unit = np.diag(np.arange(size) >= len(state.mean))
     return Gaussian(jnp.pad(state.mean, (0, extra)), jnp.pad(state.cov, (0, extra)) + unit)
-
-
-def _first(states: Gaussian, size: int) -> Gaussian:
-    return Gaussian(states.mean[..., :size], states.cov[..., :size, :size])
 
 
 def _require_matching(system: NonlinearStateSpace, observations: Observations) -> None:

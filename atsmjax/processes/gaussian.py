@@ -28,6 +28,10 @@ class Gaussian(eqx.Module):
         return self.mean + psd_sqrt(self.cov) @ jax.random.normal(key, self.mean.shape)
 
 
+def marginal(distribution: Gaussian, states: slice) -> Gaussian:
+    return Gaussian(distribution.mean[..., states], distribution.cov[..., states, states])
+
+
 class LinearProcess(Process):
     """The next state has the mean `intercept + transition @ state`, and a covariance that is affine in the state.
 

@@ -5,18 +5,7 @@ from typing import Any
 
 from atsmjax.files import FilePath
 from atsmjax.report.folders import Folder
-from atsmjax.report.regression import regression_summary, write_regression
-
-__all__ = [
-    "figure",
-    "profile_figure",
-    "profile_summary",
-    "regression_summary",
-    "summary",
-    "write",
-    "write_profile",
-    "write_regression",
-]
+from atsmjax.report.regression import regression_summary, write_regression  # noqa: F401 (results call them here)
 
 
 def summary(view: Any) -> str:

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
 import equinox as eqx
@@ -145,8 +146,9 @@ class DNS(NelsonSiegelModel):
         return _nelson_siegel(params["decay"], grid)
 
     def estimators(self) -> dict[str, Estimator]:
+        estimate = partial(two_step.estimate, self.correlated, self.errors == "separate", self.initial)
         alternatives: dict[str, Estimator] = {
-            "two_step": two_step.estimator(self, self.correlated, self.errors, self.initial),
+            "two_step": Direct(estimate, states=partial(two_step.states, self)),
             "em": gaussian_em(3 if self.initial == "diffuse" else 0),
         }
         if self.surveys:

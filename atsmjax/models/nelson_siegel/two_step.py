@@ -1,14 +1,12 @@
 """Diebold and Li's estimator: factors by least squares on each date, then a VAR. Kim (2024), section 3.4.3."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.description import States
-from atsmjax.core.estimators import Direct, PointEstimate
+from atsmjax.core.estimators import PointEstimate
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.errors import InputError
 from atsmjax.models.gaussian.data import CurveData
@@ -18,11 +16,7 @@ from atsmjax.nelson_siegel import nelson_siegel_loadings
 from atsmjax.processes import Gaussian
 
 
-def estimator(model: GaussianCurveModel, correlated: bool, errors: str, initial: str) -> Direct:
-    return Direct(partial(_estimate, correlated, errors == "separate", initial), states=partial(_states, model))
-
-
-def _estimate(correlated: bool, separate: bool, initial: str, data: CurveData, space: ParameterSpace) -> PointEstimate:
+def estimate(correlated: bool, separate: bool, initial: str, data: CurveData, space: ParameterSpace) -> PointEstimate:
     """The standard errors treat the factors as data, and the decay has none."""
     values = data.observations.to_numpy()
     months = np.array(data.grid.months)
@@ -80,7 +74,7 @@ def _least_squares_decay(values: np.ndarray, months: np.ndarray) -> float:
     return float(minimize_scalar(squares, bounds=bracket, options={"xatol": 1e-8 * grid[best]}).x)
 
 
-def _states(model: GaussianCurveModel, params: Params, data: CurveData) -> States:
+def states(model: GaussianCurveModel, params: Params, data: CurveData) -> States:
     """The least-squares factors, and the Kalman filter's on dates with fewer than three yields."""
     loadings = model.yields(params, data).loadings
     mask = data.observations.mask

@@ -43,8 +43,11 @@ from atsmjax.models.credit.fiscal_limit.likelihoods import Measured
 from atsmjax.models.credit.fiscal_limit.parameters import Bounds
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
+from atsmjax.processes.gaussian import marginal
 
 FILTERS = ("inversion", "extended")
+# The state follows what is shown before it.
+_OF_STATE = slice(len(FISCAL), None)
 _TENORS = ("1y", "2y", "3y", "5y", "10y")
 _OUTPUTS = {
     "default_probability": ("Probability of default within each horizon", "Percent", (0.0, 100.0)),
@@ -210,7 +213,7 @@ class FiscalLimit(Model):
 
     def curves(self, params: Params, data: FiscalData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
         economy = Economy.of(params)
-        states = states[:, len(FISCAL) :]
+        states = states[:, _OF_STATE]
         tables = prices.credit_tables(params, economy, self.approximation, states, data.cds_quarters)
         yields, expected = (
             rates(economy, data.yield_months)(states) for rates in (prices.bond_yields, prices.average_short_rates)
@@ -226,14 +229,13 @@ class FiscalLimit(Model):
 
     def outputs(self, params: Params, data: FiscalData, states: Array) -> dict[str, Array]:
         economy = Economy.of(params)
-        states = states[:, len(FISCAL) :]
-        tables = prices.credit_tables(params, economy, self.approximation, states, data.cds_quarters)
+        tables = prices.credit_tables(params, economy, self.approximation, states[:, _OF_STATE], data.cds_quarters)
         return {name: tables[name] for name in _OUTPUTS}
 
     def forecast(self, params: Params, data: FiscalData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
         measured = self.measured(params, data)
         bending = measured.credit.path.mean.loadings[max(data.cds_quarters) // 4]
-        ahead = predictions(measured.economy.dynamics, _plain(current), horizon)
+        ahead = predictions(measured.economy.dynamics, marginal(current, _OF_STATE), horizon)
         mean, var = forecasts.moments(functools.partial(_quotes, measured, data), bending, ahead)
         return mean, var + self._error_sd(measured, data) ** 2
 
@@ -241,7 +243,7 @@ class FiscalLimit(Model):
         self, params: Params, data: FiscalData, current: Gaussian, horizon: int, shocks: Array
     ) -> Float[Array, "draw horizon quote"]:
         measured = self.measured(params, data)
-        ahead = predictions(measured.economy.dynamics, _plain(current), horizon)
+        ahead = predictions(measured.economy.dynamics, marginal(current, _OF_STATE), horizon)
         errors = shocks[:, -1:, None] * self._error_sd(measured, data)
         return outcomes(functools.partial(_quotes, measured, data), ahead, shocks[:, : len(STATE)]) + errors
 
@@ -321,7 +323,3 @@ def _solved(
 def _quotes(measured: Measured, data: FiscalData, state: Array) -> Array:
     yields = measured.linear(state)[: len(data.yield_months)]
     return data.in_quote_order(yields, measured.credit.spreads(data.cds_quarters)(state))
-
-
-def _plain(shown: Gaussian) -> Gaussian:
-    return Gaussian(shown.mean[len(FISCAL) :], shown.cov[len(FISCAL) :, len(FISCAL) :])

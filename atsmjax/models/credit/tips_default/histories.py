@@ -16,6 +16,7 @@ from atsmjax.models.credit.tips_default.measurement import Calendar
 from atsmjax.models.credit.tips_default.original import Original
 from atsmjax.models.indexation import MONTHS
 from atsmjax.processes import Gaussian
+from atsmjax.processes.gaussian import marginal
 
 
 def forecast(later: Later, params: Params, data: QuoteData, current: Gaussian, horizon: int) -> tuple[Array, Array]:
@@ -25,9 +26,7 @@ def forecast(later: Later, params: Params, data: QuoteData, current: Gaussian, h
     economy = later.economy(params, year)
     quotes = measured.quotes(economy)
     factors, known = measured.split(current.mean)
-    ahead = predictions(
-        later.physical(params, year), Gaussian(factors, current.cov[: len(factors), : len(factors)]), horizon
-    )
+    ahead = predictions(later.physical(params, year), marginal(current, slice(len(factors))), horizon)
     # Padding repeats the last date's scale of the errors.
     errors = later.error_var(params, data, jnp.zeros_like(data.hedges))[-1, : len(contracts.quotes)]
     if later.indexation is not None:
