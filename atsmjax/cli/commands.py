@@ -13,6 +13,7 @@ from atsmjax.cli.config import Job
 from atsmjax.cli.estimate import estimate, run, update
 from atsmjax.cli.output import output_folder
 from atsmjax.cli.profile import profile
+from atsmjax.cli.reading import read
 from atsmjax.cli.regress import regress
 from atsmjax.cli.saved import load_fit
 from atsmjax.cli.sensitivity import sensitivity
@@ -61,17 +62,5 @@ def models(arguments: argparse.Namespace) -> int:
     return 0
 
 
-_BY_OWN_NAME = (
-    run,
-    update,
-    analyse,
-    profile,
-    sensitivity,
-    compare,
-    reading.read,
-    simulate,
-    regress,
-    check_device,
-    models,
-)
+_BY_OWN_NAME = (run, update, analyse, profile, sensitivity, compare, read, simulate, regress, check_device, models)
 COMMANDS = dict.fromkeys(ESTIMATORS, estimate) | {each.__name__.replace("_", "-"): each for each in _BY_OWN_NAME}

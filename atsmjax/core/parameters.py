@@ -112,9 +112,8 @@ class ParameterSpace(Module):
     def nearest_folds(self, point: Any) -> Any:
         """For each free coordinate, the nearest value that puts its entry on a bound; NaN if there is none."""
         constraints = [(self.effective_constraint(block), block.layout.size) for block in self.blocks]
-        spacing = np.concatenate([np.where(c.folds(size), c.fold_spacing, np.nan) for c, size in constraints])[
-            self.free
-        ]
+        of_blocks = [np.where(c.folds(size), c.fold_spacing, np.nan) for c, size in constraints]
+        spacing = np.concatenate(of_blocks)[self.free]
         return (point / np.where(spacing > 0, spacing, 1.0)).round() * spacing
 
     def flatten(self, params: Params) -> np.ndarray:

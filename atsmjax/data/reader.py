@@ -20,7 +20,7 @@ from atsmjax.data.options import KINDS, Labels, Lags, Names, Options
 from atsmjax.data.panel import Panel, YieldPanel, all_quotes, origin_of, reading_of
 from atsmjax.data.parameters import with_parameters
 from atsmjax.data.reading import Reading
-from atsmjax.data.series import Observed, Rows, aligned_series
+from atsmjax.data.series import Rows, aligned_series, observed_beside
 from atsmjax.data.sources import OneSource, Source, Sources, as_list, open_sources
 from atsmjax.data.timeline import Part, on_one_calendar, outliers_told, regular, screened
 from atsmjax.data.wording import listed
@@ -186,12 +186,7 @@ def yield_panel(
     used = rates.columns if others is None else quotes.columns
     notes += outliers_told(outliers, timeline, used, options, to_label)
 
-    own_series = [
-        Observed(column.dropna(), None, panel.source)
-        for panel in panels
-        if panel.series is not None
-        for _, column in panel.series.items()
-    ]
+    own_series = [series for panel in panels for series in observed_beside(panel)]
     series = aligned_series(own_series, Rows(rates.index, timeline.frequency, incomplete), options, notes)
     reading = Reading(
         options.lasting(),

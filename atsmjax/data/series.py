@@ -9,6 +9,7 @@ import pandas as pd
 
 from atsmjax.data import calendar
 from atsmjax.data.options import Options, lag_settings
+from atsmjax.data.panel import Panel
 from atsmjax.data.sources import Source, open_sources
 from atsmjax.data.tables import Column, Table
 from atsmjax.data.wording import listed, matches
@@ -93,6 +94,10 @@ def observed_in(table: Table, columns: list[Column]) -> list[Observed]:
         mid_quarter = own == "quarterly" and of_table == "monthly" and values.index[0].month % 3 == 2
         found.append(Observed(values, of_table if own in (None, "annual") or mid_quarter else own, table.title))
     return found
+
+
+def observed_beside(panel: Panel) -> list[Observed]:
+    return [Observed(column.dropna(), None, panel.source) for _, column in pd.DataFrame(panel.series).items()]
 
 
 def is_series(column: Column) -> bool:

@@ -14,7 +14,7 @@ from atsmjax.data.maturities import to_label
 from atsmjax.data.options import Options
 from atsmjax.data.panel import Panel, YieldPanel, origin_of, reading_of
 from atsmjax.data.reader import YieldSource, open_yields, yield_panel
-from atsmjax.data.series import Observed, Rows, aligned_series, observed_in
+from atsmjax.data.series import Observed, Rows, aligned_series, observed_beside, observed_in
 from atsmjax.data.sides import NOMINAL, REAL, SIDES, Opened, by_side, lacking
 from atsmjax.data.sources import Source
 from atsmjax.data.svensson import DEFAULT_MONTHS
@@ -161,8 +161,7 @@ def _own_series(sources: Sequence[Opened], options: Options) -> list[Observed]:
     found = []
     for source in sources:
         if isinstance(source, YieldPanel):
-            columns = () if source.series is None else source.series.items()
-            found += [Observed(column.dropna(), None, source.source) for _, column in columns]
+            found += observed_beside(source)
         else:
             for table in source.tables:
                 named = [c for c in table.columns if PRICE_INDEX_NAME.search(c.name) and c.has_numbers and not c.fault]

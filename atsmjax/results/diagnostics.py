@@ -1,7 +1,6 @@
 """A fit's residuals, gathered for testing."""
 
 import contextlib
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,8 +9,6 @@ import pandas as pd
 from atsmjax.analysis.residuals import diagnose
 from atsmjax.core import capabilities as can
 from atsmjax.core.fitted import FittedModel
-from atsmjax.core.model import Model
-from atsmjax.core.parameters import Params
 from atsmjax.errors import InputError, require_count
 from atsmjax.runtime.compiling import program
 from atsmjax.runtime.hardware import on_host
@@ -34,6 +31,4 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
     return pd.concat({name: diagnose(table, lags) for name, table in parts.items()})
 
 
-@program(0, seldom=True)
-def _dynamics(model: Model, params: Params, data: Any) -> Any:
-    return can.linear_dynamics_of(model, params, data)
+_dynamics = program(0, seldom=True)(can.linear_dynamics_of)

@@ -20,12 +20,14 @@ from atsmjax.models.curves.squares import DateQuotes
 class Quotes(Module):
     """Yields by date. `found` has each date's own curve, unless the decays are pooled.
 
-    `other_squares` are the part of each date's sum of squared errors that no curve changes.
+    By date, `maturities` are the months of the quotes that limit the decays, with NaN in place of others, and
+    `other_squares` the part of the sum of squared errors that no curve changes.
     """
 
     what: ClassVar[str] = "yields"
     dates: DateQuotes
     counts: Any
+    maturities: Any
     other_squares: Any
     found: CurveFit | None
     months: tuple[float, ...] = eqx.field(static=True)
@@ -40,16 +42,12 @@ class Quotes(Module):
         seen = np.isfinite(values) & (np.isfinite(values).sum(axis=1, keepdims=True) >= fewest)
         dates = DateQuotes(np.where(seen, values, 0.0), seen.astype(float), np.full(length, ridge))
         coupons_per_year = PAYMENTS_PER_YEAR[panel.compounding] if panel.kind == "par" else 0
-        return Quotes(dates, seen.sum(axis=1), np.zeros(length), None, panel.months, coupons_per_year)
+        maturities = np.where(seen, panel.months, np.nan)
+        return Quotes(dates, seen.sum(axis=1), maturities, np.zeros(length), None, panel.months, coupons_per_year)
 
     @property
     def instruments(self) -> Instruments:
         return Instruments.of(self.months, self.coupons_per_year)
-
-    @property
-    def maturities(self) -> np.ndarray:
-        """By date, the months of the quotes that limit the decays, and NaN in place of others."""
-        return np.where(self.dates.scales > 0, self.months, np.nan)
 
     @property
     def keys(self) -> np.ndarray:
@@ -67,10 +65,9 @@ class Quotes(Module):
 
 
 class BondQuotes(Quotes):
-    """Each date's bonds as a few rows in its own discount factors. `ends` are `Bonds.maturities_by_date`."""
+    """Each date's bonds as a few rows in its own discount factors. `maturities` are `Bonds.maturities_by_date`."""
 
     what: ClassVar[str] = "bonds"
-    ends: Any
 
     @staticmethod
     def of_bonds(panel: BondPanel, length: int, fewest: int, ridge: float) -> "BondQuotes":
@@ -81,11 +78,7 @@ class BondQuotes(Quotes):
         dates = DateQuotes(reduced.values, scales, np.full(length, ridge), own)
         ends = panel.quoted_bonds.maturities_by_date(panel.dates)
         ends = np.pad(ends, ((0, length - len(ends)), (0, 0)), constant_values=np.nan)
-        return BondQuotes(dates, counts, reduced.rest, None, panel.months, 0, ends)
-
-    @property
-    def maturities(self) -> np.ndarray:
-        return self.ends
+        return BondQuotes(dates, counts, ends, reduced.rest, None, panel.months, 0)
 
     def covers(self, months: tuple[float, ...]) -> Array:
-        return covers(self.ends[:, 0], self.ends[:, -1], jnp.array(months))
+        return covers(self.maturities[:, 0], self.maturities[:, -1], jnp.array(months))
