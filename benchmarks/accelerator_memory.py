@@ -53,8 +53,8 @@ def row(name: str) -> dict[str, Any]:
     start = Start(np.ones(size), np.ones(len(problem.likelihood.space.names)), False)
     climb = start, np.eye(size), 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0)
     cells = {"Model": f"`{name}`", "Parameters": size, "Chunk": width}
-    cells["Climbs"] = sized(lockstep, hardware, Request(ascend, climb, seldom=True))
-    cells["Hessians"] = sized(lockstep, hardware, Request(curvature, (start.point,), seldom=True))
+    cells["Climbs"] = sized(lockstep, hardware, Request(ascend, climb, plain=True))
+    cells["Hessians"] = sized(lockstep, hardware, Request(curvature, (start.point,), plain=True))
     print(*cells.values(), file=sys.stderr, flush=True)
     return cells
 

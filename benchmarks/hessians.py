@@ -30,7 +30,7 @@ def compared(search: Any, at_optimum: Any) -> dict[str, Any]:
     """Judge the search's optimum with its own Hessian and with the exact one, for each kind of standard error."""
     best = search.best
     objective = search.objective
-    derivatives = jax.device_get(host().compiled(curvature, seldom=True)(objective, best.point))
+    derivatives = jax.device_get(host().compiled(curvature, plain=True)(objective, best.point))
     exact = copy.copy(search)
     exact.best = dataclasses.replace(best, quadratic=QuadraticApproximation(best.point, *derivatives, search.limits))
     gaps = []

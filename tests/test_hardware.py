@@ -64,11 +64,11 @@ from atsmjax.estimation.batching.batches import Batches
 from atsmjax.runtime.hardware import Hardware
 jax.config.update("jax_num_cpu_devices", 3)
 hardware = Hardware.choose("cpu")
-together = threading.Barrier(len(hardware.lanes()), timeout=60)
-def work(index, lane):
+together = threading.Barrier(len(hardware.workers()), timeout=60)
+def work(index, worker):
     together.wait()
-    with lane.scope():
+    with worker.scope():
         return {"device": jax.numpy.ones(1).device.id}
-print(sorted({chunk["device"] for chunk in Batches(hardware).run(work, len(hardware.lanes()))}))
+print(sorted({chunk["device"] for chunk in Batches(hardware).run(work, len(hardware.workers()))}))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[0, 1, 2]\n"

@@ -23,14 +23,14 @@ class SearchHints(NamedTuple):
 
     Attributes:
         is_slow: Whether even one fit takes so many evaluations that optimised code repays its compiling.
-        has_wide_loops: Whether each date of the likelihood is so much work that its loop is better left unfused.
+        has_large_loops: Whether each date of the likelihood is so much work that its loop is better left unfused.
         pads_maturities: Whether the traced methods hold on data with added maturities, which are then no constants.
         has_affine_curves: Whether all that has bands is affine in the states.
     """
 
     effort: SearchEffort = SearchEffort()
     is_slow: bool = False
-    has_wide_loops: bool = False
+    has_large_loops: bool = False
     pads_maturities: bool = False
     has_affine_curves: bool = False
 

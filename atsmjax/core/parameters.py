@@ -183,7 +183,7 @@ class ParameterSpace(Module):
         return entries[block.span] if any(self.is_free[block.span]) else self.with_fixed(block, entries[block.span])
 
 
-@program(seldom=True)
+@program(plain=True)
 def _admissible(space: ParameterSpace, entries: Array) -> Array:
     return jnp.array([jnp.isfinite(block.constraint.unconstrain(entries[block.span])).all() for block in space.blocks])
 

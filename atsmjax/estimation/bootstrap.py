@@ -90,9 +90,9 @@ def bootstrap(
     width = batches.width(original.length * len(fit.data.months), replications)
     chunks = [range(replications)[i : i + width] for i in range(0, replications, width)]
 
-    def work(index: int, lane: Hardware) -> Content:
+    def work(index: int, worker: Hardware) -> Content:
         samples = scheme.samples(original, fit.arrays, [[seed, chunks[index][0] + i] for i in range(width)])
-        return {"entries": _estimate(setup, original, samples[: len(chunks[index])], warm_start, lane, width)}
+        return {"entries": _estimate(setup, original, samples[: len(chunks[index])], warm_start, worker, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
         layout = fit.data.labels, fit.data.frequency, scheme, seed, list(chunks[index])
@@ -195,7 +195,7 @@ def _warm_start(setup: Setup, original: Problem, params: Params, hardware: Hardw
 
 
 def _estimate(
-    setup: Setup, original: Problem, samples: np.ndarray, warm_start: WarmStart | None, lane: Hardware, width: int
+    setup: Setup, original: Problem, samples: np.ndarray, warm_start: WarmStart | None, worker: Hardware, width: int
 ) -> np.ndarray:
     """Samples by entries, NaN where the estimation failed or did not converge."""
     entries = np.full((len(samples), len(original.likelihood.space.is_free)), np.nan)
@@ -211,5 +211,5 @@ def _estimate(
         if point.converged:
             entries[i] = point.entries
 
-    Lockstep(likelihoods, lane, width).run({i: search(i) for i in range(len(samples))})
+    Lockstep(likelihoods, worker, width).run({i: search(i) for i in range(len(samples))})
     return entries

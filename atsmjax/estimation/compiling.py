@@ -29,7 +29,7 @@ def compiling_for(setup: Setup, problem: Problem, hardware: Hardware, derivative
     has_many_states = can.has_autocorrelated_errors(setup.model)
     is_slow = (
         setup.model.search_hints.is_slow
-        or derivatives.wide
+        or derivatives.unfused
         or has_many_states
         or problem.panel.quoted_bonds is not None
     )

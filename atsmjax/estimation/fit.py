@@ -211,7 +211,7 @@ def fit_many(
     # Only other processes need the results as JSON and arrays.
     is_shared = jax.process_count() > 1
 
-    def work(index: int, lane: Hardware) -> Content:
+    def work(index: int, worker: Hardware) -> Content:
         began = time.perf_counter()
         names, length, width = chunks[index]
         problems = [setups[name].pose(read[name], length) for name in names]
@@ -223,7 +223,7 @@ def fit_many(
                 result = _evaluate(problem, estimates, solver.search, began)
                 return result.encoded() if is_shared else result
 
-        lockstep = Lockstep([problem.likelihood for problem in problems], lane, width)
+        lockstep = Lockstep([problem.likelihood for problem in problems], worker, width)
         found = lockstep.run(dict(enumerate(map(search, names, problems))))
         return {"fits": [found[i] for i in range(len(names))]}
 

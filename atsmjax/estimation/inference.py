@@ -104,7 +104,7 @@ def with_derived(
     return entries, [*likelihood.space.names, *derived], values, jacobian
 
 
-@program(2, seldom=True)
+@program(2, plain=True)
 def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[Any, Any]:
     def values(at: Array) -> tuple[Any, Any]:
         entries = likelihood.space.constrain(at) if in_coordinates else at
@@ -114,7 +114,7 @@ def _reported(likelihood: Likelihood, at: Array, in_coordinates: bool) -> tuple[
     return jax.jacfwd(values, has_aux=True)(at)[::-1]
 
 
-@program(seldom=True)
+@program(plain=True)
 def jacobian_and_entries(space: ParameterSpace, point: Array) -> tuple[Array, Array]:
     return jax.jacfwd(lambda point: (space.constrain(point),) * 2, has_aux=True)(point)
 

@@ -91,9 +91,9 @@ def profile(
 
     chunks = _chunks(tracers, hardware.accelerated)
 
-    def work(index: int, lane: Hardware) -> Content:
+    def work(index: int, worker: Hardware) -> Content:
         searches = [search(*task) for task in chunks[index]]
-        found = Lockstep([likelihood] * len(searches), lane, len(searches)).run(dict(enumerate(searches)))
+        found = Lockstep([likelihood] * len(searches), worker, len(searches)).run(dict(enumerate(searches)))
         return {"sides": [found[i] for i in range(len(searches))]}
 
     done = zip(chunks, batches.run(work, len(chunks), "Profiles"), strict=True)

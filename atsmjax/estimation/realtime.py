@@ -122,9 +122,9 @@ def realtime(
     outputs = model.output_layout(whole.data)
     labels = {"quotes": panel.labels} | {name: layout.columns for name, layout in outputs.items()}
 
-    def work(index: int, lane: Hardware) -> Content:
+    def work(index: int, worker: Hardware) -> Content:
         windows = [window_to(panel, end, window) for end in chunks[index]]
-        return {"windows": _estimate(setup, windows, length, thorough, window_end, labels, lane, width)}
+        return {"windows": _estimate(setup, windows, length, thorough, window_end, labels, worker, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)
@@ -204,7 +204,7 @@ def _estimate(
     thorough: bool,
     window_end: _WindowEnd,
     labels: dict[str, tuple[str, ...]],
-    lane: Hardware,
+    worker: Hardware,
     width: int,
 ) -> list[Content]:
     """Give for each window a `message`, `converged` and, unless it failed, `values` in the whole sample's `labels`."""
@@ -249,7 +249,7 @@ def _estimate(
         results[i] = {"converged": point.converged, "message": point.message, "params": params}
         results[i]["values"] = values
 
-    lockstep = Lockstep([problem.likelihood for problem in problems.values()], lane, width)
+    lockstep = Lockstep([problem.likelihood for problem in problems.values()], worker, width)
     for leading in (True, False):
         lockstep.run({member: search(i) for member, i in enumerate(problems) if (i % _FAMILY == 0) == leading})
     return [results[i] for i in range(len(windows))]

@@ -232,9 +232,9 @@ def _run_chains(
         name = checkpoints.digest_of([setup.identity(), kernel, draws, chain, hardware.accelerated, *arrays])
         return checkpoints.resumable(density, steps, checkpoint / (name + checkpoints.SUFFIX))
 
-    def work(index: int, lane: Hardware) -> Content:
+    def work(index: int, worker: Hardware) -> Content:
         searches = [search(chain) for chain in groups[index]]
-        found = Lockstep([density] * len(searches), lane, width).run(dict(enumerate(searches)))
+        found = Lockstep([density] * len(searches), worker, width).run(dict(enumerate(searches)))
         return {"chains": [found[i] for i in range(len(searches))]}
 
     try:
@@ -250,6 +250,6 @@ def _run_chains(
     return record | {"entries": entries.reshape(chains, draws, -1), "loglik": loglik}
 
 
-@program(seldom=True)
+@program(plain=True)
 def _entries(density: Density, points: Array) -> tuple[Array, Array]:
     return lax.map(density.entries, points)

@@ -49,7 +49,7 @@ class _Solver:
         self.warm_start = warm_start
         self.estimator = setup.estimator
         self.search = Search(likelihood, setup.max_evaluations, setup.precision, progress)
-        self.search.derivatives.wide = setup.model.search_hints.has_wide_loops
+        self.search.derivatives.unfused = setup.model.search_hints.has_large_loops
 
     def _estimate(self) -> Steps[Estimates | PointEstimate | None]:
         """Run the estimator. The search holds any maximum that was found, and a plain search gives nothing else."""

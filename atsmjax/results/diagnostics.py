@@ -31,4 +31,4 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
     return pd.concat({name: diagnose(table, lags) for name, table in parts.items()})
 
 
-_dynamics = program(0, seldom=True)(can.linear_dynamics_of)
+_dynamics = program(0, plain=True)(can.linear_dynamics_of)

@@ -33,7 +33,7 @@ def draw_set(
 ) -> DrawSet:
     """Add the derived quantities to rows of entries."""
     # The derived quantities of a slow model may run its filter.
-    implied = host().compiled(kernels.implied, 0, seldom=not model.search_hints.is_slow)
+    implied = host().compiled(kernels.implied, 0, plain=not model.search_hints.is_slow)
     derived, transitions = jax.device_get(implied(model, space, data, entries))
     derived = {name: values for name, values in derived.items() if np.isfinite(values).all()}
     status = ["estimated" if free else "fixed" for free in space.is_free] + ["derived"] * len(derived)

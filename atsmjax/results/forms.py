@@ -88,17 +88,17 @@ def rotate(fit: FittedModel, states: pd.DataFrame, form: str) -> GaussianForm:
     return GaussianForm(form, physical, pricing, short_rate, change, table, data.grid)
 
 
-@program(seldom=True)
+@program(plain=True)
 def _changed(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, change: Affine, states: Any) -> Any:
     return rotated(physical, change), rotated(pricing, change), short_rate.after(inverted(change)), change(states)
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _parts(model: GaussianPricing, params: Params, data: Any) -> Any:
     return model.gaussian_pricing(params, data)
 
 
-@program(seldom=True)
+@program(plain=True)
 def _curves(physical: GaussianVAR, pricing: GaussianVAR, short_rate: Affine, grid: MaturityGrid, states: Any) -> Any:
     fitted = to_yields(log_bond_prices(pricing, short_rate, grid), grid)
     return jnp.stack([fitted(states), expected_rates(physical, short_rate, grid)(states)])

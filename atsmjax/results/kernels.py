@@ -17,12 +17,12 @@ from atsmjax.runtime.compiling import program
 PREMIUM_CURVES = ("fitted", "expected_rates", "risk_neutral_yields")
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def curves(model: Model, params: Params, data: Any, states: Array, grid: MaturityGrid) -> dict[str, Array]:
     return model.curves(params, data, states, grid) | model.outputs(params, data, states)
 
 
-@program(0, 4, seldom=True)
+@program(0, 4, plain=True)
 def forecast_outcomes(model: Model, params: Params, data: Any, current: Any, horizon: int, shocks: Array) -> Array:
     return can.having(can.NonNormalForecasts, model).forecast_outcomes(params, data, current, horizon, shocks)
 
@@ -81,7 +81,7 @@ def draw_curves(
     return lax.map(one, (entries, means, deviations))
 
 
-@program(0, 3, seldom=True)
+@program(0, 3, plain=True)
 def draw_forecasts(
     model: Model, space: ParameterSpace, data: Any, horizon: int, entries: Array, means: Array, covs: Array
 ) -> tuple[Array, Array]:
@@ -91,7 +91,7 @@ def draw_forecasts(
     return lax.map(one, (entries, means, covs))
 
 
-@program(0, 3, seldom=True)
+@program(0, 3, plain=True)
 def draw_outcomes(model: Model, space: ParameterSpace, data: Any, horizon: int, *rows: Array) -> Array:
     """Do as `draw_forecasts`, with shocks for each row."""
 

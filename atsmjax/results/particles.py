@@ -70,7 +70,7 @@ def checking(
 ) -> Iterator[Callable[[], Check]]:
     """Begin a stage's runs of the particle filter in the background, and give the function that finishes them."""
     own = particles if isinstance(particles, Particles) else stage.with_count(particles)
-    run = partial(host().compiled(_run, 0, 1, 2, wide=True), model, stage.name, own, params, data)
+    run = partial(host().compiled(_run, 0, 1, 2, unfused=True), model, stage.name, own, params, data)
     with in_background(run, jax.random.split(jax.random.key(seed), runs)) as finish_runs:
 
         def finish() -> Check:
@@ -94,7 +94,7 @@ def _run(model: Model, name: str, particles: Particles, params: Params, data: An
     return one_run(key, *stage_named(model, name).state_space(params, data), particles)
 
 
-@program(0, 1, seldom=True)
+@program(0, 1, plain=True)
 def _deterministic(model: Model, name: str, params: Params, data: Any) -> Array:
     terms = stage_named(model, name).approximate or can.having(can.LogLikelihood, model).loglik_terms
     return terms(params, data).sum()

@@ -41,12 +41,12 @@ class FitPrograms:
 
     def filtering(self, method: str, params: Params) -> dict[str, Any]:
         """Give the states and likelihood terms that a fit holds `by_date`, and its `transitions`."""
-        program = host().compiled(_filtering, 0, 1, seldom=self._plain_filtering)
+        program = host().compiled(_filtering, 0, 1, plain=self._plain_filtering)
         return jax.tree.map(np.asarray, program(self._model, method, self._params(params), self._data))
 
     def pricing(self, params: Params, states: np.ndarray) -> dict[str, np.ndarray]:
         """Give the curves and tables that a fit holds."""
-        program = host().compiled(_pricing, 0, seldom=self._plain_pricing)
+        program = host().compiled(_pricing, 0, plain=self._plain_pricing)
         found = program(self._model, self._params(params), self._data, states, self._grid)
         count = len(self._panel.months)
         return {name: np.asarray(v)[:, : count if name in _BY_MATURITY else None] for name, v in found.items()}
@@ -54,13 +54,13 @@ class FitPrograms:
     def banded(self, params: Params, states: np.ndarray, months: tuple[float, ...]) -> dict[str, np.ndarray]:
         """Give only what has bands, where other maturities or dates take another program anyway."""
         grid = MaturityGrid(months, self._panel.periods_per_year)
-        program = host().compiled(_banded, 0, seldom=True)
+        program = host().compiled(_banded, 0, plain=True)
         return jax.tree.map(np.asarray, program(self._model, self._params(params), self._data, states, grid))
 
     def at_each(self, params: list[Params], states: np.ndarray, months: tuple[float, ...]) -> dict[str, np.ndarray]:
         """Give the curves at a few states for each of many parameters, which come first."""
         grid = self._grid if months == self._panel.months else MaturityGrid(months, self._panel.periods_per_year)
-        program = host().compiled(_at_each, 0, seldom=True)
+        program = host().compiled(_at_each, 0, plain=True)
 
         def chunk(first: int) -> dict[str, Array]:
             some = [self._params(each) for each in params[first : first + _CHUNK]]
@@ -74,7 +74,7 @@ class FitPrograms:
 
     def forecast(self, params: Params, current: Gaussian, horizon: int) -> list[np.ndarray]:
         """Give the means and the variances."""
-        program = host().compiled(_forecast, 0, 4, seldom=True)
+        program = host().compiled(_forecast, 0, 4, plain=True)
         moments = program(self._model, self._params(params), self._data, current, horizon)
         return [np.asarray(moment)[:, : len(self._panel.months)] for moment in moments]
 

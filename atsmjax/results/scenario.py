@@ -107,7 +107,7 @@ def _label(given: Any, fit: FittedModel) -> str:
         raise unknown("maturity or state", given, [*states, "a maturity such as 3m"]) from None
 
 
-@program(0, 1, 2, seldom=True)
+@program(0, 1, 2, plain=True)
 def _system(
     model: Model, of: str, benchmark: str, params: Params, data: Any, grid: MaturityGrid, last: Gaussian
 ) -> Any:

@@ -19,13 +19,13 @@ if folder := cache_folder():
 Function = Callable[..., Any]
 Options = tuple[tuple[str, Any], ...]
 
-# On the CPU, XLA hands even small sums to a threaded library, which takes cores from the other lanes. Its older code
+# On the CPU, XLA hands even small sums to a threaded library, which takes cores from the other workers. Its older code
 # generator takes two thirds of the time, and the code runs as fast.
 OPTIMISED: Options = (("xla_cpu_experimental_ynn_fusion_type", ""), ("xla_cpu_use_fusion_emitters", False))
 # A third of the time to compile, and up to five times the time to run.
 PLAIN: Options = (*OPTIMISED, ("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
 # A loop over large arrays gains nothing as one kernel, which takes long to compile and has slow matrix products.
-WIDE: Options = (*OPTIMISED, ("xla_disable_hlo_passes", "small-while-loop-hoisting"))
+UNFUSED: Options = (*OPTIMISED, ("xla_disable_hlo_passes", "small-while-loop-hoisting"))
 
 # Part of the key of every jitted function, so that each kind of device gets its own trace.
 accelerated = jax.make_user_context(None)
@@ -41,10 +41,10 @@ def jit(function: Function, static: tuple[int, ...], options: Options) -> Any:
     return _jit(function, static, _usable(options))
 
 
-def program(*static: int, seldom: bool = False) -> Callable[[Function], Function]:
+def program(*static: int, plain: bool = False) -> Callable[[Function], Function]:
     """Do as `jax.jit` for a whole program on the host, given the positions of its static arguments.
 
-    One that runs `seldom`, such as once or twice for a result, is compiled as plain code. Inside another
+    `plain` code suits one that runs only once or twice for a result. Inside another
     program it is traced as a part of that.
     """
 
@@ -53,7 +53,7 @@ def program(*static: int, seldom: bool = False) -> Callable[[Function], Function
         def call(*arguments: Any) -> Any:
             if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
                 return function(*arguments)
-            return jit(function, static, PLAIN if seldom else OPTIMISED)(*arguments)
+            return jit(function, static, PLAIN if plain else OPTIMISED)(*arguments)
 
         return call
 

@@ -57,24 +57,24 @@ class Hardware:
         accelerated = platform != "cpu" if chosen is None else chosen
         return Hardware(devices, precision or native, accelerated, _most_bytes(devices[0], chunk_memory))
 
-    def lanes(self) -> list["Hardware"]:
+    def workers(self) -> list["Hardware"]:
         """One for each stream of work that can run at once: each accelerator, or about each CPU core."""
         count = len(self.devices)
         if self.devices[0].platform == "cpu":
             cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            # Spare lanes keep the cores busy while others wait for Python's interpreter lock.
+            # Spare workers keep the cores busy while others wait for Python's interpreter lock.
             count = max(count, cores + min(cores, 2))
         return [replace(self, devices=(self.devices[i % len(self.devices)],)) for i in range(count)]
 
-    def compiled(self, function: Callable[..., Any], *static: int, seldom: bool = False, wide: bool = False) -> Any:
-        """`jax.jit` for a kernel that runs many times in each lane, unless it is `seldom` run.
+    def compiled(self, function: Callable[..., Any], *static: int, plain: bool = False, unfused: bool = False) -> Any:
+        """`jax.jit` for a kernel that runs many times in each worker, or else is compiled as `plain` code.
 
-        A `wide` kernel loops over large arrays, such as particles.
+        Loops over large arrays, such as particles, are best left `unfused`.
         """
         if self.devices[0].platform != "cpu":
             return compiling.jit(function, static, ())
-        optimised = compiling.WIDE if wide else compiling.OPTIMISED
-        return compiling.jit(function, static, compiling.PLAIN if seldom else optimised)
+        optimised = compiling.UNFUSED if unfused else compiling.OPTIMISED
+        return compiling.jit(function, static, compiling.PLAIN if plain else optimised)
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
@@ -118,7 +118,7 @@ def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[A
     """Use every core for independent calls of a compiled program on the host, each of which keeps only one core
     busy. The results are NumPy arrays.
     """
-    pool = ThreadPoolExecutor(len(host().lanes()))
+    pool = ThreadPoolExecutor(len(host().workers()))
     try:
         return list(pool.map(partial(_call_on_host, function), items))
     finally:

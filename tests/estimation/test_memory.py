@@ -35,10 +35,10 @@ def test_calls_fit_the_budget_and_give_the_same_results(members_that_fit, monkey
     measure = memory.bytes_of
     monkeypatch.setattr(memory, "bytes_of", lambda program: estimates.append(measure(program)) or estimates[-1])
     with as_accelerator():
-        lane = Hardware.choose(chunk_memory=members_that_fit * MEMBER_BYTES / 1e9)
-    found = Lockstep(members, lane, 9).run({i: ask(kernel, 0.1 * i) for i in range(9)})
-    assert estimates[-1] <= lane.most_bytes
-    assert (estimates[0] > lane.most_bytes) == (members_that_fit < 100)
+        worker = Hardware.choose(chunk_memory=members_that_fit * MEMBER_BYTES / 1e9)
+    found = Lockstep(members, worker, 9).run({i: ask(kernel, 0.1 * i) for i in range(9)})
+    assert estimates[-1] <= worker.most_bytes
+    assert (estimates[0] > worker.most_bytes) == (members_that_fit < 100)
     for i, member in enumerate(members):
         np.testing.assert_allclose(found[i], kernel(member, 0.1 * i), rtol=1e-9)
 

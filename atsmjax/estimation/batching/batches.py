@@ -27,7 +27,7 @@ _CPU_SPREAD = 4
 
 @dataclass(frozen=True)
 class Batches:
-    """Runs `work(index, lane)` for each chunk. Its result, JSON and arrays, must depend on the index alone.
+    """Runs `work(index, worker)` for each chunk. Its result, JSON and arrays, must depend on the index alone.
 
     Under `jax.distributed` the processes take turns at the chunks, and each receives all results.
     """
@@ -84,8 +84,8 @@ class Batches:
 
     def _run_own(self, work: Callable, indices: range, task: str | None, inputs: Callable) -> list[Content]:
         idle: queue.SimpleQueue[Hardware] = queue.SimpleQueue()
-        for lane in self.hardware.lanes():
-            idle.put(lane)
+        for worker in self.hardware.workers():
+            idle.put(worker)
 
         def run_chunk(index: int) -> Content:
             path = None
@@ -93,12 +93,12 @@ class Batches:
                 path = as_path(self.checkpoint) / (self._digest(index, inputs(index)) + checkpoints.SUFFIX)
                 if (kept := checkpoints.kept(path)) is not None:
                     return kept
-            lane = idle.get()
+            worker = idle.get()
             try:
                 with on_host():
-                    content = work(index, lane)
+                    content = work(index, worker)
             finally:
-                idle.put(lane)
+                idle.put(worker)
             if path is not None:
                 checkpoints.keep(path, content)
             return content

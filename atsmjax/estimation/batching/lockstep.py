@@ -30,18 +30,18 @@ class Request(NamedTuple):
     """Asks for `kernel(member, *arguments)`, as NumPy arrays. The kernel is hashable, and jitted to trace once.
 
     Attributes:
-        seldom: Whether the kernel runs too seldom to be worth optimising.
+        plain: Whether the kernel runs too rarely to be worth optimising.
         member: For a search that runs alone, a form of its member to use in place of the usual one.
         meanwhile: For a search that runs alone, what to call when the kernel has been traced and begins to compile.
-        wide: Whether the kernel loops over large arrays.
+        unfused: Whether the kernel loops over large arrays.
     """
 
     kernel: Callable[..., Any]
     arguments: tuple[Any, ...]
-    seldom: bool = False
+    plain: bool = False
     member: Any = None
     meanwhile: Callable[[], object] | None = None
-    wide: bool = False
+    unfused: bool = False
 
 
 class _Fork(NamedTuple):
@@ -111,7 +111,7 @@ class Lockstep:
 
     def _portion(self, group: int, slot: int, request: Request) -> Portion:
         """Compile a kernel on its first use, for as many members as fit."""
-        key = group, request.kernel, request.seldom
+        key = group, request.kernel, request.plain
 
         def compiled(portion: Portion) -> Any:
             program, arguments = self._program(group, [(slot, request)], portion.members)
@@ -136,10 +136,10 @@ class Lockstep:
         first = calls[0][1]
         if self._width == 1:
             member = stack if first.member is None else first.member
-            program = self._hardware.compiled(first.kernel, seldom=first.seldom, wide=first.wide)
+            program = self._hardware.compiled(first.kernel, plain=first.plain, unfused=first.unfused)
             return program, (member, *first.arguments)
         slots, arguments = _stacked([(slot, request.arguments) for slot, request in calls], size)
-        program = self._hardware.compiled(for_each, 0, seldom=first.seldom, wide=first.wide)
+        program = self._hardware.compiled(for_each, 0, plain=first.plain, unfused=first.unfused)
         return program, (first.kernel, stack, slots, arguments, len(calls))
 
     def _replies(self, group: int, calls: list[tuple[int, Request]], size: int) -> list[Any]:
@@ -172,9 +172,9 @@ def for_each(kernel: Callable[..., Any], stack: Any, slots: Array, arguments: tu
     return jax.vmap(one)(tasks) if is_accelerated() else lax.map(one, tasks)
 
 
-def ask(kernel: Callable[..., Any], *arguments: Any, seldom: bool = False) -> Steps[Any]:
+def ask(kernel: Callable[..., Any], *arguments: Any, plain: bool = False) -> Steps[Any]:
     """A search of one step."""
-    return (yield Request(kernel, arguments, seldom))
+    return (yield Request(kernel, arguments, plain))
 
 
 def side_by_side(searches: Sequence[Steps[None]]) -> Steps[None]:

@@ -104,7 +104,7 @@ class Density(eqx.Module):
         return self.terms(point).sum()
 
 
-@program(seldom=True)
+@program(plain=True)
 def _at_mode(density: Density, interior: InteriorSpace, mode: Point) -> tuple[Any, ...]:
     model = density.model
     entries = density.space.constrain(mode)

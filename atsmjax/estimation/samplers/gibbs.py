@@ -32,7 +32,7 @@ class GibbsChain:
     ) -> Steps[dict[str, Any]]:
         rng = np.random.default_rng(seed)
         for z in scattered_starts(len(whitening.centre), rng):
-            entries, steps, exists = yield from ask(_start, whitening, z, seldom=True)
+            entries, steps, exists = yield from ask(_start, whitening, z, plain=True)
             if exists:
                 break
         strides = []

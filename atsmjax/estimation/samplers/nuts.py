@@ -90,7 +90,7 @@ class _Walker:
     def started(whitening: Whitening, starts: Iterable[np.ndarray], rng: np.random.Generator) -> Steps["_Walker"]:
         """Start at the first of the whitened `starts` where the density exists."""
         for z in starts:
-            position = yield from ask(transitions.position_at, whitening, z, seldom=True)
+            position = yield from ask(transitions.position_at, whitening, z, plain=True)
             if np.isfinite(position.potential + position.gradient).all():
                 break
         first = {"z": z[None], "lp": -position.potential[None], "gradient": position.gradient[None]}
@@ -162,7 +162,7 @@ class _Jumper(_Walker):
 
     @staticmethod
     def at(origin: InMode, point: np.ndarray, rng: np.random.Generator) -> Steps["_Jumper"]:
-        position = yield from ask(transitions.position_at, origin, origin.whitening.whitened(point), seldom=True)
+        position = yield from ask(transitions.position_at, origin, origin.whitening.whitened(point), plain=True)
         return _Jumper(origin, position, rng)
 
     def moved(self, tuning: Tuning, key: np.ndarray) -> Steps[Record]:

@@ -38,7 +38,7 @@ class Derivatives:
         plain_evaluations: So many evaluations run on plain code, which is quick to compile.
         padded: The objective in the form that similar panels share, for that code.
         meanwhile: What to call when the climb has been traced, and begins to compile.
-        wide: Whether the objective loops over large arrays.
+        unfused: Whether the objective loops over large arrays.
     """
 
     def __init__(self, limits: Tolerances) -> None:
@@ -46,7 +46,7 @@ class Derivatives:
         self.plain_evaluations = 0
         self.padded: PaddedLikelihood | None = None
         self.meanwhile: Callable[[], object] | None = None
-        self.wide = False
+        self.unfused = False
         self.evaluations = 0
         self.can_probe = False
 
@@ -91,7 +91,7 @@ class Derivatives:
         return (yield from self._by_autodiff(start))
 
     def _by_autodiff(self, start: Start) -> Steps[QuadraticApproximation]:
-        gradient, information, outer = yield from ask(curvature, start.point, seldom=self.can_probe)
+        gradient, information, outer = yield from ask(curvature, start.point, plain=self.can_probe)
         return QuadraticApproximation(start.point, gradient, information, outer, self.limits)
 
     def _by_differences(self, start: Start, steps: np.ndarray, *, central: bool) -> Steps[QuadraticApproximation]:
@@ -139,7 +139,7 @@ class Derivatives:
         meanwhile = self.meanwhile
         self.meanwhile = None
         end, probed = yield Request(
-            ascend, arguments, is_plain, padded.likelihood if padded else None, meanwhile, self.wide
+            ascend, arguments, is_plain, padded.likelihood if padded else None, meanwhile, self.unfused
         )
         self.evaluations += int(end.evaluations)
         if not padded:

@@ -98,7 +98,7 @@ class Tracer(NamedTuple):
             return None
         value = best.entries[old.index]
         if old.derived is not None:
-            value = yield from on_member(objective, ask(_quantity, best.point, seldom=True))
+            value = yield from on_member(objective, ask(_quantity, best.point, plain=True))
         penalty = ((value - target) / width) ** 2 / 2
         return ProfilePoint(float(value), best.loglik + float(penalty), best.converged, best.entries)
 

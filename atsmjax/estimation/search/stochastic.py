@@ -58,7 +58,7 @@ def ascend_noisy(
         for step, length in enumerate(np.geomspace(_FIRST_STEP / 2**attempt, _LAST_STEP, _STEPS)):
             report(f"Particle gradient {attempt * _STEPS + step + 1}")
             arguments = quadratic.point + whitening @ z, int(rng.integers(2**31))
-            value, gradient = yield Request(_gradient, arguments, wide=True)
+            value, gradient = yield Request(_gradient, arguments, unfused=True)
             if not np.isfinite(value + gradient).all():
                 z = (z + valid) / 2
                 continue

@@ -189,13 +189,13 @@ def _matching_prices(family: Family, params: Params, grid: MaturityGrid, mean: n
     return np.linalg.solve(cov, mean[m:] - drift[m:])
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _yields(family: Family, params: Params, grid: MaturityGrid) -> Affine:
     pricing = dynamics.risk_neutral(family, params, grid)
     return to_yields(log_bond_prices(pricing, dynamics.short_rate(family, params), grid), grid)
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _moments(family: Family, params: Params, grid: MaturityGrid, state: jax.Array) -> tuple[jax.Array, jax.Array]:
     process = dynamics.physical(family, params, dynamics.risk_neutral(family, params, grid), grid.periods_per_year)
     return process.intercept + process.transition @ state, process.normal_cov(state[: family.volatile])

@@ -289,6 +289,6 @@ class GaussianCurveModel(CurveModel):
         return notes + self.remedies.notes(params, len(states))
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _transition(model: GaussianCurveModel, params: Params, data: CurveData) -> Any:
     return model.physical(params, data).transition

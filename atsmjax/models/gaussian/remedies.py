@@ -85,6 +85,6 @@ def _corrected(model: Model, params: Params, data: CurveData, seed: int) -> Para
     return indirect.corrected_var(params, states, seed, diagonal)
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _smoothed(model: Model, params: Params, data: CurveData) -> Array:
     return model.states(params, data).smoothed.mean

@@ -105,7 +105,7 @@ class RiskPriceRestrictions:
         return free
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _risk_neutral_drift(restrictions: RiskPriceRestrictions, params: Params, data: CurveData) -> Array:
     """Give the priced factors' coefficients on the constant and all states."""
     pricing = restrictions.model.risk_neutral(params, data)

@@ -119,7 +119,7 @@ def calibration(nominal: Params, weights: np.ndarray, factor_mean: np.ndarray, p
     }
 
 
-@program(seldom=True)
+@program(plain=True)
 def _q_averages(
     polynomial: Array, drift: Array, cov: Array, weights: Array, nominal: MaturityGrid, real: MaturityGrid
 ) -> Affine:

@@ -42,7 +42,7 @@ def _even_points(count: int, dimensions: int) -> np.ndarray:
     return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
 
 
-@program(seldom=True)
+@program(plain=True)
 def profile(
     polynomials: Array, shock_covs: Array, weights: Array, mean: Array, cov: Array, grid: MaturityGrid
 ) -> tuple[Array, Array]:

@@ -326,7 +326,7 @@ class FSZLB(RegimeModel):
         }
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _nearest_without_arbitrage(model: FSZLB, params: Params, data: RegimeData) -> Array:
     shortest, *longer = (0.0,) * len(model.series_names) + data.grid.months
     grid = MaturityGrid(tuple(longer), data.grid.periods_per_year)

@@ -68,7 +68,7 @@ def _with_portfolios(data: CurveData, weights: np.ndarray, grid: MaturityGrid) -
     return CurveData(data.observations, data.filled, {"weights": weights}, grid)
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _in_shadow_yields(core: ShadowFactors, start: Params, components: CurveData) -> Params:
     grid = core.anchors(components.grid.periods_per_year)
     change = to_yields(core.log_prices(start, components, grid), grid)

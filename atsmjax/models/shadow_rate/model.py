@@ -248,7 +248,7 @@ class ShadowRate(Model):
         return params["error_sd"] * np.linalg.norm(self._errors_to_yields(data), axis=1)
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _filtered(model: ShadowRate, params: Params, data: ShadowData, date: int) -> Gaussian:
     return jax.tree.map(lambda moment: moment[date], model.states(params, data).filtered)
 

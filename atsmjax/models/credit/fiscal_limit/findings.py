@@ -160,7 +160,7 @@ def why_not_inverted(states: np.ndarray, data: FiscalData, exact_quarters: int) 
     return None
 
 
-@program(seldom=True)
+@program(plain=True)
 def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
     """Give the fiscal limit in percent of annual GDP, without the affine approximation."""
     return 100 * present_value(*Macro.of(params).limit_series, jnp.asarray(factors))
@@ -169,7 +169,7 @@ def summed_limit(params: Params, factors: np.ndarray) -> Float[Array, " time"]:
 _economy = jax.jit(Economy.of)
 
 
-@program(1, 4, seldom=True)
+@program(1, 4, plain=True)
 def _priced(params: Params, approximation: str, state: Any, spaces: Array, quarters: tuple[int, ...]) -> tuple:
     economy = Economy.of(params)
     return prices.credit_tables(params, economy, approximation, _states(economy, state, spaces), quarters), economy

@@ -89,7 +89,7 @@ class FiscalLimit(Model):
     name: ClassVar[str] = "fiscal-limit"
     title: ClassVar[str] = "Fiscal limits from sovereign CDS"
     # Starts are slow, so further ones are left to the user.
-    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=0), has_wide_loops=True)
+    search_hints: ClassVar[SearchHints] = SearchHints(SearchEffort(budget=0), has_large_loops=True)
     instruments: ClassVar[tuple[str, ...]] = ("treasury", "cds")
     example: ClassVar[Example] = Example(
         (*(f"treasury_{tenor}_pct" for tenor in _TENORS), *(f"cds_{tenor}_bp" for tenor in _TENORS)), "quarterly", 48

@@ -288,7 +288,7 @@ class TipsDefault(Model):
         return jnp.hstack([gamma.at_least_zero(states[:, :size], self.core.riskless.size), states[:, size:]])
 
 
-@program(0, seldom=True)
+@program(0, plain=True)
 def _smoothed_rows(model: TipsDefault, params: Params, data: QuoteData) -> Array:
     measured = model.core.measurement(params, data)
     economy = model.core.economy(params, data.grid.periods_per_year)
