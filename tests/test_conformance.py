@@ -249,7 +249,7 @@ def assert_lowers(function, *arguments):
     assert "callback" not in text
 
 
-@for_models(*WITH_LIKELIHOOD)
+@for_models(*(name for name in WITH_LIKELIHOOD if name not in ONE_FOR_EACH_FILTER))
 def test_the_gradient_of_the_posterior_lowers_for_cuda_and_tpu(case):
     """It holds all of a model's own code that the kernels call."""
     _, density, point = with_all_free(case)

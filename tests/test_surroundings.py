@@ -100,5 +100,6 @@ def test_an_import_after_jax_has_computed_warns(before, count):
         ("", {"JAX_ENABLE_X64": "0"}, "float32"),
     ],
 )
+@pytest.mark.long
 def test_the_import_yields_to_a_choice_of_float32(before, environment, dtype):
     assert python(f"{before}\nimport atsmjax.filters, jax\nprint(jax.numpy.ones(1).dtype)", **environment) == dtype

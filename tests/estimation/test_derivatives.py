@@ -18,6 +18,8 @@ from atsmjax.estimation.sharing import PaddedLikelihood
 from atsmjax.runtime import effort
 from atsmjax.runtime.hardware import host
 
+pytestmark = pytest.mark.long
+
 
 class Objective(eqx.Module):
     function: object = eqx.field(static=True)

@@ -93,6 +93,7 @@ def test_complex_roots_are_recovered():
     assert aj.fit(aj.JSZ(2), truth.yields).q_eigenvalues[0] == pytest.approx(np.exp((-0.2 + 0.3j) / 12), abs=5e-4)
 
 
+@pytest.mark.long
 def test_a_flat_direction_is_reported(sample):
     fixed = {"shock_cov[curvature,curvature]": 0.0}
     fit = aj.fit(aj.DNS(correlated=False, errors="common"), sample, fixed=fixed)

@@ -29,6 +29,7 @@ def kernel(member, shift):
 
 
 @pytest.mark.parametrize("members_that_fit", [100, 10, 0.5])
+@pytest.mark.long
 def test_calls_fit_the_budget_and_give_the_same_results(members_that_fit, monkeypatch):
     members = list(np.random.default_rng(0).normal(size=(9, SIZE)))
     estimates = []

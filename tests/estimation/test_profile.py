@@ -9,6 +9,8 @@ from scipy.stats import chi2
 import atsmjax as aj
 from atsmjax.cli import main
 
+pytestmark = pytest.mark.long
+
 CUT = chi2.ppf(0.9, 1) / 2
 # With the shocks known, the errors have a likelihood of their own.
 HELD = {"shock_cov": 0.6}
@@ -59,7 +61,6 @@ def test_given_values_are_met_however_unlikely(fit, yields):
     assert points["error_sd"].iloc[-1] == pytest.approx(held.params["error_sd"], rel=1e-4)
 
 
-@pytest.mark.long
 def test_a_bound_that_the_data_do_not_reject_ends_the_interval():
     model = aj.JSZ(n_factors=1, explosive_q=False)
     simulated = aj.simulate(model, 60, maturities="3m,1y,3y", params={"q_polynomial": [1e-4], "error_sd": 0.2})
@@ -70,7 +71,6 @@ def test_a_bound_that_the_data_do_not_reject_ends_the_interval():
     assert "is a bound of the model" in found.summary()
 
 
-@pytest.mark.long
 def test_a_fit_by_another_method_is_profiled_around_the_maximum(yields):
     model = aj.DNS(errors="common", correlated=False)
     found = aj.profile(aj.fit(model, yields, method="two-step"), "decay")

@@ -9,6 +9,8 @@ import atsmjax as aj
 from atsmjax.results.realtime import window_notes
 from atsmjax.runtime.hardware import as_accelerator
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def panel():
@@ -24,7 +26,6 @@ def window_of(panel, end, size=1000):
     return aj.read_yields(panel.to_frame()[:end].tail(size), units="percent")
 
 
-@pytest.mark.long
 def test_each_window_equals_a_separate_fit(panel, history):
     assert history.converged
     assert len(history.dates) == 24
@@ -47,7 +48,6 @@ def test_later_data_change_nothing(panel, history):
     assert (scrambled.windows.loglik[-7:] < history.windows.loglik[-7:] - 10).all()
 
 
-@pytest.mark.long
 def test_rolling_windows_with_gaps_and_a_maturity_that_starts_late(panel):
     values = panel.values.copy()
     values[:100, 1], values[90, 3], values[30] = np.nan, np.nan, np.nan
@@ -68,7 +68,6 @@ def test_a_failed_window_does_not_stop_the_others(panel, tmp_path):
     assert not aj.load(tmp_path / "fit.atsm").converged
 
 
-@pytest.mark.long
 def test_two_step_in_real_time(panel):
     model, options = aj.DNS(initial="diffuse"), {"method": "two-step", "fixed": {"decay": 0.0609}}
     history = aj.realtime(model, panel, first="1980-11", **options)
@@ -87,7 +86,6 @@ def test_accuracy_by_brute_force(panel, history):
     assert np.sign(row.dm_statistic) == np.sign(row.ratio - 1)
 
 
-@pytest.mark.long
 def test_a_checkpoint_serves_only_the_same_work(panel, history, tmp_path):
     def run(data=panel, **options):
         result = aj.realtime(aj.JSZ(), data, first="1979-01", checkpoint=tmp_path, **options)
@@ -103,7 +101,6 @@ def test_a_checkpoint_serves_only_the_same_work(panel, history, tmp_path):
     assert len(run(max_evaluations=4000)[1]) == 5
 
 
-@pytest.mark.long
 def test_accelerator_code_gives_the_same_windows(panel, history):
     with as_accelerator():
         vectorised = aj.realtime(aj.JSZ(), panel, first="1980-09")

@@ -70,6 +70,7 @@ def test_densities_far_below_the_smallest_number_do_no_harm(enumerated):
 
 
 @pytest.mark.parametrize("dates", [1, 2, 301])
+@pytest.mark.long
 def test_the_associative_form_gives_the_same_terms_and_gradient(dates):
     """With densities far too small to multiply, and a move that cannot happen."""
     densities = jnp.array(np.random.default_rng(0).normal(-500, 20, (dates, 1, 3)))

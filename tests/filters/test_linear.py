@@ -88,6 +88,7 @@ def test_against_the_joint_gaussian(gaps, options):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.long
 def test_diffuse_start_is_the_limit_of_a_wide_prior(gaps):
     system, values = problem(2, 8, gaps)
     walk = dataclasses.replace(system.dynamics, transition=jnp.eye(3))
@@ -131,6 +132,7 @@ def test_simulation_smoother_draws_from_the_joint_posterior():
     ("options", "diffuse"),
     [({}, None), ({"shocks": 1}, None), ({"error_sd": [1e-5, 0.1, 1e-5, 0.2, 1e-5]}, None), ({}, jnp.eye(3))],
 )
+@pytest.mark.long
 def test_the_associative_filter_equals_the_sequential_one(options, diffuse):
     system, values = problem(5, dates=75, gaps=True, **options)
     system, observations = dataclasses.replace(system, diffuse=diffuse), Observations.of(values)

@@ -169,6 +169,7 @@ def test_precise_prices_collapse_the_bootstrap_filter_but_not_the_guided_one():
     assert guided.loglik == pytest.approx(float(jax.jit(kalman_filter)(system, data).loglik_terms.sum()), abs=0.1)
 
 
+@pytest.mark.long
 def test_memory_grows_with_the_dates_only_for_a_history():
     def memory(dates, history):
         run = jax.jit(

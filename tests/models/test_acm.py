@@ -64,6 +64,7 @@ def test_standard_errors_match_monte_carlo():
     assert runs * mistake @ np.linalg.solve(noise @ noise.T, mistake) < chi2.ppf(0.9999, 6)
 
 
+@pytest.mark.long
 def test_daily_data_use_the_monthly_estimates():
     daily = aj.simulate(aj.JSZ(), 3000, frequency="daily", params={"error_sd": 0.002}).yields
     frame = daily.to_frame()

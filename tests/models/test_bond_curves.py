@@ -58,6 +58,7 @@ def test_an_exact_curve_is_recovered():
     assert fit.bonds().error_bp.abs().max() < 0.01
 
 
+@pytest.mark.long
 def test_no_start_of_scipy_does_better_on_the_payments_themselves(panel, fit):
     quotes, cash, years = last_date(panel)
 
@@ -158,6 +159,7 @@ def test_cross_validation_smooths_noise_and_the_bands_cover():
 
 
 @pytest.mark.parametrize("name", ["nss", "kernel-ridge"])
+@pytest.mark.long
 def test_the_command_its_files_and_an_update(name, panel, tmp_path):
     table = panel.exported()
     # One date has too few bonds.

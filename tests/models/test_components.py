@@ -125,6 +125,7 @@ def test_known_dynamics_are_recovered(dfm_fit, simulation, gappy):
     assert two_step.loglik < dfm_fit.loglik
 
 
+@pytest.mark.long
 def test_plain_em_steps_rise_and_the_maximum_is_their_fixed_point(dfm_fit, gappy):
     """No safeguard helps here. Without the first state's term the step would leave the maximum."""
     likelihood = Setup(MODEL).pose(gappy).likelihood

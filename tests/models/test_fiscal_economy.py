@@ -15,6 +15,8 @@ from atsmjax.pricing import multi_horizon_transform
 from atsmjax.processes import GaussianVAR
 from atsmjax.roots import increasing_root
 
+pytestmark = pytest.mark.long
+
 economy_of, present_value = jax.jit(Economy.of), jax.jit(series.present_value)
 GAMMA, DELTA, CHI, MU = 4.0, 0.99**0.25, 0.9, 0.0025
 # Spreads at five years from about 8 to 500 basis points.
@@ -122,7 +124,6 @@ def simulated_prices(economy, space, paths=100_000):
     return np.transpose(table)[:, [3, 7, 11, 19, 39]].reshape(-1, 5)
 
 
-@pytest.mark.long
 def test_prices_match_a_simulation_of_the_equations(us):
     truth, found = simulated_prices(us, SPACES[:5:2] + SPACES[-1:]), aj.spread_curve(aj.FiscalLimit(), SPACES)
     found = found.loc[SPACES[:5:2] + SPACES[-1:]]

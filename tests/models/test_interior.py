@@ -8,6 +8,8 @@ from atsmjax.estimation.samplers.interior import InteriorSpace
 from atsmjax.linalg import log_spectral_radius
 from atsmjax.models.jsz.canonical import UnaliasedRoots
 
+pytestmark = pytest.mark.long
+
 AXIS = ("a", "b", "c")
 
 

@@ -42,6 +42,7 @@ def test_gradient_with_gaps_matches_finite_differences(model):
 
 @pytest.mark.parametrize("exact", ["pcs", ["6m", "2y", "10y"]])
 @pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.long
 def test_exact_portfolios_against_the_joint_gaussian(exact, gaps):
     model = aj.JSZ(exact=exact)
     panel, data, _, params = setup(model, gaps)

@@ -12,6 +12,8 @@ from atsmjax.filters import kalman_filter
 from atsmjax.models.inflation.economy import economy_of
 from atsmjax.pricing import MaturityGrid
 
+pytestmark = pytest.mark.long
+
 NOMINAL_PARTS = ("expected_inflation", "inflation_risk_premium", "expected_real_rate", "real_term_premium")
 REAL_PARTS = ("expected_real_rate", "real_term_premium", "liquidity_premium", "indexation_effect")
 SURVEYS = {"surveys": ["bill:0:10y"], "inflation_surveys": ["soon:0:1y", "later:5y:10y"]}
@@ -35,7 +37,6 @@ def truth(simulated):
 
 
 @pytest.mark.parametrize("liquidity", ["latent", "observed"])
-@pytest.mark.long
 def test_prices_and_expectations_match_a_simulation_with_a_discount_factor(liquidity):
     """The paths follow the physical measure, and only the factors' shocks are priced. Inflation is made volatile, so
     that its convexity and its premium are many times the simulation's error.
@@ -113,7 +114,6 @@ def test_the_filter_finds_what_was_simulated(simulated, truth):
     assert scores.std().between(0.8, 1.25).all()
 
 
-@pytest.mark.long
 def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, truth):
     values = simulated.yields.values.copy()
     values[:60, 6:] = values[100, :] = values[120, 2] = values[130, :6] = np.nan
@@ -128,7 +128,6 @@ def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, trut
     assert fit.loglik == pytest.approx(float(plain(fit.arrays, fit.prepared)), abs=1e-7)
 
 
-@pytest.mark.long
 def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth):
     model = truth.model
 
@@ -149,7 +148,6 @@ def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth
     assert gap @ information @ gap < 0.5
 
 
-@pytest.mark.long
 def test_the_probability_of_deflation_is_its_frequency():
     model = WithTrueFactors(n_factors=1, liquidity="none", seasonality=False)
     long = aj.simulate(model, 3000, maturities="1y,2y", params={"linked_rate": 4.0, "inflation_sd": 5.0}, start="1800")
@@ -160,7 +158,6 @@ def test_the_probability_of_deflation_is_its_frequency():
     assert probability.quantile(0.75) - probability.quantile(0.25) > 0.15
 
 
-@pytest.mark.long
 def test_it_recovers_a_simulated_economy_whose_real_yields_start_late(simulated, truth):
     values = simulated.yields.values.copy()
     values[:60, 6:] = np.nan
@@ -174,7 +171,6 @@ def test_it_recovers_a_simulated_economy_whose_real_yields_start_late(simulated,
         assert true.between(bands["lower", "120m"], bands["upper", "120m"]).mean() > 0.9
 
 
-@pytest.mark.long
 def test_us_data_from_the_config_and_an_update(reference, tmp_path):
     curves = str(reference / "inflation/gsw_nominal_tips_monthly_average.csv")
     files = ("inflation/us_cpi_nsa_monthly.csv", "us/spf_mean_quarterly.csv")
@@ -188,7 +184,6 @@ def test_us_data_from_the_config_and_an_update(reference, tmp_path):
     np.testing.assert_allclose(after.iloc[:200], before.iloc[:200], atol=1e-3)
 
 
-@pytest.mark.long
 def test_uk_curves_without_a_price_index_say_what_is_not_identified(reference):
     files = [
         reference / "world/boe_nominal_spot_monthly.csv",

@@ -43,6 +43,7 @@ def test_the_corrected_var_has_the_estimate_as_its_mean_estimate():
     assert np.abs(corrected - estimate["transition"]).max() > 0.01
 
 
+@pytest.mark.long
 def test_bias_correction_changes_expectations_and_not_prices(jsz_fit, sample):
     corrected = aj.fit(aj.JSZ(bias_correction=True), sample)
     np.testing.assert_allclose(corrected.fitted(), jsz_fit.fitted(), atol=1e-6)
@@ -67,6 +68,7 @@ def test_zero_restrictions_hold_and_are_tested(sample):
     )
 
 
+@pytest.mark.long
 def test_restricted_afns_is_the_unrestricted_one_at_the_same_dynamics(sample):
     fading, free = np.exp(-0.06), np.array([[0.05, -0.01, 0.0], [-0.1, 0.02, 0.01], [0.0, 0.0, 0.03]])
     transition = np.array([[1, 0, 0], [0, fading, 0.06 * fading], [0, 0, fading]]) + np.pad(

@@ -11,6 +11,8 @@ from atsmjax.models.credit.risky_benchmarks.curves import SOURCES, Economy
 from atsmjax.models.credit.risky_benchmarks.parameters import calibration
 from atsmjax.models.credit.risky_benchmarks.utility import Utility
 
+pytestmark = pytest.mark.long
+
 CALIBRATION = calibration()
 # Every channel is open, and large enough to show.
 LIVELY = CALIBRATION | {
@@ -92,7 +94,6 @@ def test_the_fixed_point_is_differentiated_implicitly():
     assert jax.jit(jax.grad(log_slope))(8.0) == pytest.approx(float(numerical), rel=1e-5)
 
 
-@pytest.mark.long
 def test_all_curves_agree_with_their_simulated_cash_flows():
     p, count, months, rng = LIVELY, 100_000, 36, np.random.default_rng(1)
     found, hazard = jax.device_get((utility_of(p), jax.jit(dynamics.hazard)(p)))
@@ -167,7 +168,6 @@ def test_an_economy_without_utility_is_rejected(params):
         aj.simulate(aj.RiskyBenchmarks(), 30, maturities="1y", params=params)
 
 
-@pytest.mark.long
 def test_the_trends_are_the_long_run_means_and_the_hazard_factor_moves_only_the_hazard():
     params = calibration(dynamics.ADDED) | {f"{name}_persistence": np.array(1.0) for name in dynamics.ADDED}
     params = jax.tree.map(jax.numpy.asarray, params)

@@ -13,6 +13,8 @@ from atsmjax.estimation.problem import Setup
 from atsmjax.models.shadow_rate.inputs import bounds_by_date, measured_rates
 from atsmjax.pricing import MaturityGrid
 
+pytestmark = pytest.mark.long
+
 CONFIG = tomllib.loads((Path(__file__).parents[2] / "configs/wu_xia.toml").read_text())
 MODEL = aj.ShadowRate(**CONFIG["options"])
 
@@ -45,7 +47,6 @@ def test_recovers_parameters_and_the_shadow_rate(fit, truth):
     assert fit.fitted().min(axis=None) > 0.249
 
 
-@pytest.mark.long
 def test_wu_and_xia(reference):
     reading = {name: CONFIG[name] for name in ("start", "end", "maturities")}
     fit = aj.fit(MODEL, aj.read_yields(reference / "us/gsw_params_monthly.csv", **reading))
@@ -90,7 +91,6 @@ def simulated_factors(fit, periods, count=40_000):
     return np.array(path)
 
 
-@pytest.mark.long
 def test_lift_off_and_expected_rates_match_simulation(at_bound):
     shadow = simulated_factors(at_bound, 60)[..., 0]
     lifted = aj.lift_off(at_bound, horizon=60)

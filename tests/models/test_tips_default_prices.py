@@ -12,10 +12,11 @@ from atsmjax.processes import change_measure
 from benchmarks import tips_recursion
 from benchmarks.tips_cash_flows import CONTRACTS, risky_calibration, z_scores
 
+pytestmark = pytest.mark.long
+
 LATER, ORIGINAL = (TipsDefault(version, 1, 1).core for version in ("later", "2019"))
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("core", [LATER, ORIGINAL], ids=["later", "2019"])
 def test_prices_match_simulated_cash_flows(core):
     scores = z_scores(core, 100_000, seed=0)
@@ -65,7 +66,6 @@ def test_the_reported_prices_of_risk_lead_from_p_to_q():
     assert derived["p_loss"] == pytest.approx(1 - np.exp(-sizes).mean(), abs=0.002)
 
 
-@pytest.mark.long
 def test_prices_at_table_8_match_a_recursion_in_its_own_units():
     """Its first credit factor is explosive, so that the payments at default are far from smooth in the horizon."""
     model = TipsDefault("2019", ils_compounding="continuous", preset="table-8")

@@ -57,6 +57,7 @@ def test_exact_where_the_bound_never_or_always_binds():
     np.testing.assert_allclose(yields(100.0), 100, atol=2e-4)
 
 
+@pytest.mark.long
 def test_approximations_and_the_pricer_match_simulation(paths):
     rates = np.maximum(paths.sum(axis=2), 0.25)
     assert yields(0.25)[0] == pytest.approx(0.25)

@@ -70,6 +70,7 @@ def test_approximate_prices_are_right_to_first_order_where_the_roots_switch():
 
 
 @pytest.mark.parametrize(("slope", "periods"), [(None, 6), (0.3, 2)])
+@pytest.mark.long
 def test_moments_agree_with_simulation(slope, periods):
     shift = None if slope is None else Affine(jnp.zeros(3), slope * jnp.array([[1.0, 0], [0, -1.0], [1.0, 1.0]]))
     process, count = dataclasses.replace(PROCESS, stay_shift=shift), 100_000

@@ -29,6 +29,7 @@ def paths():
     return jax.jit(lambda keys: jax.lax.map(lambda key: PROCESS.path(key, STATE, 25), keys))(keys)
 
 
+@pytest.mark.long
 def test_prices_match_monte_carlo(paths):
     # Annual periods make convexity many times the Monte Carlo error.
     periods = np.array([2, 5, 12])

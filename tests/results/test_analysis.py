@@ -132,6 +132,7 @@ def test_analyse_command(jsz_fit, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("name", ["real-acm", "real-nominal"])
+@pytest.mark.long
 def test_the_models_of_inflation_respond_as_their_fitted_yields_and_forecasts_imply(name):
     fit = aj.load(Path(__file__).parents[1] / f"stored/format_4/{name}.atsm")
     nominal = [label for label in fit.data.labels if label.startswith("nominal")]

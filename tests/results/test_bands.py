@@ -187,6 +187,7 @@ def test_the_balanced_draws_give_a_normal_s_quantiles():
 
 
 @pytest.mark.parametrize("name", ["jsz", "dns"])
+@pytest.mark.long
 def test_bands_do_not_depend_on_the_signs_of_eigenvectors(name, monkeypatch):
     def bands():
         fit = aj.load(Path(__file__).parents[1] / f"stored/format_1/{name}.atsm")
@@ -202,6 +203,7 @@ def test_bands_do_not_depend_on_the_signs_of_eigenvectors(name, monkeypatch):
     np.testing.assert_allclose(bands(), expected, atol=1e-4)
 
 
+@pytest.mark.long
 def test_a_gap_on_some_dates_leaves_the_bands_of_the_others_alone(reference):
     """Complete dates have known factors, whose covariance the filter gives as rounding errors."""
     yields = aj.read_yields(reference / "world/boe_nominal_spot_monthly.csv", maturities="6m,1y,2y,3y,5y,7y,10y")

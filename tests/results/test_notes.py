@@ -77,6 +77,7 @@ def test_the_origin_of_data(sample, tmp_path):
         ["sensitivity", str(STORED / "format_1/jsz.atsm"), "n_factors=2"],
     ],
 )
+@pytest.mark.long
 def test_other_commands_first_say_that_their_data_are_not_the_users(command, capsys):
     assert main(command) == 0
     first_sentence = capsys.readouterr().out.partition(". ")[0].partition(".\n")[0]
