@@ -13,7 +13,9 @@ class Kind(enum.StrEnum):
     CAUTION = "caution"
     # Gross outliers that were kept.
     OUTLIERS = "outliers"
-    # Cells that the reader made missing.
+    # Gross outliers that were left out.
+    DROPPED = "dropped"
+    # Other cells that the reader made missing.
     BLANKED = "blanked"
     # The data stop within their last period.
     INCOMPLETE = "incomplete"
@@ -23,10 +25,12 @@ class Kind(enum.StrEnum):
     UPDATE = "update"
     # The sample behind estimates that were applied to other data.
     ESTIMATED_ON = "estimated on"
+    # The dates and maturities that were chosen for the estimation.
+    THINNED = "thinned"
 
 
 # The notes of a panel that a result repeats among its own.
-CAUTIONS = (Kind.CAUTION, Kind.OUTLIERS, Kind.UPDATE)
+CAUTIONS = (Kind.CAUTION, Kind.OUTLIERS, Kind.DROPPED, Kind.UPDATE)
 
 
 class Note(str):

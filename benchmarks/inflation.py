@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import atsmjax as aj
-from atsmjax.models.acm.interpolation import interpolation_weights
+from atsmjax.analysis.interpolation import interpolation_weights
 from benchmarks.configs import FOLDER
 from benchmarks.reference import reference_file
 from benchmarks.timing import print_table, raced, run_parts, seconds

@@ -34,7 +34,7 @@ def analyse(arguments: argparse.Namespace) -> int:
         sentences.append(reason)
     shown = _of_fit(result, arguments) if isinstance(result, aj.Fit) else {}
     has_bands = not isinstance(result, aj.Fit) or result.record.estimates.covariance is not None
-    horizon = 5 * result.data.periods_per_year if arguments.horizon is None else arguments.horizon
+    horizon = 5 * result.data.estimation_sample.periods_per_year if arguments.horizon is None else arguments.horizon
     options = {
         "of": arguments.of,
         "kind": arguments.shocks,
@@ -42,7 +42,7 @@ def analyse(arguments: argparse.Namespace) -> int:
         "level": _LEVEL if has_bands else None,
     }
     dynamic = _dynamic(result, horizon, arguments.maturities, options) if is_linear else {}
-    some = np.unique(np.minimum([1, result.data.periods_per_year, horizon], horizon))
+    some = np.unique(np.minimum([1, result.data.estimation_sample.periods_per_year, horizon], horizon))
     brief = {
         name: table["estimate"].query("horizon in @some", local_dict={"some": some}) for name, table in dynamic.items()
     }

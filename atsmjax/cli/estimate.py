@@ -106,19 +106,22 @@ def _require_free(folder: Folder | None, model: Any, panel: Any, estimator: str,
 def _deliver(
     compute: Callable[[Progress], Any], out: Folder | None, bands: bool, title: str | None = None, speak: bool = True
 ) -> int:
+    from atsmjax.results.checks import failures_of
+
     with Progress() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = compute(progress)
         if out is not None and speak:
             progress("Writing the report")
             result.write(out, title=title, bands=bands)
+        failures = failures_of(result.view(bands))
     if speak:
         print(result.summary(bands=bands))
         if out is not None:
             print(f"\nReport: {Path(out, 'report.html')}")
-        if not result.converged:
-            print(f"atsmjax: The estimation did not converge: {result.message}.", file=sys.stderr)
-    return 0 if result.converged else 1
+        for failure in failures:
+            print(f"atsmjax: {failure}", file=sys.stderr)
+    return 1 if failures else 0
 
 
 def _join_processes(arguments: argparse.Namespace) -> bool:

@@ -20,7 +20,7 @@ DATA_HELP = (
 OPTIONS: dict[str, dict[str, Any]] = {
     "start": {"metavar": "DATE", "help": "first year, month or day, such as 1990-01"},
     "end": {"metavar": "DATE", "help": "last year, month or day"},
-    "maturities": {"metavar": "LIST", "help": "such as 6m,1y,10y, or 1m:10y for every month"},
+    "maturities": {"metavar": "LIST", "help": "such as 6m,1y,10y, 1m:10y for every month, or all"},
     "frequency": {"metavar": "NAME", "help": "daily, weekly, monthly or quarterly; irregular suits static curves"},
     "resample": {"metavar": "NAME", "help": "finer data give each period's last (default) or average"},
     "units": {"metavar": "NAME", "help": "percent, decimal or bp (default: inferred)"},
@@ -45,7 +45,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     },
     "outliers": {
         "metavar": "NAME",
-        "help": "keep (default) or drop cells far out of line; for bonds, weight (default)",
+        "help": "drop or keep cells far out of line (default: drop yields, keep credit quotes, weight bonds)",
     },
     "series": {"metavar": "FILE", "action": "append", "help": "macro data, surveys or trends; may be repeated"},
     "series_columns": {"metavar": "LIST", "help": "names or patterns of the series to keep"},

@@ -119,6 +119,13 @@ class Indices(Protocol):
 
 
 @runtime_checkable
+class NamedMaturities(Protocol):
+    """Keeps the maturities that a model's options name when a dense curve is thinned."""
+
+    def named_months(self, panel: Any) -> Iterable[float]: ...
+
+
+@runtime_checkable
 class Conditionals(Protocol):
     """Eases the sampling of vectors that depend strongly on the other parameters. The posterior is unchanged."""
 
@@ -160,6 +167,14 @@ class Surveys(Protocol):
     surveys: tuple[str, ...]
 
 
+@runtime_checkable
+class ConvertedSeries(Protocol):
+    """A model whose `prepare` converts some series, and which simulates them in that form."""
+
+    def as_published(self, panel: Any) -> Any:
+        """Convert the series of a simulated panel back."""
+
+
 _LACKS = {
     Starts: "starting values",
     LogLikelihood: "likelihood",
@@ -185,6 +200,10 @@ def lacks(model: Any, what: str) -> InputError:
 
 def linear_dynamics_of(model: object, params: Params, data: Any) -> GaussianVAR | None:
     return model.linear_dynamics(params, data) if isinstance(model, LinearDynamics) else None
+
+
+def as_published(model: object, simulated: Any) -> Any:
+    return model.as_published(simulated) if isinstance(model, ConvertedSeries) else simulated
 
 
 def has_autocorrelated_errors(model: object) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
+from atsmjax.core.prepared import Prepared
 from atsmjax.data import calendar
 from atsmjax.data.panel import Panel
 from atsmjax.errors import InputError
@@ -16,15 +17,29 @@ from atsmjax.processes import Gaussian
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A model at its estimates on a panel, with the `data` prepared from that panel and each date's states."""
+    """A model at its estimates, and the states on each date of its panel. Its periods are those of the `sample`."""
 
-    model: Model
-    panel: Panel
-    data: Any
+    prepared: Prepared
     params: Params
     filtered_mean: np.ndarray
     filtered_cov: np.ndarray
     smoothed_mean: np.ndarray
+
+    @property
+    def model(self) -> Model:
+        return self.prepared.model
+
+    @property
+    def panel(self) -> Panel:
+        return self.prepared.panel
+
+    @property
+    def sample(self) -> Panel:
+        return self.prepared.sample
+
+    @property
+    def data(self) -> Any:
+        return self.prepared.data
 
     def filtered_state(self, row: int = -1) -> Gaussian:
         return Gaussian(*jax.device_put([self.filtered_mean[row], self.filtered_cov[row]]))

@@ -44,6 +44,8 @@ class Headline(NamedTuple):
         derived: The row of the table of estimates that holds it, if it is one number. The summary then leads with it.
         unit: What follows that number.
         output: Otherwise the name and the column of the table by date whose last value it is.
+        is_anchored: Whether the data hold a direct measure of it, if it is arbitrary without one.
+        without_anchor: Why it is, and how to give that measure.
     """
 
     title: str
@@ -51,6 +53,8 @@ class Headline(NamedTuple):
     derived: str = ""
     unit: str = ""
     output: tuple[str, str] = ("", "")
+    is_anchored: bool | None = None
+    without_anchor: str = ""
 
 
 class Plausible(NamedTuple):
@@ -80,9 +84,11 @@ class ReportSpec(NamedTuple):
         plausible: Ranges by block, entry or derived quantity. Every kind of summary warns of estimates outside them.
         variants: The set-ups that `sensitivity` compares, by the name of their row.
         has_own_bands: Whether `curves` gives `fitted_sd`, from which the fitted curve's bands come.
+        observed: What the data themselves say of some columns of the first output, by date.
     """
 
     headline: Headline | None = None
     plausible: Mapping[str, Plausible] = {}
     variants: Mapping[str, Variant] = {}
     has_own_bands: bool = False
+    observed: Mapping[str, Any] = {}

@@ -160,7 +160,7 @@ def instrument_panel(sources: list[Source], options: Options) -> InstrumentPanel
         raise InputError(f"No instrument has the maturity {to_label(months)}.")
     timeline = on_one_calendar(parts, options, str, notes)
     values, incomplete = regular(timeline, timeline.frame.reindex(columns=[quote.column for quote in kept]), notes)
-    notes += outliers_told(outliers, timeline, values.columns, options, str)
+    notes += outliers_told(outliers, timeline, values.columns, options, str, dropped=options.outliers == "drop")
     name = " + ".join(source.name for source in sources)
     panel = empty_panel([quote.column for quote in kept], values.index, timeline.frequency, name)
     panel = replace(panel, values=values.to_numpy(float) * panel.percent_per_unit.to_numpy())
@@ -187,7 +187,7 @@ def _screened(
     kept = []
     for instrument in dict.fromkeys(quote.instrument for quote in quotes):
         own = sorted((quote for quote in quotes if quote.instrument == instrument), key=lambda quote: quote.months)
-        (part,), found = screened([Part("", rates[[quote.column for quote in own]])], options)
+        (part,), found = screened([Part("", rates[[quote.column for quote in own]])], drop=options.outliers == "drop")
         kept.append(part.frame.reindex(frame.index))
         outliers += found
     return frame.where(pd.concat(kept, axis="columns", sort=False)[frame.columns].notna())

@@ -61,7 +61,7 @@ class Options:
     sheet: str | int | None = None
     columns: Names | None = None
     labels: Labels | None = None
-    outliers: str = "keep"
+    outliers: str | None = None
     series: Any = None
     series_columns: Names | None = None
     lag: Lags | None = None
@@ -75,16 +75,20 @@ class Options:
             if getattr(self, name) is not None:
                 require_choice(what, getattr(self, name), choices)
         require_flag("redownload", self.redownload)
-        self.months = None if self.maturities is None else parse_maturities(self.maturities)
+        self.months = None if self.maturities is None or self._all_maturities else parse_maturities(self.maturities)
         self.columns = _names(self.columns)
         self.series_columns = _names(self.series_columns)
         self.labels = _labels(self.labels)
+
+    @property
+    def _all_maturities(self) -> bool:
+        return isinstance(self.maturities, str) and self.maturities == "all"
 
     def lasting(self) -> dict[str, Any]:
         """Give as JSON the options that were set and that hold for later data too."""
         defaults = Options()
         given = {name: getattr(self, name) for name in _LASTING}
-        given |= {"maturities": self.months, "lag": lag_settings(self.lag) or None}
+        given |= {"maturities": "all" if self._all_maturities else self.months, "lag": lag_settings(self.lag) or None}
         given["sheet"] = None if self.sheet is None else str(self.sheet)
         return {name: value for name, value in given.items() if value != getattr(defaults, name)}
 

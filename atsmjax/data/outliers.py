@@ -21,6 +21,8 @@ _LONE_MOVES = 12
 _SHARED_POINTS = 2.0
 _SHARED_MOVES = 25
 _SHARED_PART_OF_LEVEL = 0.6
+# Of a lone spike, the next maturities share no more than the rest.
+_OWN_SHARE = 0.7
 _MOST_NAMED = 10
 
 
@@ -75,7 +77,8 @@ def outlier_notes(outliers: Iterable[Outlier], label: Callable[[Any], str], *, d
     if not cells:
         return []
     if dropped:
-        return [Note(Kind.BLANKED, f"Left out as outliers: {listed(cells, _MOST_NAMED)}.")]
+        text = f"Left out as outliers: {listed(cells, _MOST_NAMED)}. If they are right, pass --outliers keep."
+        return [Note(Kind.DROPPED, text)]
     text = (
         f"Gross outliers in the data: {listed(cells, _MOST_NAMED)}. One stray cell can distort a whole fit. To leave "
         "them out, pass --outliers drop (in Python, outliers='drop' when reading), or blank the cells."
@@ -94,15 +97,12 @@ def _spikes(values: Float[np.ndarray, "date maturity"], moves: float = _SHARED_M
         jumps = np.flatnonzero(steps > _LONE_POINTS / 2)
         near_jumps = np.unique(np.clip(jumps[:, None] + np.arange(-1, 3), 0, len(series) - 1))
         distances = _distances(series, near_jumps)
-        far = np.abs(distances) > _LONE_POINTS
+        far = np.abs(distances) > _LONE_POINTS / 2
         for position, distance in zip(near_jumps[far], distances[far], strict=True):
-            nearby = steps[max(position - _DATES_FOR_USUAL_MOVE, 0) : position + _DATES_FOR_USUAL_MOVE]
-            # In a short sample the outlier's own two steps would be the median.
-            usual = np.median(np.sort(nearby)[: max(len(nearby) - 2, 1)])
+            usual = _usual_move(steps, position)
             expected = float(series[position] - distance)
-            size = abs(distance)
-            gross = size > max(_SHARED_POINTS, moves * usual, _SHARED_PART_OF_LEVEL * abs(expected))
-            if gross or (size > _LONE_MOVES * usual and _is_lone(values, rows[position], column, distance)):
+            gross = abs(distance) > max(_SHARED_POINTS, moves * usual, _SHARED_PART_OF_LEVEL * abs(expected))
+            if gross or _is_lone(values, rows[position], column, distance, usual):
                 found.append((int(rows[position]), int(column), expected))
     return found
 
@@ -130,12 +130,24 @@ def _distances(series: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.where(before * after > 0, np.sign(before) * np.minimum(np.abs(before), np.abs(after)), 0.0)
 
 
-def _is_lone(values: Float[np.ndarray, "date maturity"], row: int, column: int, distance: float) -> bool:
-    """Tell whether the nearest maturities that are quoted on this date stayed in line."""
+def _usual_move(steps: np.ndarray, position: int) -> float:
+    nearby = steps[max(position - _DATES_FOR_USUAL_MOVE, 0) : position + _DATES_FOR_USUAL_MOVE]
+    # In a short sample the outlier's own two steps would be the median.
+    return float(np.median(np.sort(nearby)[: max(len(nearby) - 2, 1)]))
+
+
+def _is_lone(values: Float[np.ndarray, "date maturity"], row: int, column: int, distance: float, usual: float) -> bool:
+    """Tell whether the spike is also one in the spreads to the nearest maturities that are quoted on this date.
+
+    Spreads move far less than rates, so they show a stray in monthly data too.
+    """
     quoted = np.flatnonzero(~np.isnan(values[row]))
-    shares = []
+    verdicts = []
     for other in [*quoted[quoted < column][-1:], *quoted[quoted > column][:1]]:
-        rows = np.flatnonzero(~np.isnan(values[:, other]))
-        if len(rows) >= _FEWEST_DATES:
-            shares.append(_distances(values[rows, other], np.searchsorted(rows, [row]))[0] / distance)
-    return bool(shares) and max(shares) < 0.2
+        spreads = values[:, column] - values[:, other]
+        if len(rows := np.flatnonzero(~np.isnan(spreads))) >= _FEWEST_DATES:
+            position = np.searchsorted(rows, [row])
+            spike = _distances(spreads[rows], position)[0]
+            least = _LONE_MOVES * min(usual, _usual_move(np.abs(np.diff(spreads[rows])), position[0]))
+            verdicts.append(abs(spike) > max(_LONE_POINTS, least) and _OWN_SHARE < spike / distance < 2)
+    return bool(verdicts) and all(verdicts)

@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
@@ -14,13 +15,15 @@ from atsmjax.data.calendar import FREQUENCIES, IRREGULAR, require_regular
 from atsmjax.data.compounding import COMPOUNDINGS, PAYMENTS_PER_YEAR, from_continuous, to_continuous
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label, to_months
 from atsmjax.data.reading import Reading
+from atsmjax.data.thinning import MonthlyPasses, Thinning
 from atsmjax.errors import InputError, require_choice
+from atsmjax.notes import Kind, without_kind
 
 if TYPE_CHECKING:
     from atsmjax.data.bonds.quotes import Bonds
 
 SomePanel = TypeVar("SomePanel", bound="Panel")
-_FEWEST_VALUES = 8
+FEWEST_VALUES = 8
 _CONVERSIONS = {
     "zero": "Converted from {compounding} to continuous compounding.",
     "par": "Converted from par yields to zero-coupon yields, by bootstrapping with {compounding} coupons.",
@@ -67,6 +70,8 @@ class Panel(abc.ABC):
     reading: Reading | None = field(default=None, kw_only=True)
     # The dates before these, if a model left them out but takes moments from their series.
     history: "Panel | None" = field(default=None, kw_only=True)
+    # None until a model has chosen its sample, and in results saved before models did.
+    thinning: Thinning | None = field(default=None, kw_only=True)
 
     @property
     @abc.abstractmethod
@@ -77,6 +82,40 @@ class Panel(abc.ABC):
     def periods_per_year(self) -> int:
         """The number of dates in a year. Irregular dates count as months, which is the length of their forwards."""
         return FREQUENCIES["monthly" if self.frequency == IRREGULAR else self.frequency].per_year
+
+    @property
+    def estimation_sample(self) -> "Panel":
+        """The dates and maturities of a result's panel that its parameters are estimated from."""
+        return self._thinned if self.thinning and any(self.thinning) else self
+
+    @cached_property
+    def _thinned(self) -> "Panel":
+        return self.thinned_to(None if self.monthly_passes is None else self.monthly_passes.rows[-1])
+
+    @cached_property
+    def monthly_passes(self) -> MonthlyPasses | None:
+        """None unless the model is estimated on month ends."""
+        return MonthlyPasses.of(self.dates, self.has_data) if self.thinning and self.thinning.month_ends else None
+
+    @property
+    def has_data(self) -> np.ndarray:
+        return ~np.isnan(self.values).all(axis=1)
+
+    def thinned_to(self, monthly_rows: np.ndarray | None) -> "Panel":
+        """Give the chosen maturities, on all dates or on one row of each month.
+
+        A series that has no value on such a date takes the last of its month.
+        """
+        months = (self.thinning and self.thinning.months) or self.months
+        panel = replace(self.only(np.isin(self.months, months)), thinning=None)
+        if monthly_rows is None:
+            return panel
+        frames = {
+            name: frame.fillna(frame.groupby(self.dates.to_period("M")).transform("last")).iloc[monthly_rows]
+            for name, frame in frames_of(panel).items()
+        }
+        dates = self.dates[monthly_rows]
+        return replace(panel, values=panel.values[monthly_rows], dates=dates, frequency="monthly", **frames)
 
     def to_frame(self) -> pd.DataFrame:
         """Give the rates as a DataFrame, with a row for each date."""
@@ -280,6 +319,11 @@ def reading_of(panel: Panel) -> Reading:
     return panel.reading or Reading()
 
 
+def thinned(panel: SomePanel, thinning: Thinning) -> SomePanel:
+    """Give the panel with this choice of its estimation sample, which its notes tell."""
+    return replace(panel, thinning=thinning, notes=(*without_kind(panel.notes, Kind.THINNED), *thinning.notes()))
+
+
 def origin_of(*sources: Any) -> str:
     """Give the `origin` of a panel that is made of these."""
     return max((source.origin for source in sources), default="")
@@ -360,5 +404,5 @@ def series_values(panel: YieldPanel, name: str) -> np.ndarray:
 def require_varying_series(panel: YieldPanel, names: Sequence[str]) -> None:
     for name in names:
         values = series_values(panel, name)
-        if np.isfinite(values).sum() < _FEWEST_VALUES or np.nanmin(values) == np.nanmax(values):
-            raise InputError(f"The series {name} needs {_FEWEST_VALUES} or more values in the sample, not all equal.")
+        if np.isfinite(values).sum() < FEWEST_VALUES or np.nanmin(values) == np.nanmax(values):
+            raise InputError(f"The series {name} needs {FEWEST_VALUES} or more values in the sample, not all equal.")

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
+from atsmjax.data.benchmarks import require_known_kind
 from atsmjax.data.bonds.headers import ARE_BONDS, BondFileError
 from atsmjax.data.bonds.panel import BondPanel
 from atsmjax.data.calendar import IRREGULAR, NoFrequencyError, require_regular
@@ -49,7 +50,7 @@ def read_yields(
     sheet: str | int | None = None,
     columns: Names | None = None,
     labels: Labels | None = None,
-    outliers: str = "keep",
+    outliers: str | None = None,
     series: Sources | None = None,
     series_columns: Names | None = None,
     lag: Lags | None = None,
@@ -60,9 +61,11 @@ def read_yields(
     Args:
         source: A text, Excel, Parquet, MATLAB, Stata or R file, a DataFrame, a panel or the name of a data set, or a
             list of these to merge; by default the bundled sample.
-        maturities: Labels or numbers of months to keep, or at which to evaluate Svensson curves.
+        maturities: Labels or numbers of months to keep, or at which to evaluate Svensson curves. With these, or
+            with `all`, a model is estimated on every one of them.
         start, end: The first and last year, month or day to keep, such as `"1990"` or `"2007-12"`.
-        frequency: `daily`, `weekly`, `monthly` or `quarterly`; or `irregular`, for curves without dynamics.
+        frequency: `daily`, `weekly`, `monthly` or `quarterly`; or `irregular`, for curves without dynamics. If it
+            is given, a model is estimated on every date.
         resample: Finer data give each period's `last` date or its `average`.
         units: `percent`, `decimal` or `bp`.
         rate_kind: `zero`, `par` or `forward`. In a file with several kinds, the one to read.
@@ -75,7 +78,8 @@ def read_yields(
         sheet: A workbook's sheet or a workspace's variable, by name or by number from 1.
         columns: Names or patterns (`"US*"`) of the columns to read, in any row of the header.
         labels: The columns' maturities, in order (`"3m,1y,5y"`) or by name (`{"Close": "10y"}`).
-        outliers: `keep` cells that are grossly out of line and name them in the notes, or `drop` them.
+        outliers: Cells that are grossly out of line are listed in the notes, and left out (`drop`) unless you `keep`
+            them.
         series: Files, DataFrames or data sets of other series, to align with the panel as `panel.series`.
         series_columns: Names or patterns of the series to keep.
         lag: How long after its period a series is published: `"45d"`, `"1m"`, `"1q"`, or a number of its own periods. A
@@ -122,6 +126,7 @@ def as_panel(source: PanelSource, kinds: Sequence[str] = ("zero",), *, static: b
     panel = source if isinstance(source, YieldPanel) else read(cast(YieldSource, source))
     if not static:
         require_regular(panel.frequency)
+    require_known_kind(panel)
     return panel if panel.kind in kinds and panel.kind != "zero" else panel.to_zero()
 
 
@@ -145,6 +150,9 @@ def read_like(source: Any, like: Any, *, any_frequency: bool = False, static: bo
             if not static:
                 raise
             source = yield_panel(sources, Options(frequency=IRREGULAR), like.months)
+    if source.reading is not None:
+        # The earlier data settle the kind of rate.
+        source = dataclasses.replace(source, reading=dataclasses.replace(source.reading, kind_assumed=False))
     panel = as_panel(source, [like.kind], static=static)
     if (panel.kind, panel.compounding) != (like.kind, like.compounding):
         raise InputError(f"The new data must be {like.kind} rates with {like.compounding} compounding, like the old.")
@@ -170,12 +178,14 @@ def yield_panel(
     """Svensson curves are evaluated at `parameter_months`."""
     panels = [source for source in sources if isinstance(source, YieldPanel)]
     curves = _curves(sources, options, parameter_months)
-    if len(panels) == len(sources) == 1 and not options.frequency:
+    frequency_given = bool(options.frequency)
+    if len(panels) == len(sources) == 1 and not frequency_given:
         options = dataclasses.replace(options, frequency=panels[0].frequency)
     notes = _notes_of(curves)
     kind, compounding = _convention(curves, options, notes)
 
-    parts, outliers = screened([Part(curve.title, curve.rates) for curve in curves], options)
+    drops = options.outliers != "keep"
+    parts, outliers = screened([Part(curve.title, curve.rates) for curve in curves], drop=drops)
     timeline = on_one_calendar(parts, options, to_label, notes)
     for panel in (panel for panel in panels if panel.last_incomplete and panel.dates[-1] == timeline.frame.index[-1]):
         timeline = timeline._replace(unfinished=panel.dates[-1])
@@ -184,7 +194,7 @@ def yield_panel(
     others = quotes.drop(columns=rates.columns).reindex(rates.index) if kind != "zero" and options.months else None
     # Par yields at maturities that were not chosen still shape the zeros.
     used = rates.columns if others is None else quotes.columns
-    notes += outliers_told(outliers, timeline, used, options, to_label)
+    notes += outliers_told(outliers, timeline, used, options, to_label, dropped=drops)
 
     own_series = [series for panel in panels for series in observed_beside(panel)]
     series = aligned_series(own_series, Rows(rates.index, timeline.frequency, incomplete), options, notes)
@@ -196,6 +206,8 @@ def yield_panel(
         timeline.resampled,
         timeline.missing_at_start,
         is_real=curves[0].real,
+        frequency_given=frequency_given,
+        kind_assumed=not (options.rate_kind or options.compounding or any(curve.evidence for curve in curves)),
         blank_months=tuple(quotes.columns[quotes.isna().all()]),
     )
     if len(panels) == len(sources) == 1:
@@ -252,6 +264,8 @@ def _read_again(first: Reading, second: Reading) -> Reading:
         kind=second.options.get("rate_kind", first.kind),
         compounding=second.options.get("compounding", None if "rate_kind" in second.options else first.compounding),
         resampled=second.resampled or first.resampled,
+        frequency_given=first.frequency_given or second.frequency_given,
+        kind_assumed=first.kind_assumed and not second.options.keys() & {"rate_kind", "compounding"},
         blank_months=first.blank_months + second.blank_months,
         missing_at_start=second.missing_at_start if second.resampled else first.missing_at_start,
     )

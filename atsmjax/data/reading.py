@@ -17,6 +17,8 @@ class Reading:
         missing_at_start: How many of the source's finer dates the first period lacks at its beginning.
         from_notes: Whether this was recovered from the notes of a result that does not record it.
         is_real: Whether the source says that its yields are inflation-linked.
+        frequency_given: Whether the user stated the frequency.
+        kind_assumed: Whether nothing said what kind of rates these are. Not saved.
         blank_months: The maturities of columns that the source has, but without a rate on these dates. Not saved.
     """
 
@@ -28,4 +30,6 @@ class Reading:
     missing_at_start: int = 0
     from_notes: bool = False
     is_real: bool = False
+    frequency_given: bool = False
+    kind_assumed: bool = False
     blank_months: tuple[float, ...] = ()

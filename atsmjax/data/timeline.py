@@ -32,22 +32,27 @@ class Timeline(NamedTuple):
     missing_at_start: int = 0
 
 
-def screened(parts: list[Part], options: Options) -> tuple[list[Part], list[Outlier]]:
-    """Find the outliers before resampling can hide them in an average, and drop them if the options say so."""
+def screened(parts: list[Part], *, drop: bool) -> tuple[list[Part], list[Outlier]]:
+    """Find the outliers before resampling can hide them in an average."""
     found = [find_outliers(frame) for _, frame in parts]
-    if options.outliers == "drop":
+    if drop:
         parts = [Part(title, without(frame, cells)) for (title, frame), cells in zip(parts, found, strict=True)]
     return parts, [cell for cells in found for cell in cells]
 
 
 def outliers_told(
-    outliers: list[Outlier], timeline: Timeline, columns: Container[Any], options: Options, label: Callable[[Any], str]
+    outliers: list[Outlier],
+    timeline: Timeline,
+    columns: Container[Any],
+    options: Options,
+    label: Callable[[Any], str],
+    *,
+    dropped: bool,
 ) -> list[str]:
     """Give the note on those outliers that reach these columns of the timeline, or would have."""
     if not outliers:
         return []
     dates = pd.DatetimeIndex([cell.date for cell in outliers])
-    dropped = options.outliers == "drop"
     if dropped or timeline.resampled != "last":
         period = calendar.FREQUENCIES.get(timeline.frequency, calendar.FREQUENCIES["daily"]).period
         first, last = timeline.frame.index[[0, -1]].to_period(period)

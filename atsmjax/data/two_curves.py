@@ -59,7 +59,9 @@ def two_curves(sources: Sequence[Opened], options: Options, like: InstrumentPane
     """Read both curves. Data that continue a panel, which is `like`, may have just one."""
     files = [source for source in sources if isinstance(source, Source)]
     if len(files) == len(sources) and not options.labels and instruments_in(files, options):
-        return as_two_curves(instrument_panel(files, options), partly=like is not None)
+        return as_two_curves(
+            instrument_panel(files, replace(options, outliers=options.outliers or "drop")), partly=like is not None
+        )
     notes: list[str] = []
     sides = {side: own for side, own in by_side(sources, options, notes).items() if own}
     for side in (side for side in SIDES if side not in sides and like is None):
@@ -130,9 +132,7 @@ def _curves(sides: dict[str, list[Opened]], options: Options, like: InstrumentPa
     for side, sources in sides.items():
         wanted = options.months if like is None else [quote.months for quote in like.quotes if quote.instrument == side]
         shortest = _SHORTEST_FROM_PARAMETERS[side]
-        evaluated = (
-            [months for months in wanted or DEFAULT_MONTHS if months >= shortest] if wanted or shortest else None
-        )
+        evaluated = [months for months in wanted or DEFAULT_MONTHS if months >= shortest]
         with naming(f"The {side} curve"):
             curve = yield_panel(sources, plain, evaluated).to_zero()
             if not (kept := np.isin(curve.months, wanted or curve.months)).any():

@@ -44,11 +44,11 @@ def with_amendment(estimates: Estimates, search: Search, problem: Problem) -> Es
 class _Optimum:
     def __init__(self, search: Search, problem: Problem, method: str) -> None:
         assert search.best is not None and search.best.quadratic is not None
-        self.panel, self.data, self.space = problem.panel, problem.likelihood.data, problem.likelihood.space
+        self.panel, self.data, self.space = problem.prepared.panel, problem.likelihood.data, problem.likelihood.space
         self.best = Maximum(search.best.entries, search.best.loglik)
         self._point, self._quadratic = search.best.point, search.best.quadratic
         self._likelihood, self._derivatives, self._method = problem.likelihood, search.derivatives, method
-        self._programs = FitPrograms(problem.likelihood.model, self.panel, self.data)
+        self._programs = FitPrograms(problem.prepared)
 
     def response(self, changes: np.ndarray) -> np.ndarray:
         def gradient(change: np.ndarray) -> np.ndarray:

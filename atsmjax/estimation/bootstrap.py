@@ -87,7 +87,8 @@ def bootstrap(
     with on_host():
         original = setup.pose(fit.data, fit.record.length, fit.record.constants)
         warm_start = _warm_start(setup, original, fit.arrays, hardware)
-    width = batches.width(original.length * len(fit.data.months), replications)
+    sample = original.prepared.sample
+    width = batches.width(original.prepared.length * len(sample.months), replications)
     chunks = [range(replications)[i : i + width] for i in range(0, replications, width)]
 
     def work(index: int, worker: Hardware) -> Content:
@@ -95,8 +96,8 @@ def bootstrap(
         return {"entries": _estimate(setup, original, samples[: len(chunks[index])], warm_start, worker, width)}
 
     def inputs(index: int) -> tuple[Any, ...]:
-        layout = fit.data.labels, fit.data.frequency, scheme, seed, list(chunks[index])
-        values = columns(fit.data, fit.model.series_names)
+        layout = sample.labels, sample.frequency, scheme, seed, list(chunks[index])
+        values = columns(sample, fit.model.series_names)
         return setup.identity(), layout, fit.params.to_numpy(), values, *fit.record.constants.values()
 
     entries = np.concatenate([chunk["entries"] for chunk in batches.run(work, len(chunks), "Replications", inputs)])
@@ -142,7 +143,7 @@ class _Scheme:
 
     @staticmethod
     def of(kind: str, block_length: int | None, fit: Fit) -> "_Scheme":
-        dates = int(np.isfinite(fit.data.values[1:]).any(axis=1).sum())
+        dates = int(fit.prepared.sample.has_data[1:].sum())
         if block_length is None:
             return _Scheme(kind, math.isqrt(dates) if kind == "block" else None)
         require_count("block_length", block_length)
@@ -153,9 +154,9 @@ class _Scheme:
     def samples(self, original: Problem, params: Params, seeds: list[list[int]]) -> np.ndarray:
         """Samples by dates by maturities and series."""
         likelihood = original.likelihood
-        values = columns(original.panel, likelihood.model.series_names)
-        pool = 1 + np.flatnonzero(np.isfinite(original.panel.values[1:]).any(axis=1))
-        plans = [self._plan(np.random.default_rng(seed), pool, original.length) for seed in seeds]
+        values = columns(original.prepared.sample, likelihood.model.series_names)
+        pool = 1 + np.flatnonzero(original.prepared.sample.has_data[1:])
+        plans = [self._plan(np.random.default_rng(seed), pool, original.prepared.length) for seed in seeds]
         stacked = tuple(map(np.array, zip(*plans, strict=True)))
         rates = _rebuild(likelihood.model, self.kind == "parametric", params, likelihood.data, stacked)
         return np.where(np.isnan(values), np.nan, np.asarray(rates)[:, : len(values)])
@@ -199,8 +200,11 @@ def _estimate(
 ) -> np.ndarray:
     """Samples by entries, NaN where the estimation failed or did not converge."""
     entries = np.full((len(samples), len(original.likelihood.space.is_free)), np.nan)
-    panels = [with_columns(original.panel, values, setup.model.series_names) for values in samples]
-    prepared = [setup.model.prepare(panel, original.constants, original.length) for panel in panels]
+    panels = [with_columns(original.prepared.sample, values, setup.model.series_names) for values in samples]
+    prepared = [
+        setup.model.prepare(can.as_published(setup.model, panel), original.prepared.constants, original.prepared.length)
+        for panel in panels
+    ]
     likelihoods = [dataclasses.replace(original.likelihood, data=data) for data in prepared]
 
     def search(i: int) -> Steps[None]:

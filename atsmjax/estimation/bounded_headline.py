@@ -30,7 +30,7 @@ def with_bounds_released(estimates: Estimates, search: Search, problem: Problem)
     space = likelihood.space
     table = estimates.table
     best = search.best
-    headline = spec_of(likelihood.model, problem.panel).headline
+    headline = spec_of(likelihood.model, problem.prepared.panel).headline
     if headline is None or headline.derived not in table.index or not (estimates.converged and estimates.is_maximum):
         return estimates
     free = table.iloc[space.free]

@@ -31,9 +31,9 @@ def compiling_for(setup: Setup, problem: Problem, hardware: Hardware, derivative
         setup.model.search_hints.is_slow
         or derivatives.unfused
         or has_many_states
-        or problem.panel.quoted_bonds is not None
+        or problem.prepared.panel.quoted_bonds is not None
     )
-    sizes = problem.length, len(likelihood.space.free), setup.random_starts
+    sizes = problem.prepared.length, len(likelihood.space.free), setup.random_starts
     derivatives.plain_evaluations = effort.plain_evaluations(hardware, *sizes, is_slow=is_slow)
     derivatives.padded = PaddedLikelihood.of(likelihood) if derivatives.plain_evaluations else None
     beside = ThreadPoolExecutor(1)
@@ -54,5 +54,5 @@ def _compile_result(setup: Setup, problem: Problem, padded: PaddedLikelihood | N
         with_derived(likelihood, np.ones(len(space.is_free)), False)
     else:
         with_derived(likelihood, np.ones(len(space.free)), True, padded)
-    programs = FitPrograms(setup.model, problem.panel, likelihood.data)
+    programs = FitPrograms(problem.prepared)
     programs.compile(setup.method, space.assemble(np.ones(len(space.is_free))))

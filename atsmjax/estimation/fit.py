@@ -14,8 +14,9 @@ from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Params
-from atsmjax.data.panel import Panel
+from atsmjax.data.panel import Panel, thinned
 from atsmjax.data.reader import PanelSource
+from atsmjax.data.thinning import Thinning
 from atsmjax.data.updates import extended
 from atsmjax.errors import ConvergenceWarning, InputError, naming, require_flag
 from atsmjax.estimation.amending import with_amendment
@@ -143,8 +144,9 @@ def update(
     panel = extended(previous.data, data, options, fitted=fitted, indices=indices, accept_changes=accept_changes)
     if refit:
         panel = dataclasses.replace(panel, notes=without_kind(panel.notes, Kind.ESTIMATED_ON))
+        panel = thinned(panel, previous.data.thinning or Thinning())
         setup = Setup.of(previous, hardware.precision)
-        length = padded_length(len(panel.dates), previous.record.length)
+        length = padded_length(len(panel.estimation_sample.dates), previous.record.length)
         result = _fit(setup, panel, hardware, progress, length, previous.arrays)
     else:
         result = previous.apply(panel)
@@ -196,15 +198,16 @@ def fit_many(
     for name, source in panels.items():
         with naming(f"Panel {name!r}"):
             own_model, read[name] = resolve_model_and_panel(model, source)
-            own_model.check(read[name])
+            own_model.check(read[name].estimation_sample)
             setups[name] = dataclasses.replace(setup, model=own_model)
     alike: dict[Any, list[Name]] = {}
-    for name, panel in read.items():
-        alike.setdefault((panel.labels, panel.frequency), []).append(name)
+    samples = {name: panel.estimation_sample for name, panel in read.items()}
+    for name, sample in samples.items():
+        alike.setdefault((sample.labels, sample.frequency), []).append(name)
     chunks = []
     for names in alike.values():
-        length = padded_length(max(len(read[name].dates) for name in names))
-        most = batches.width(length * len(read[names[0]].months), len(names))
+        length = padded_length(max(len(samples[name].dates) for name in names))
+        most = batches.width(length * len(samples[names[0]].months), len(names))
         width = min(most, -(-len(names) // batches.spread))
         chunks += [(names[i : i + width], length, width) for i in range(0, len(names), width)]
 
@@ -266,6 +269,4 @@ def _fit(
 def _evaluate(problem: Problem, estimates: Estimates, search: Search, began: float) -> Fit:
     for amended in (with_rivals, with_amendment, with_bounds_released):
         estimates = amended(estimates, search, problem)
-    model = problem.likelihood.model
-    data = problem.likelihood.data
-    return evaluate(model, problem.panel, problem.constants, data, problem.length, estimates, began)
+    return evaluate(problem.prepared, estimates, began)

@@ -65,7 +65,7 @@ def prior_predictive(
             for so_far, (*_, span) in zip(kept, space.blocks, strict=True)
         ]
         if not (short := [name for name, rows in zip(space.block_names, kept, strict=True) if len(rows) < count]):
-            return draw_each(model, space, problem.likelihood.data, np.hstack(kept), problem.panel, seed)
+            return draw_each(model, space, problem.likelihood.data, np.hstack(kept), problem.prepared.sample, seed)
     raise InputError(f"The prior of {short[0]} puts almost no weight on admissible values.")
 
 

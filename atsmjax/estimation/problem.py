@@ -12,13 +12,16 @@ from atsmjax.core.description import Constants
 from atsmjax.core.estimators import Estimator
 from atsmjax.core.model import Model, estimator_of, require_model
 from atsmjax.core.parameters import FREE, ParameterSpace, Params
-from atsmjax.data.panel import Panel
+from atsmjax.core.prepared import Prepared
+from atsmjax.data import thinning
+from atsmjax.data.panel import Panel, thinned
 from atsmjax.data.reader import PanelSource
 from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search.multistart import StartsPlan
 from atsmjax.estimation.search.quadratic import STD_ERRORS
 from atsmjax.results.fit import Fit
+from atsmjax.runtime.hardware import on_host
 from atsmjax.runtime.padding import padded_length
 
 _USUAL_DATES = 1024
@@ -33,9 +36,28 @@ def panel_for(model: Model, data: PanelSource) -> Panel:
 
 
 def resolve_model_and_panel(model: Model, data: PanelSource) -> tuple[Model, Panel]:
-    """Give the model with the options that depend on the data, and the panel as the model takes it."""
-    panel = panel_for(model, data)
-    return model.for_data(panel), panel
+    """Give the model with the options that depend on the data, and the panel with its sample chosen."""
+    panel = with_sample(model, panel_for(model, data))
+    with on_host():
+        return model.for_data(panel.estimation_sample), panel
+
+
+def with_sample(model: Model, panel: Panel, known: Panel | None = None) -> Panel:
+    """Choose the dates and maturities to estimate on, unless the user did. Only the `known` dates may count.
+
+    Daily moves are mostly noise to a model of the next ten years, and would decide where rates revert to.
+    """
+    chosen = thinning.Thinning()
+    if panel.reading and panel.is_one_curve and model.has_forecasts and not model.any_frequency:
+        known = known or panel
+        is_fine = panel.periods_per_year > 12 and not panel.reading.frequency_given
+        is_free = panel.quoted_bonds is None and "maturities" not in panel.reading.options
+        needed = model.named_months(panel) if isinstance(model, can.NamedMaturities) else ()
+        chosen = thinning.Thinning(
+            is_fine and thinning.has_enough_months(known.dates[known.has_data]),
+            thinning.standard_months(panel.months, list(needed)) if is_free else (),
+        )
+    return thinned(panel, chosen)
 
 
 def require_particles(particles: int | None, method: str, takes_particles: bool) -> None:
@@ -47,10 +69,8 @@ def require_particles(particles: int | None, method: str, takes_particles: bool)
 
 @dataclass(frozen=True)
 class Problem:
-    panel: Panel
-    constants: Constants
+    prepared: Prepared
     likelihood: Likelihood
-    length: int
 
 
 @dataclass(frozen=True)
@@ -120,7 +140,7 @@ class Setup:
         """The set-up that would estimate `fit` again."""
         table = fit.table
         kind = fit.record.estimates.std_error_kind
-        fixed = dict.fromkeys(fit.model.default_fixed(fit.prepared), FREE)
+        fixed = dict.fromkeys(fit.model.default_fixed(fit.prepared.data), FREE)
         fixed |= table.estimate[table.status == "fixed"].to_dict()
         return Setup(fit.model, fixed, fit.method, kind if kind in STD_ERRORS else "hessian", precision=precision)
 
@@ -129,13 +149,13 @@ class Setup:
         if panel.quoted_bonds is not None and self.model.has_likelihood and self.method != "mle":
             raise InputError(f"The {self.method} method does not take bond prices. Use mle.")
         if constants is None:
-            self.model.check(panel)
+            self.model.check(panel.estimation_sample)
             panel = self.model.preprocess(panel)
-            constants = self.model.constants(panel)
-        length = length or padded_length(len(panel.dates))
-        data = self.model.prepare(panel, constants, length)
+            constants = self.model.constants(panel.estimation_sample)
+        prepared = Prepared(self.model, panel, constants, length or padded_length(len(panel.estimation_sample.dates)))
+        data = prepared.data
         space = ParameterSpace(self.model.parameters(data, self.precision), self.fixed, self.model.default_fixed(data))
-        return Problem(panel, constants, Likelihood(self.model, data, space, self.criterion), length)
+        return Problem(prepared, Likelihood(self.model, data, space, self.criterion))
 
     def identity(self) -> str:
         """Equal for set-ups that give equal results."""

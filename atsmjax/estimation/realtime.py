@@ -1,6 +1,7 @@
 """`realtime`: the estimates that could have been made on each past date."""
 
 import dataclasses
+import math
 import os
 import time
 import warnings
@@ -24,10 +25,11 @@ from atsmjax.estimation.batching.batches import Batches
 from atsmjax.estimation.batching.checkpoints import Content
 from atsmjax.estimation.batching.lockstep import Lockstep, ask
 from atsmjax.estimation.likelihood import Likelihood
-from atsmjax.estimation.problem import Problem, Setup, panel_for
+from atsmjax.estimation.problem import Problem, Setup, panel_for, with_sample
 from atsmjax.estimation.search.multistart import WarmStart
 from atsmjax.estimation.solvers import FAILURES, Point, PointSolver
 from atsmjax.pricing import MaturityGrid
+from atsmjax.results.horizons import Horizons
 from atsmjax.results.kernels import PREMIUM_CURVES
 from atsmjax.results.realtime import RealTime, stacked_windows, window_notes
 from atsmjax.results.records import RealTimeRecord
@@ -98,7 +100,8 @@ def realtime(
     ends = range(_first_end(panel, first, window), len(panel.dates), every)
     require_room(windows=len(ends), periods=horizon, columns=len(panel.months))
     # Options that depend on the data, such as a number of factors, must not look ahead either.
-    model = model.for_data(window_to(panel, ends[0], window))
+    panel = with_sample(model, panel, window_to(panel, ends[0], window))
+    model = model.for_data(window_to(panel, ends[0], window).estimation_sample)
     setup = Setup(
         model,
         fixed,
@@ -109,17 +112,18 @@ def realtime(
         max_starts=max_starts,
     )
     with on_host():
-        whole = setup.pose(panel).likelihood
+        whole = setup.pose(panel)
 
-    length = -(-(window or len(panel.dates)) // _PADDING) * _PADDING
+    length = -(-_longest_window(panel, window) // _PADDING) * _PADDING
     thorough = thorough or window is not None
-    most = batches.width(length * len(panel.months), len(ends))
+    most = batches.width(length * len(whole.prepared.sample.months), len(ends))
     size = _FAMILY * max(min(most, len(ends) // batches.spread) // _FAMILY, 1)
     # A single window runs the programs that `fit` compiles.
     width = min(size, most) if len(ends) > 1 else 1
     chunks = [ends[i : i + size] for i in range(0, len(ends), size)]
-    window_end = _WindowEnd(setup.method, MaturityGrid(panel.months, panel.periods_per_year), int(horizon))
-    outputs = model.output_layout(whole.data)
+    periods = math.ceil(horizon * whole.prepared.sample.periods_per_year / panel.periods_per_year)
+    window_end = _WindowEnd(setup.method, whole.prepared.grid(), periods, int(horizon))
+    outputs = model.output_layout(whole.prepared.data)
     labels = {"quotes": panel.labels} | {name: layout.columns for name, layout in outputs.items()}
 
     def work(index: int, worker: Hardware) -> Content:
@@ -129,7 +133,7 @@ def realtime(
     def inputs(index: int) -> tuple[Any, ...]:
         known = rows(panel, 0, chunks[index][-1] + 1)
         series = None if known.series is None else known.series.to_numpy(float)
-        layout = known.labels, known.frequency, window, thorough, horizon, list(chunks[index])
+        layout = known.labels, known.frequency, known.thinning, window, thorough, horizon, list(chunks[index])
         return setup.identity(), layout, known.values, series
 
     if progress is not None:
@@ -137,7 +141,7 @@ def realtime(
     found = [one for chunk in batches.run(work, len(chunks), "Windows", inputs) for one in chunk["windows"]]
     if not any("values" in one for one in found):
         raise InputError(f"No window could be estimated. In the last: {found[-1]['message']}")
-    names = whole.space.names
+    names = whole.likelihood.space.names
     by_window = stacked_windows(names, found)
     messages = [one["message"] for one in found]
     record = RealTimeRecord(
@@ -147,6 +151,14 @@ def realtime(
     if not result.converged:
         warnings.warn(f"{model.name} in real time: {result.message}.", ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _longest_window(panel: Panel, window: int | None) -> int:
+    """Count the most dates in the estimation sample of any window."""
+    if window is None or panel.monthly_passes is None:
+        return window or len(panel.estimation_sample.dates)
+    months = panel.monthly_passes.of_dates[1]
+    return int((months[window - 1 :] - months[: len(months) - window + 1]).max()) + 1
 
 
 def _first_end(panel: Panel, first: object, window: int | None) -> int:
@@ -171,10 +183,11 @@ def _first_end(panel: Panel, first: object, window: int | None) -> int:
 
 @dataclasses.dataclass(frozen=True)
 class _WindowEnd:
-    """The kernel for what is known at the end of a window."""
+    """The kernel for what is known at the end of a window. So many of the model's `periods` cover the `horizon`."""
 
     method: str
     grid: MaturityGrid
+    periods: int
     horizon: int
 
     @partial(jax.jit, static_argnums=0)
@@ -190,7 +203,7 @@ class _WindowEnd:
             if model.has_likelihood
             else jnp.full((), jnp.nan),
             "states": state.mean[: len(model.state_names)],
-            "forecasts": can.having(can.Forecasts, model).forecast(params, data, state, self.horizon)[0],
+            "forecasts": can.having(can.Forecasts, model).forecast(params, data, state, self.periods)[0],
             **{name: curves[name][0] for name in PREMIUM_CURVES if name in curves},
             **{name: values[0] for name, values in model.outputs(params, data, state.mean[None]).items()},
             **{f"{measure}_transition": matrix for measure, matrix in model.transitions(params, data).items()},
@@ -218,7 +231,7 @@ def _estimate(
             results[i] = {"converged": False, "message": str(error)}
 
     def search(i: int) -> Steps[None]:
-        panel = problems[i].panel
+        panel = problems[i].prepared.panel
         likelihood = problems[i].likelihood
         family = (i // _FAMILY, windows[i].labels)
         warm_start = warm_starts.get(family)
@@ -228,7 +241,7 @@ def _estimate(
             warm_start = warm_start._replace(has_rival_optimum=True)
         try:
             point: Point = yield from PointSolver(setup, likelihood, warm_start=warm_start).solve()
-            values = yield from ask(window_end, point.entries, len(panel.dates) - 1)
+            values = yield from ask(window_end, point.entries, len(panel.estimation_sample.dates) - 1)
             if not np.isfinite(values["loglik" if setup.model.has_likelihood else "fitted"]).all():
                 raise InputError("The likelihood or the yields are not finite at the estimates.")
         except FAILURES as error:
@@ -236,6 +249,9 @@ def _estimate(
             return
         if i % _FAMILY == 0:
             warm_starts[family] = point.warm_start
+        own = np.isin(labels["quotes"], panel.labels)
+        ahead = Horizons(panel, window_end.horizon, lambda: values["fitted"][own])
+        values["forecasts"] = ahead.means(values["forecasts"])
         # A curve of yields is priced at every maturity, but forecasts and quotes have only the window's columns.
         by_quote = [
             name

@@ -41,11 +41,11 @@ def with_rivals(estimates: Estimates, search: Search, problem: Problem) -> Estim
         return estimates
     best = search.best
     close = [pair for pair in search.evidence.rivals() if 0 < best.loglik - pair[0].loglik < _CLOSE][:_MOST_PRICED]
-    panel = problem.panel
+    panel = problem.prepared.panel
     if not (close and panel.is_one_curve):
         return estimates
     likelihood = problem.likelihood
-    programs = FitPrograms(likelihood.model, panel, likelihood.data)
+    programs = FitPrograms(problem.prepared)
     column = int(np.abs(np.array(panel.months) - _TEN_YEARS).argmin())
     benchmark = "risk_neutral_yields" if likelihood.model.convexity else "expected_rates"
 
@@ -53,7 +53,7 @@ def with_rivals(estimates: Estimates, search: Search, problem: Problem) -> Estim
         params = likelihood.space.assemble(entries)
         curves = programs.pricing(params, programs.filtering(estimates.method, params)["by_date"]["smoothed_mean"])
         # A model without a premium has rivals that differ in nothing.
-        return 100 * (curves["fitted"] - curves.get(benchmark, curves["fitted"]))[: len(panel.dates), column]
+        return 100 * (curves["fitted"] - curves.get(benchmark, curves["fitted"]))[problem.prepared.sample_rows, column]
 
     ours = premium_bp(best.entries)
     rows = []

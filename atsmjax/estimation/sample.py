@@ -121,7 +121,8 @@ def sample(
     batches = Batches(hardware)
     report = (lambda message: None) if progress is None else progress
     with on_host():
-        problem = setup.pose(panel, length_for_sampling(len(panel.dates), is_slow=model.search_hints.is_slow))
+        length = length_for_sampling(len(panel.estimation_sample.dates), is_slow=model.search_hints.is_slow)
+        problem = setup.pose(panel, length)
         require_room(chains=chains, draws=draws + warmup, parameters=len(problem.likelihood.space.names))
         density = Density.of(problem.likelihood, priors)
     search = Search(density, setup.max_evaluations, hardware.precision)
@@ -159,7 +160,7 @@ def sample(
     report("Diagnostics")
     with on_host():
         entries = record.pop("entries").reshape(chains * draws, -1).astype(float)
-        found = draw_set(model, problem.likelihood.data, density.space.space, problem.constants, entries, seed)
+        found = draw_set(model, problem.likelihood.data, density.space.space, problem.prepared.constants, entries, seed)
     record = {name: values for name, values in record.items() if name not in ("point", "gradient")}
     if "mode" not in record and (margin := search.margin(_APART)) < _NEAR_MODE:
         notes.append(
@@ -167,7 +168,7 @@ def sample(
             "the highest and may never cross to it, so the bands may be too narrow."
         )
     kept = PosteriorRecord(found, method, int(chains), int(draws), int(warmup), target_accept, record)
-    result = Posterior(model, problem.panel, tuple(notes), time.perf_counter() - began, kept)
+    result = Posterior(model, problem.prepared.panel, tuple(notes), time.perf_counter() - began, kept)
     if not result.converged:
         warnings.warn(
             f"These draws of {model.name} cannot be trusted: {result.message}.", ConvergenceWarning, stacklevel=2

@@ -97,7 +97,7 @@ def _last_rate(fit: Fit) -> Headline:
 
 def _setup(fit: Fit, variant: Variant) -> Setup:
     """Keep what the user fixed or freed, as far as the other set-up has those parameters. Refuse what cannot be."""
-    model = type(fit.model)(**fit.model.options | dict(variant.options)).for_data(fit.data)
+    model = type(fit.model)(**fit.model.options | dict(variant.options)).for_data(fit.data.estimation_sample)
     method = fit.method if fit.method in model.methods else model.methods[0]
     with on_host():
         names = Setup(model, variant.fixed, method).pose(fit.data).likelihood.space.names
@@ -114,7 +114,7 @@ def _refitted(fit: Fit, variant: Variant) -> Fit:
 
 
 def _users_choices(fit: Fit) -> dict[str, Any]:
-    usual = ParameterSpace(fit.model.parameters(fit.prepared), fit.model.default_fixed(fit.prepared))
+    usual = ParameterSpace(fit.model.parameters(fit.prepared.data), fit.model.default_fixed(fit.prepared.data))
     table = fit.table
     choices: dict[str, Any] = {}
     for name, is_free, value in zip(usual.names, usual.is_free, usual.fixed_values, strict=True):

@@ -22,7 +22,7 @@ def option() -> Any:
 def check(is_on: bool, initial: str = "stationary") -> None:
     require_flag("autocorrelated_errors", is_on)
     if is_on and initial == "diffuse":
-        raise InputError("autocorrelated_errors needs initial=stationary.")
+        raise InputError("Autocorrelated errors need initial=stationary.")
 
 
 def parameters(is_on: bool) -> dict[str, Parameter]:

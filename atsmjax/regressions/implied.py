@@ -46,16 +46,16 @@ def implied_campbell_shiller(
         ['data', 'population', 'median', 'lower', 'upper']
     """
     from atsmjax.core.fitted import require_fit
-    from atsmjax.pricing import MaturityGrid
     from atsmjax.regressions import model_yields
 
     require_fit(fit)
     require_count("replications", replications, 2)
     require_count("seed", seed, 0)
     require_share("level", level)
-    trades = Trades.of(as_panel(fit.data), bonds, horizon, 10)
-    observed = campbell_shiller(fit.data, trades.labels, horizon=horizon).coefficients.estimate[:, "spread"]
-    grid = MaturityGrid(trades.needed.tolist(), fit.data.periods_per_year)
+    panel = fit.prepared.on_sample_dates
+    trades = Trades.of(as_panel(panel), bonds, horizon, 10)
+    observed = campbell_shiller(panel, trades.labels, horizon=horizon).coefficients.estimate[:, "spread"]
+    grid = fit.prepared.grid(trades.needed.tolist())
     samples = model_yields.simulated(fit, grid, int(replications), seed)
     slopes = np.concatenate([sample_slopes(trades.legs(yields), trades.lives, trades.periods) for yields in samples])
     median, lower, upper = np.quantile(slopes, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)

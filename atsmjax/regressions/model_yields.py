@@ -23,7 +23,7 @@ _CHUNK = 100
 @on_host()
 def linear(fit: Fit, grid: MaturityGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The loadings, states by maturities, the transition and the long-run covariance, if the dynamics are linear."""
-    return jax.device_get(_linear(fit.model, fit.arrays, fit.prepared, grid))
+    return jax.device_get(_linear(fit.model, fit.arrays, fit.prepared.data, grid))
 
 
 def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[np.ndarray]:
@@ -32,7 +32,9 @@ def simulated(fit: Fit, grid: MaturityGrid, count: int, seed: int) -> Iterator[n
     for done in range(0, count, _CHUNK):
         with on_host():
             seeds = rng.integers(2**63, size=_CHUNK)
-            found = np.asarray(_simulated(fit.model, len(fit.data.dates), fit.arrays, fit.prepared, grid, seeds))
+            found = np.asarray(
+                _simulated(fit.model, len(fit.prepared.sample.dates), fit.arrays, fit.prepared.data, grid, seeds)
+            )
         if not np.isfinite(found).all():
             raise InputError("The simulated yields are not finite. Check that no P root is outside the unit circle.")
         yield found[: count - done]

@@ -20,13 +20,17 @@ _NEAR_ENOUGH = pd.Timedelta(days=7)
 
 
 class Quantity(NamedTuple):
-    """One column of the table that is written to `stem`.csv, under a name for people."""
+    """One column of the table that is written to `stem`.csv, under a name for people.
+
+    `quoted` is what the data say of it by date, if it is a fitted rate.
+    """
 
     name: str
     unit: str
     stem: str
     column: str
     series: Series
+    quoted: pd.Series | None = None
 
     @property
     def history(self) -> pd.Series:
@@ -35,6 +39,11 @@ class Quantity(NamedTuple):
     @property
     def value(self) -> float:
         return float(self.history.iloc[-1])
+
+    @property
+    def observed(self) -> float | None:
+        value = math.nan if self.quoted is None else self.quoted.get(self.history.index[-1], math.nan)
+        return None if math.isnan(value) else float(value)
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -50,10 +59,12 @@ class Quantity(NamedTuple):
         return f"{value:{sign}z.{digits}f}"
 
     def stated(self) -> str:
-        """Give the last value with its unit and its band."""
+        """Give the last value with its unit, the observed one and its band."""
         symbol = _SYMBOLS.get(self.unit, f" {self.unit[0].lower()}{self.unit[1:]}")
-        band = f" (90% band {' to '.join(map(self.number, self.band))})" if self.band else ""
-        return f"{self.number(self.value)}{symbol}{band}"
+        beside = [] if self.observed is None else [f"observed {self.number(self.observed)}{symbol}"]
+        if self.band:
+            beside.append(f"90% band {' to '.join(map(self.number, self.band))}")
+        return f"{self.number(self.value)}{symbol}" + (f" ({'; '.join(beside)})" if beside else "")
 
 
 class Answer(NamedTuple):
@@ -79,7 +90,7 @@ def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
         last = known.iloc[-1].dropna()
         months = as_maturities(tuple(last.index))
         labels = dict.fromkeys(nearest(months, to_months(label)) for label in (curve.short, curve.medium, curve.long))
-        yields = [_fitted(series, label) for label in labels]
+        yields = [_fitted(view, series, label) for label in labels]
         factors = [
             Quantity(capitalised(readable(name)), view.model.state_unit, "states", name, series["states"])
             for name in view.model.factor_names
@@ -106,6 +117,7 @@ def answer_table(view: ResultView, answer: Answer) -> pd.DataFrame:
         changes = {f"Change in {span}": _change(one.history, months, view) for months, span in _SPANS.items()}
         rows[one.name] = {
             "Latest": one.number(one.value),
+            "Observed": "" if one.observed is None else one.number(one.observed),
             "90% band": " to ".join(map(one.number, one.band or ())),
             **{name: "" if math.isnan(change) else one.number(change, "+") for name, change in changes.items()},
             "Unit": one.unit,
@@ -120,7 +132,8 @@ def answer_json(answer: Answer) -> list[dict[str, Any]]:
         date = one.history.index[-1]
         bands = one.series.bands
         limits = {side: None if bands is None else float(bands[side, one.column][date]) for side in ("lower", "upper")}
-        found.append({"table": one.stem, "column": one.column, "date": f"{date:%Y-%m-%d}", "value": one.value} | limits)
+        place = {"table": one.stem, "column": one.column, "date": f"{date:%Y-%m-%d}"}
+        found.append(place | {"value": one.value, "observed": one.observed} | limits)
     return found
 
 
@@ -133,12 +146,15 @@ def _own_question(view: ResultView, series: dict[str, Series]) -> list[tuple[str
     tables = [*first, *tables] if model.first_chart == "outputs" else [*tables, *first]
     if model.first_chart == "volatilities" and "volatilities" in series:
         tables.append(("Volatility of yields", RATE, "volatilities", view.panel.labels))
+    observed = spec_of(model, view.panel).observed
     groups = []
     for title, unit, stem, columns in tables:
         names = {column: capitalised(readable(column)) for column in columns}
         if months := as_maturities(columns):
             names = {column: f"{title}, {readable(column)}" for column in (nearest(months, near) for near in (24, 120))}
-        group = [Quantity(name, unit, stem, column, series[stem]) for column, name in names.items()]
+        group = [
+            Quantity(name, unit, stem, column, series[stem], observed.get(column)) for column, name in names.items()
+        ]
         groups.append((in_years(title), [one for one in group if len(one.history)]))
     return groups
 
@@ -167,15 +183,17 @@ def _closeness(view: ResultView, series: dict[str, Series]) -> str:
     return f" The model misses by {unexplained**0.5:.1f} bp in root mean square{share}."
 
 
-def _fitted(series: dict[str, Series], label: str) -> Quantity:
-    return Quantity(f"Fitted yield, {readable(label)}", RATE, "fitted", label, Series(series["fitted"].values))
+def _fitted(view: ResultView, series: dict[str, Series], label: str) -> Quantity:
+    """No zero-coupon yield is observed among bond prices."""
+    quoted = view.panel.to_frame()[label] if view.bonds is None else None
+    return Quantity(f"Fitted yield, {readable(label)}", RATE, "fitted", label, Series(series["fitted"].values), quoted)
 
 
 def _parts(view: ResultView, series: dict[str, Series], label: str) -> tuple[Quantity, Quantity, Quantity]:
     name, rest = expectations(view, series)
     stem = "risk_neutral_yields" if view.model.convexity else "expected_rates"
     return (
-        _fitted(series, label),
+        _fitted(view, series, label),
         Quantity(f"{name}, {readable(label)}", RATE, stem, label, rest),
         Quantity(f"Term premium, {readable(label)}", RATE, "term_premium", label, series["term_premium"]),
     )

@@ -23,6 +23,7 @@ from atsmjax.report.maturities import as_maturities, key_maturities, offered
 from atsmjax.report.page import CHART_HELP, Facts, Paragraph, Part, Table
 from atsmjax.report.words import ORIGINS, RATE, day, in_years, joined, readable
 from atsmjax.results.base import Result
+from atsmjax.results.checks import failures_of
 from atsmjax.results.fit import Fit
 from atsmjax.results.view import Series, errors_in_bp
 
@@ -142,10 +143,8 @@ def _origins(views: Views) -> list[Paragraph]:
 
 
 def _failures(views: Views) -> list[Paragraph]:
-    failed = {name: view.message for name, view in views.items() if not view.converged}
-    return [
-        Paragraph(f"{name} did not converge, so do not rely on it: {why}.", "failure") for name, why in failed.items()
-    ]
+    failed = {name: " ".join(failures_of(view)) for name, view in views.items()}
+    return [Paragraph(f"Do not rely on {name}. {why}", "failure") for name, why in failed.items() if why]
 
 
 def _lead(premia: _Premia, numbers: dict[str, pd.DataFrame]) -> list[Part]:

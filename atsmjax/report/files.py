@@ -13,6 +13,7 @@ from atsmjax.report.csv import to_csv
 from atsmjax.report.folders import Folder
 from atsmjax.report.layout import report_of
 from atsmjax.report.revisions import with_revisions
+from atsmjax.results.checks import checks_of
 from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
 
 _WRITTEN_DETAILS = ("draws", "windows", "forecasts", "forecast_accuracy")
@@ -46,16 +47,20 @@ def _csv_tables(view: ResultView, series: dict[str, Series]) -> dict[str, pd.Dat
 
 def _summary(view: ResultView, series: dict[str, Series], answer: Answer, cautions: list[str]) -> dict[str, Any]:
     by_instrument = tables.rmse_by_instrument(view, series)
+    checks, sample = checks_of(view), view.panel.estimation_sample
     roots = {measure: sorted_eigenvalues(matrix) for measure, matrix in view.transitions.items()}
     return {
         "model": view.model.name,
         "options": view.model.options,
         "converged": view.converged,
         "message": view.message,
+        "usable": view.converged and all(check.passed for check in checks),
+        "checks": [check._asdict() for check in checks],
         "source": view.panel.source,
         "origin": view.panel.origin or None,
         "n_dates": len(view.panel.dates),
         "frequency": view.panel.frequency,
+        "estimation_sample": {"n_dates": len(sample.dates), "frequency": sample.frequency, "columns": sample.labels},
         **{name: value for name, value in view.settings.items() if name != "std_errors"},
         **view.statistics,
         "rmse_bp": view.rmse_bp(series["fitted"].values),

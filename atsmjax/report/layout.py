@@ -18,12 +18,12 @@ def report_of(
 ) -> str:
     of_answers, of_fit = charts_of(view, series)
     facts = {name: in_years(fact) for name, fact in text.facts(view, series).items() if name not in _SHOWN_BELOW}
-    failure = f"The estimation did not converge, so do not rely on these numbers: {view.message}."
     lead: list[Part] = [Paragraph(sentence, "lead") for sentence in origin_sentences(view.panel.origin)]
-    if not view.converged:
-        lead.append(Paragraph(failure, "failure"))
-    lead += [Paragraph(sentence, "lead") for sentence in answer.sentences]
-    lead += [Table("", answer_table(view, answer))] if answer.quantities else []
+    if failures := text.failure_sentences(view):
+        lead += [Paragraph(failure, "failure") for failure in failures]
+    else:
+        lead += [Paragraph(sentence, "lead") for sentence in answer.sentences]
+        lead += [Table("", answer_table(view, answer))] if answer.quantities else []
     sections: dict[str, list[Part]] = {
         "": [*lead, *revision_parts(view, series)],
         "Cautions": [Paragraph(in_years(caution), "caution") for caution in cautions],

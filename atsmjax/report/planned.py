@@ -8,7 +8,6 @@ import numpy as np
 from atsmjax.core.model import Model, spec_of
 from atsmjax.data.panel import Panel
 from atsmjax.estimation.problem import Problem, Setup, resolve_model_and_panel
-from atsmjax.pricing import MaturityGrid
 from atsmjax.report.folders import Folder
 from atsmjax.runtime.hardware import on_host
 
@@ -61,10 +60,9 @@ def planned_tables(model: Model, panel: Panel, estimator: str, bands: bool, asks
 
 def _curves(model: Model, problem: Problem) -> dict[str, Any]:
     space = problem.likelihood.space
-    grid = MaturityGrid(problem.panel.months, problem.panel.periods_per_year)
 
     def curves(entries: Any, data: Any) -> dict[str, Any]:
         params = space.assemble(entries)
-        return model.curves(params, data, model.states(params, data).smoothed.mean, grid)
+        return model.curves(params, data, model.states(params, data).smoothed.mean, problem.prepared.grid())
 
     return jax.eval_shape(curves, np.zeros(len(space.names)), problem.likelihood.data)

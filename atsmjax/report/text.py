@@ -10,6 +10,7 @@ from atsmjax.report.answer import answer_of
 from atsmjax.report.cautions import cautions_of
 from atsmjax.report.estimates import root_text
 from atsmjax.report.words import in_years, origin_sentences
+from atsmjax.results.checks import Check, checks_of, failures_of
 from atsmjax.results.view import ResultView, Series, sorted_eigenvalues
 
 _WIDTH = 100
@@ -20,7 +21,7 @@ def summary_text(view: ResultView) -> str:
     """Write the answer, the facts, the tables that are not too long, and the cautions."""
     series = view.series()
     answer = answer_of(view, series)
-    sentences = [*origin_sentences(view.panel.origin), *(answer.sentences if view.converged else [])]
+    sentences = [*origin_sentences(view.panel.origin), *(failure_sentences(view) or answer.sentences)]
     lead = [f"{textwrap.fill(sentence, _WIDTH)}\n" for sentence in sentences]
     lines = [
         textwrap.fill(in_years(value), _WIDTH, initial_indent=f"{name:<16}", subsequent_indent=" " * 16)
@@ -49,8 +50,17 @@ def facts(view: ResultView, series: dict[str, Series]) -> dict[str, str]:
         "Data": " ".join([f"{view.panel!r}.", *(note for note in view.panel.notes if note not in view.notes)]),
         "Method": f"{method}, {view.seconds:.2f} s",
         "Converged": f"{'yes' if view.converged else 'NO'}: {view.message}",
+        "Checks": ", ".join(map(_check_text, checks_of(view))),
         **own,
     }
+
+
+def failure_sentences(view: ResultView) -> list[str]:
+    return [f"Do not rely on this result. {' '.join(failures)}"] if (failures := failures_of(view)) else []
+
+
+def _check_text(check: Check) -> str:
+    return f"{check.name.replace('_', ' ')} {'passed' if check.passed else 'FAILED'}"
 
 
 def _of_fit(view: ResultView) -> tuple[str, dict[str, str]]:

@@ -10,13 +10,14 @@ import pandas as pd
 
 from atsmjax.analysis.quantiles import central_limits, normal_quantile
 from atsmjax.analysis.scenarios import correlation_axes
-from atsmjax.core.model import Model, estimator_of
+from atsmjax.core.model import estimator_of
 from atsmjax.core.parameters import ParameterSpace
-from atsmjax.data.panel import Panel
+from atsmjax.core.prepared import Prepared
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError, require_share
 from atsmjax.results import kernels, paths
 from atsmjax.results.deviations import STEP, Curves, Deviations, NormalEstimates, Pick, Pricer, deviations
+from atsmjax.results.horizons import Horizons
 from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import FitRecord
 from atsmjax.runtime.hardware import on_all_cores, on_host
@@ -45,9 +46,7 @@ class Sensitivity(NamedTuple):
 class NormalBands:
     """The uncertainty of one fit's `filtered` or smoothed states, and of all that follows from them."""
 
-    model: Model
-    panel: Panel
-    data: Any
+    prepared: Prepared
     record: FitRecord
     filtered: bool
     _deviations: dict[tuple[float, ...], Deviations] = field(default_factory=dict)
@@ -65,7 +64,7 @@ class NormalBands:
         of_parameters = np.maximum([-lower, upper], 0.0)
         if is_curve:
             of_parameters = _interpolated(of_parameters, self._priced_months(months), months, axis=2)
-        dates = np.arange(len(self.panel.dates))
+        dates = np.arange(len(self.prepared.panel.dates))
         squares = _interpolated(of_parameters, self._rows, dates, axis=1) ** 2
         for moved in self._states_moved(months, level):
             change = np.nan_to_num(pick(moved))
@@ -78,20 +77,19 @@ class NormalBands:
 
     @on_host()
     def forecast_bands(self, horizon: int, level: float) -> pd.DataFrame:
-        drawn = self._drawn(self.panel.months)
+        drawn = self._drawn(self.prepared.panel.months)
         if drawn.is_rough:
             raise InputError("Too few draws of these dynamics are admissible to forecast. Use sample or bootstrap.")
         means = self._moment("mean")[-1] + drawn.normals @ self._sensitivity.slopes[:, -1]
         covs = np.repeat(self._moment("cov")[-1:], len(means), axis=0)
         origins = paths.Origins(self._estimates.entries + drawn.dynamics, means, covs)
-        return paths.forecast(
-            self.model, self._estimates.space, self.data, self.panel, origins, horizon, level, 0
-        ).bands
+        ahead = Horizons(self.prepared.panel, horizon, lambda: self.record.by_date["fitted"][-1])
+        return paths.forecast(self._estimates.space, self.prepared, origins, ahead, level, 0).bands
 
     @on_host()
     def notes(self) -> list[str]:
         notes = []
-        if self._drawn(self.panel.months).is_rough:
+        if self._drawn(self.prepared.panel.months).is_rough:
             notes.append(
                 "The bands come from the delta method, as few draws of the dynamics are admissible. "
                 "Take them as rough: sample or bootstrap gives better ones."
@@ -108,7 +106,7 @@ class NormalBands:
     def _drawn(self, months: tuple[float, ...]) -> Deviations:
         if months not in self._deviations:
             is_affine = self._programs.has_affine_curves
-            length = self.record.length if self._is_short else _SOME_DATES
+            length = self.prepared.table_length if self._is_short else _SOME_DATES
             price = self._affine_pricer(months) if is_affine else self._pricer(self._priced_months(months), length)
             states = self._moment("mean")[self._rows]
             with one_blas_thread():
@@ -119,7 +117,7 @@ class NormalBands:
     def _states_moved(self, months: tuple[float, ...], level: float) -> list[Curves]:
         """Give, for each principal axis of the states' own uncertainty, the changes of the curves at its two limits."""
         if (months, level) not in self._at_state_limits:
-            price = self._pricer(months, self.record.length)
+            price = self._pricer(months, self.prepared.table_length)
             entries = np.array([self._estimates.entries] * 3)
             moved = []
             for axis in self._state_axes * normal_quantile(level):
@@ -129,9 +127,9 @@ class NormalBands:
         return self._at_state_limits[months, level]
 
     def _pricer(self, months: tuple[float, ...], length: int) -> Pricer:
-        is_compiled = (months, length) == (self.panel.months, self.record.length)
+        is_compiled = (months, length) == (self.prepared.panel.months, self.prepared.table_length)
         program = self._programs.pricing if is_compiled else partial(self._programs.banded, months=months)
-        names = {*kernels.PREMIUM_CURVES, "volatilities", *self.model.output_layout(self.data)}
+        names = {*kernels.PREMIUM_CURVES, "volatilities", *self.prepared.model.output_layout(self.prepared.data)}
 
         def price(entries: np.ndarray, states: np.ndarray) -> Curves:
             count = states.shape[1]
@@ -153,7 +151,7 @@ class NormalBands:
 
     def _priced_months(self, months: tuple[float, ...]) -> tuple[float, ...]:
         """Keep the ends, and the maturities nearest to two, five and ten years and to even steps in the square root."""
-        if len(months) <= _MOST_MATURITIES or not self.panel.is_one_curve:
+        if len(months) <= _MOST_MATURITIES or not self.prepared.panel.is_one_curve:
             return months
         wanted = [24, 60, 120, *np.linspace(months[0] ** 0.5, months[-1] ** 0.5, _SOME_MATURITIES) ** 2]
         return tuple(sorted({months[np.abs(np.array(months) - near).argmin()] for near in wanted}))
@@ -161,10 +159,10 @@ class NormalBands:
     @cached_property
     def _sensitivity(self) -> Sensitivity:
         space, entries, root = self._estimates
-        count = len(self.panel.dates)
+        count = len(self.prepared.panel.dates)
         method = self.record.estimates.method
         # A particle smoother has no derivative, and the deterministic one stands in.
-        if estimator_of(self.model, method).takes_particles:
+        if estimator_of(self.prepared.model, method).takes_particles:
             method = "mle"
 
         def states_at(direction: np.ndarray) -> np.ndarray:
@@ -197,22 +195,22 @@ class NormalBands:
 
     @cached_property
     def _estimates(self) -> NormalEstimates:
-        space = ParameterSpace(self.model.parameters(self.data))
+        space = ParameterSpace(self.prepared.model.parameters(self.prepared.data))
         found = self.record.estimates
         return NormalEstimates.of(space, space.flatten(found.blocks), np.asarray(found.covariance))
 
     @cached_property
     def _programs(self) -> FitPrograms:
-        return FitPrograms(self.model, self.panel, self.data)
+        return FitPrograms(self.prepared)
 
     @property
     def _is_short(self) -> bool:
-        return self.record.length <= _MOST_DATES
+        return self.prepared.table_length <= _MOST_DATES
 
     @cached_property
     def _rows(self) -> np.ndarray:
         """The dates on which the draws are priced. They include the last."""
-        count = len(self.panel.dates)
+        count = len(self.prepared.panel.dates)
         return np.unique(np.linspace(0, count - 1, count if self._is_short else _SOME_DATES).round().astype(int))
 
     def _key(self, moment: str) -> str:

@@ -16,6 +16,7 @@ from atsmjax.errors import InputError, require_choice
 from atsmjax.files import FilePath, as_path, write_whole
 from atsmjax.notes import CAUTIONS, of_kind
 from atsmjax.results import archive, saved_format
+from atsmjax.results.checks import Check, checks_of
 from atsmjax.results.records import Parts
 from atsmjax.results.reporting import reports
 from atsmjax.results.view import ResultView
@@ -51,12 +52,22 @@ class Result(abc.ABC):
     @property
     @abc.abstractmethod
     def converged(self) -> bool:
-        """Whether the result passed its checks. If it did not, `message` says why."""
+        """Whether the optimiser or the sampler succeeded. If it did not, `message` says why."""
 
     @property
     @abc.abstractmethod
     def message(self) -> str:
         """Why the result counts as converged or not."""
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The checks of the answer, each with its `name`, `figure`, `limit`, whether it `passed`, and a `message`."""
+        return checks_of(self.view())
+
+    @property
+    def usable(self) -> bool:
+        """Whether the estimation converged and the answer passed its `checks`. Do not quote one that did not."""
+        return self.converged and all(check.passed for check in self.checks)
 
     @property
     def output_names(self) -> tuple[str, ...]:
@@ -106,11 +117,17 @@ class Result(abc.ABC):
             self.data.require_zero_curve(message)
         return self.data.months if maturities is None else tuple(parse_maturities(maturities))
 
+    def _blanked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """On a date without data a model has only a guess. Results saved before `thinning` keep theirs."""
+        if self.data.thinning is not None and not (has_data := self.data.has_data).all():
+            table.loc[table.index.isin(self.data.dates[~has_data])] = np.nan
+        return table
+
     def _rates(self, values: np.ndarray, index: pd.Index, months: tuple[float, ...]) -> pd.DataFrame:
         """Convert the rates from percent, at the maturities that `_months` gave."""
         if months == self.data.months:
-            return self.data.labelled(values, index)
-        return pd.DataFrame(values, index, list(map(to_label, months)))
+            return self._blanked(self.data.labelled(values, index))
+        return self._blanked(pd.DataFrame(values, index, list(map(to_label, months)), copy=True))
 
     @abc.abstractmethod
     def view(self, bands: bool = True) -> ResultView: ...
@@ -126,7 +143,7 @@ class Result(abc.ABC):
             seconds=self.seconds,
             converged=self.converged,
             message=self.message,
-            periods_per_year=self.model.periods_per_year(self.data, constants),
+            periods_per_year=self.model.periods_per_year(self.data.estimation_sample, constants),
             outputs=self._outputs,
             **own,
         )

@@ -17,6 +17,7 @@ from atsmjax.runtime.hardware import on_host
 @on_host()
 def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFrame:
     require_count("lags", lags)
+    errors = errors.iloc[fit.prepared.sample_rows]
     # What is left of a yield that is priced exactly is rounding.
     parts = {"fitting error": errors.loc[:, errors.std() > 1e-9 * np.nanstd(fit.panel.values)]}
     dynamics = None
@@ -24,7 +25,7 @@ def diagnose_fit(fit: FittedModel, errors: pd.DataFrame, lags: int) -> pd.DataFr
     with contextlib.suppress(InputError):
         dynamics = jax.device_get(_dynamics(fit.model, fit.params, fit.data))
     if dynamics is not None:
-        states = fit.filtered_mean[:, : len(dynamics.intercept)]
+        states = fit.filtered_mean[fit.prepared.sample_rows, : len(dynamics.intercept)]
         names = list(fit.model.state_names)
         shocks = states[1:] - dynamics.intercept - states[:-1] @ dynamics.transition.T
         parts["shock"] = pd.DataFrame(shocks[:, : len(names)], columns=names)[errors.notna().any(axis=1).to_numpy()[1:]]

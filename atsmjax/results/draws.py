@@ -11,11 +11,12 @@ import pandas as pd
 from atsmjax.core.description import Constants, Output
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace
+from atsmjax.core.prepared import Prepared
 from atsmjax.data.maturities import MaturityList
 from atsmjax.errors import InputError, require_share
-from atsmjax.pricing import MaturityGrid
 from atsmjax.results import kernels, paths
 from atsmjax.results.estimated import Estimated
+from atsmjax.results.horizons import Horizons
 from atsmjax.results.records import BootstrapRecord, DrawSet, PosteriorRecord
 from atsmjax.results.responses import ResponseFunction, for_each_row
 from atsmjax.results.view import ResultView, Series
@@ -135,7 +136,9 @@ class Draws(Estimated):
         return self._forecast(horizon, level).bands
 
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
-        drawn = paths.in_chunks(lambda rows: for_each_row(response_function, *self._prepared, rows), self._some_entries)
+        drawn = paths.in_chunks(
+            lambda rows: for_each_row(response_function, self._space, self._prepared.data, rows), self._some_entries
+        )
         if level is None:
             return [drawn.mean(axis=0)]
         lower, upper = np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], axis=0)
@@ -152,23 +155,26 @@ class Draws(Estimated):
 
     @cached_property
     def _has_premia(self) -> bool:
-        space, data = self._prepared
         drawn = self._state_draws
-        params = space.assemble(drawn["entries"][0])
-        grid = MaturityGrid(self.data.months, self.data.periods_per_year)
+        params = self._space.assemble(drawn["entries"][0])
+        data, grid = self._prepared.data, self._prepared.grid()
         return "expected_rates" in jax.eval_shape(self.model.curves, params, data, drawn["mean"][0], grid)
 
     @property
     def _outputs(self) -> dict[str, Output]:
-        return self.model.output_layout(self._prepared[1])
+        return self.model.output_layout(self._prepared.data)
 
     def _draw_index(self) -> pd.Index:
         return pd.RangeIndex(len(self.record.draws.values), name="draw")
 
     @cached_property
-    def _prepared(self) -> tuple[ParameterSpace, Any]:
-        data = self.model.prepare(self.data, self.record.draws.constants, padded_length(len(self.data.dates)))
-        return ParameterSpace(self.model.parameters(data)), data
+    def _prepared(self) -> Prepared:
+        length = padded_length(len(self.data.estimation_sample.dates))
+        return Prepared(self.model, self.data, self.record.draws.constants, length)
+
+    @cached_property
+    def _space(self) -> ParameterSpace:
+        return ParameterSpace(self.model.parameters(self._prepared.data))
 
     @cached_property
     def _summaries(self) -> dict[tuple, Any]:
@@ -179,10 +185,15 @@ class Draws(Estimated):
         """Give, for some of the draws, their entries, and what `kernels.draw_states` gives."""
         entries = self._some_entries
         seeds = np.random.default_rng([self.record.draws.seed, 1]).integers(2**31, size=len(entries))
-        arguments = self.model, self._method, *self._prepared, len(self.data.dates) - 1
-        return {"entries": entries} | paths.in_chunks(
-            lambda *each: kernels.draw_states(*arguments, *each), entries, seeds
-        )
+        last = len(self._prepared.sample.dates) - 1
+
+        def drawn(*some: np.ndarray) -> dict[str, np.ndarray]:
+            kernel = partial(kernels.draw_states, self.model, self._method, self._space)
+            found = [kernel(data, last, *some) for data in self._prepared.passes]
+            by_date = ({name: each[name] for name in ("mean", "deviation")} for each in found)
+            return found[-1] | self._prepared.on_all_dates(by_date, axis=1)
+
+        return {"entries": entries} | paths.in_chunks(drawn, entries, seeds)
 
     @property
     def _method(self) -> str:
@@ -210,13 +221,13 @@ class Draws(Estimated):
             by_maturity = partial(self._rates, months=months)
             label = partial(pd.DataFrame, columns=columns[name]) if name in columns else by_maturity
             summary = paths.summarised(mean[:, :count], each[:, :count], self.data.dates, label, level)
-            self._summaries[name, months, level] = summary
+            self._summaries[name, months, level] = tuple(map(self._blanked, summary))
 
     def _curves(self, names: list[str], months: tuple[float, ...]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Give for each name the mean in a row of its own, and the curves of each draw."""
         drawn = self._state_draws
         count, length, _ = drawn["mean"].shape
-        grid = MaturityGrid(months, self.data.periods_per_year)
+        kernel = partial(kernels.draw_curves, self.model, self._space, self._prepared.data, self._prepared.grid(months))
         outputs = self._outputs
         found = {}
         for name in names:
@@ -224,7 +235,7 @@ class Draws(Estimated):
             found[name] = np.zeros((1, length, width)), np.empty((count, length, width), np.float32)
         for first in range(0, count, paths.CHUNK):
             each = (drawn[part][first : first + paths.CHUNK] for part in ("entries", "mean", "deviation"))
-            curves = paths.in_chunks(lambda *some: kernels.draw_curves(self.model, *self._prepared, grid, *some), *each)
+            curves = paths.in_chunks(kernel, *each)
             for name, (mean, drawn_curves) in found.items():
                 if (benchmark := _BENCHMARKS.get(name, name)) not in curves:
                     raise InputError(f"The {self.model.name} model has no {benchmark.replace('_', ' ')}.")
@@ -235,7 +246,8 @@ class Draws(Estimated):
 
     def _forecast(self, horizon: int, level: float) -> Series:
         origins = paths.Origins(*(self._state_draws[part] for part in ("entries", "last_mean", "last_cov")))
-        return paths.forecast(self.model, *self._prepared, self.data, origins, horizon, level, self.record.draws.seed)
+        ahead = Horizons(self.data, horizon, lambda: self.fitted().to_numpy()[-1])
+        return paths.forecast(self._space, self._prepared, origins, ahead, level, self.record.draws.seed)
 
     def _view_of_draws(self, settings: dict[str, Any], statistics: dict[str, Any]) -> ResultView:
         return self._view_with(

@@ -91,7 +91,7 @@ class Estimated(Result):
         for name in (first := as_names("order", order)):
             require_choice("state", name, names)
         shocks = list(dict.fromkeys([*first, *names]))
-        grid = MaturityGrid(self._months(maturities), self.data.periods_per_year)
+        grid = MaturityGrid(self._months(maturities), self.data.estimation_sample.periods_per_year)
         # A fit's bands take one outcome at a time, but draws keep them all.
         require_room(
             draws=len(getattr(self, "draws", [0])), periods=horizon, shocks=len(names), columns=len(grid.months)

@@ -9,17 +9,20 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from atsmjax.core.description import Constants, Output
+from atsmjax.core.description import Output
 from atsmjax.core.fitted import FittedModel, require_fit
-from atsmjax.core.model import Model, spec_of
+from atsmjax.core.model import spec_of
 from atsmjax.core.parameters import ParameterSpace
+from atsmjax.core.prepared import Prepared
 from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList, parse_maturities
-from atsmjax.data.panel import Panel, columns, origin_of
+from atsmjax.data.panel import columns, origin_of, thinned
 from atsmjax.data.reader import PanelSource
+from atsmjax.data.thinning import Thinning
 from atsmjax.errors import InputError, require_count, require_share
 from atsmjax.notes import Kind, Note, of_kind, without_kind
 from atsmjax.results import criteria, diagnostics, fit_series, forms, responses, scenario
+from atsmjax.results.checks import failures_of
 from atsmjax.results.estimated import Estimated
 from atsmjax.results.fit_curves import FitCurves
 from atsmjax.results.fit_forecasts import FitForecasts
@@ -49,6 +52,9 @@ class Fit(Estimated):
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"
+        # Bands take too long for this.
+        if self.converged and failures_of(self.view(bands=False)):
+            verdict += " but NOT USABLE"
         figure = f"log likelihood {self.loglik:.3f}" if self.model.has_likelihood else f"RMSE {self.rmse_bp:.2f} bp"
         return f"<Fit of {self.model.name} to {self.data.source}: {figure}, {verdict}>"
 
@@ -69,7 +75,7 @@ class Fit(Estimated):
     @property
     def loglik(self) -> float:
         """NaN for a model that has no likelihood."""
-        return float(self.record.by_date["loglik_terms"].sum()) if self.model.has_likelihood else np.nan
+        return float(self._loglik_terms.sum()) if self.model.has_likelihood else np.nan
 
     @property
     def aic(self) -> float:
@@ -83,10 +89,10 @@ class Fit(Estimated):
 
     @property
     def loglik_terms(self) -> pd.Series:
-        """Each date's log density given the dates before it."""
+        """The log density of each date of the estimation sample, given the dates before it."""
         if not self.model.has_likelihood:
             raise InputError(f"The {self.model.name} model has no likelihood.")
-        return pd.Series(self.record.by_date["loglik_terms"], self.data.dates, name="loglik", copy=True)
+        return pd.Series(self._loglik_terms, self.prepared.sample.dates, name="loglik", copy=True)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -242,7 +248,8 @@ class Fit(Estimated):
     def output(self, name: str, *, filtered: bool = False) -> pd.DataFrame:
         """One of the model's own tables, which `output_names` lists."""
         columns = self._output_columns(name)
-        return pd.DataFrame(self._curves.values(name, self.data.months, filtered), self.data.dates, columns, copy=True)
+        values = self._curves.values(name, self.data.months, filtered)
+        return self._blanked(pd.DataFrame(values, self.data.dates, columns, copy=True))
 
     def output_bands(self, name: str, level: float = 0.9, *, filtered: bool = False) -> pd.DataFrame:
         """Give `lower` and `upper` limits for one of the `output_names`, as `term_premium_bands` does."""
@@ -254,14 +261,14 @@ class Fit(Estimated):
 
     def forecast(self, horizon: int) -> pd.DataFrame:
         """Expected yields for each of the next `horizon` periods."""
-        return self._forecasts.moments(horizon)[0]
+        return self._forecasts.means(horizon)
 
     def forecast_bands(self, horizon: int, level: float = 0.9, *, parameters: bool = False) -> pd.DataFrame:
         """Give `lower` and `upper` limits for observed yields. Only with `parameters` do they cover those too."""
         require_share("level", level)
         if parameters:
             return self._curves.uncertainty(filtered=True).forecast_bands(horizon, level)
-        return self._forecasts.bands(horizon, level)
+        return self._forecasts.series(horizon, level).bands
 
     def conditional_forecast(
         self, given: Any, horizon: int | None = None, *, of: str = "yields", level: float | None = None
@@ -293,12 +300,13 @@ class Fit(Estimated):
         return diagnostics.diagnose_fit(self.fitted_model, self.residuals(), lags)
 
     def simulate(self, periods: int | None = None, *, seed: int = 0) -> Simulation:
-        """A new history from the estimates, from the sample's first date and by default of its length."""
-        periods = len(self.data.dates) if periods is None else periods
+        """A new history like the estimation sample: from its first date, and by default of its length."""
+        sample = self.prepared.sample
+        periods = len(sample.dates) if periods is None else periods
         require_count("periods", periods)
-        calendar.require_regular(self.data.frequency)
-        dates = calendar.dates_from(self.data.dates[0].date(), periods, self.data.frequency)
-        return draw(self.model, self.record.estimates.blocks, self.params, self.prepared, self.data, dates, seed)
+        calendar.require_regular(sample.frequency)
+        dates = calendar.dates_from(sample.dates[0].date(), periods, sample.frequency)
+        return draw(self.model, self.record.estimates.blocks, self.params, self.prepared.data, sample, dates, seed)
 
     @on_host()
     def apply(self, data: PanelSource) -> "Fit":
@@ -309,12 +317,11 @@ class Fit(Estimated):
         told = of_kind(self.data.notes, Kind.ESTIMATED_ON) or (sample,)
         notes = (*without_kind(panel.notes, Kind.ESTIMATED_ON), *told)
         panel = dataclasses.replace(panel, notes=notes, origin=origin_of(panel, self.data))
-        length = padded_length(len(panel.dates), self.record.length)
-        prepared = self.model.prepare(panel, self.record.constants, length)
+        panel = thinned(panel, self.data.thinning or Thinning())
         record = self.record
-        return evaluate(
-            self.model, panel, record.constants, prepared, length, record.estimates, began, record.sample_years
-        )
+        length = padded_length(len(panel.estimation_sample.dates), record.length)
+        prepared = Prepared(self.model, panel, record.constants, length)
+        return evaluate(prepared, record.estimates, began, record.sample_years)
 
     def view(self, bands: bool = True) -> ResultView:
         estimates = self.record.estimates
@@ -336,10 +343,10 @@ class Fit(Estimated):
 
     def _outcomes(self, response_function: ResponseFunction, level: float | None) -> list[np.ndarray]:
         """Bands by the delta method."""
-        space = ParameterSpace(self.model.parameters(self.prepared))
+        space = ParameterSpace(self.model.parameters(self.prepared.data))
         entries = self.params.to_numpy()
         cov = None if level is None else np.nan_to_num(self.cov_params().to_numpy())
-        return responses.by_delta_method(response_function, space, self.prepared, entries, cov, level)
+        return responses.by_delta_method(response_function, space, self.prepared.data, entries, cov, level)
 
     @property
     def why_no_bands(self) -> str:
@@ -353,11 +360,11 @@ class Fit(Estimated):
     def fitted_model(self) -> FittedModel:
         by_date = self.record.by_date
         moments = by_date["filtered_mean"], by_date["filtered_cov"], by_date["smoothed_mean"]
-        return FittedModel(self.model, self.data, self.prepared, self.record.estimates.blocks, *moments)
+        return FittedModel(self.prepared, self.record.estimates.blocks, *moments)
 
     @property
     def likelihood_terms(self) -> criteria.Terms:
-        measured = columns(self.data, sorted(self.model.series_names))
+        measured = columns(self.prepared.sample, sorted(self.model.series_names))
         return criteria.Terms(self.loglik_terms.to_numpy(), self._n_free, measured)
 
     @property
@@ -367,12 +374,16 @@ class Fit(Estimated):
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
         with on_host():
-            own = self.model.tables(self.record.estimates.blocks, self.prepared, self.method, self._n_free)
+            own = self.model.tables(self.record.estimates.blocks, self.prepared.data, self.method, self._n_free)
         return {**own, **self.record.estimates.tables}
 
     @cached_property
-    def prepared(self) -> Any:
-        return self.model.prepare(self.data, self.record.constants, self.record.length)
+    def prepared(self) -> Prepared:
+        return Prepared(self.model, self.data, self.record.constants, self.record.length)
+
+    @property
+    def _loglik_terms(self) -> np.ndarray:
+        return self.record.by_date["loglik_terms"][self.prepared.sample_rows]
 
     def _eigenvalues(self, measure: str) -> np.ndarray | None:
         if measure not in self.record.transitions:
@@ -381,7 +392,7 @@ class Fit(Estimated):
 
     @property
     def _outputs(self) -> dict[str, Output]:
-        return self.model.output_layout(self.prepared)
+        return self.model.output_layout(self.prepared.data)
 
     def _extrapolated(self, months: tuple[float, ...]) -> np.ndarray:
         curves = self._curves.priced("extrapolated", months, False)
@@ -392,7 +403,7 @@ class Fit(Estimated):
 
     def _by_state(self, values: np.ndarray) -> pd.DataFrame:
         names = list(self.model.state_names)[: values.shape[1]]
-        return pd.DataFrame(values[:, : len(names)], self.data.dates, names, copy=True)
+        return self._blanked(pd.DataFrame(values[:, : len(names)], self.data.dates, names, copy=True))
 
     def _curve(self, name: str, maturities: MaturityList | None, filtered: bool, less: str = "") -> pd.DataFrame:
         months = self._months(maturities)
@@ -411,41 +422,36 @@ class Fit(Estimated):
 
     @cached_property
     def _curves(self) -> FitCurves:
-        return FitCurves(self.model, self.data, self.prepared, self.record)
+        return FitCurves(self.prepared, self.record)
 
     @cached_property
     def _forecasts(self) -> FitForecasts:
-        return FitForecasts(self.fitted_model)
+        return FitForecasts(self.fitted_model, self.record.by_date["fitted"][-1])
 
     @cached_property
     def _banded_series(self) -> dict[str, Series]:
         return fit_series.with_bands(self)
 
 
-def evaluate(
-    model: Model,
-    panel: Panel,
-    constants: Constants,
-    prepared: Any,
-    length: int,
-    estimates: Estimates,
-    began: float,
-    sample_years: float | None = None,
-) -> Fit:
-    programs = FitPrograms(model, panel, prepared)
+def evaluate(prepared: Prepared, estimates: Estimates, began: float, sample_years: float | None = None) -> Fit:
+    model, panel = prepared.model, prepared.panel
+    programs = FitPrograms(prepared)
     described = programs.filtering(estimates.method, estimates.blocks)
     priced = programs.pricing(estimates.blocks, described["by_date"]["smoothed_mean"])
     by_date = {name: values[: len(panel.dates)] for name, values in (described["by_date"] | priced).items()}
     if not np.isfinite(by_date.get("loglik_terms", 0.0)).all():
         raise InputError(
-            model.why_invalid(estimates.blocks, prepared)
+            model.why_invalid(estimates.blocks, prepared.data)
             or "The likelihood of these data is not finite at these parameters. "
             "P roots must be inside the unit circle unless initial=diffuse."
         )
-    notes = (*estimates.notes, *model.notes(estimates.blocks, prepared, by_date["smoothed_mean"]))
+    notes = (
+        *estimates.notes,
+        *model.notes(estimates.blocks, prepared.data, by_date["smoothed_mean"][prepared.sample_rows]),
+    )
     seconds = time.perf_counter() - began
     if seconds > _TOO_QUICK_TO_HAVE_COMPILED:
         make_room_for_compiling()
     sample_years = sample_years or len(panel.dates) / panel.periods_per_year
-    record = FitRecord(estimates, constants, length, by_date, described["transitions"], sample_years)
+    record = FitRecord(estimates, prepared.constants, prepared.length, by_date, described["transitions"], sample_years)
     return Fit(model, panel, notes, seconds, record)

@@ -32,7 +32,7 @@ _COMPOUNDINGS = {
 
 
 def migrated(version: int, kind: str, saved: Saved) -> Saved:
-    for migration in (_from_format_1, _from_format_2, _from_format_3, _from_format_4)[version - 1 :]:
+    for migration in (_from_format_1, _from_format_2, _from_format_3, _from_format_4, _from_format_5)[version - 1 :]:
         saved = migration(kind, saved)
     return saved
 
@@ -90,6 +90,24 @@ def _panel_from_format_4(panel: Saved) -> Saved:
         "origin": "simulated" if re.search(r"simulated from \S+, seed \d", panel["source"]) else origin,
         "reading": reading and reading | {"is_real": bool(re.search("^Kind of rate: real", text, re.M))},
     }
+
+
+def _from_format_5(kind: str, saved: Saved) -> Saved:
+    """Format 5 was estimated on all dates and maturities, and another estimation on its data takes all dates again.
+
+    Its surveys had rolling windows, and independent errors except under the option of `real-nominal`.
+    """
+
+    def migrated_panel(panel: Saved) -> Saved:
+        history = {"history": migrated_panel(panel["history"])} if "history" in panel else {}
+        reading = panel["reading"] and panel["reading"] | {"frequency_given": True}
+        return panel | history | {"reading": reading, "thinning": None}
+
+    options = saved["model"]["options"]
+    for name in (name for name in ("surveys", "inflation_surveys") if options.get(name)):
+        options[name] = [f"{text}:rolling" if text.count(":") == 2 else text for text in options[name]]
+        options["autocorrelated_surveys"] = "inflation_surveys" in options and options["autocorrelated_errors"]
+    return saved | {"data": migrated_panel(saved["data"])}
 
 
 def _with_kinds(notes: list[str]) -> list[Saved]:

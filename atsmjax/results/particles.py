@@ -57,7 +57,7 @@ def particle_likelihood(
         raise InputError(f"With these options {fit.model.name} has no state space for a particle filter.")
     checks = {}
     for stage in fit.model.stages:
-        with checking(fit.model, stage, fit.arrays, fit.prepared, particles, runs, seed) as finish:
+        with checking(fit.model, stage, fit.arrays, fit.prepared.data, particles, runs, seed) as finish:
             checks[stage.name] = finish()
     for problem in problems(checks):
         warnings.warn(f"This filter cannot be trusted: {problem}.", ConvergenceWarning, stacklevel=3)

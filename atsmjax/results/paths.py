@@ -8,12 +8,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace
-from atsmjax.data import calendar
-from atsmjax.data.panel import Panel
-from atsmjax.errors import require_count, require_room, require_share
+from atsmjax.core.prepared import Prepared
+from atsmjax.errors import require_room, require_share
 from atsmjax.results import kernels
+from atsmjax.results.horizons import Horizons
 from atsmjax.results.view import Series, bands_between
 from atsmjax.runtime.hardware import on_host
 
@@ -46,21 +45,18 @@ def summarised(
 
 
 def forecast(
-    model: Model,
     space: ParameterSpace,
-    data: Any,
-    panel: Panel,
+    prepared: Prepared,
     origins: Origins,
-    horizon: int,
+    ahead: Horizons,
     level: float,
     seed: int,
 ) -> Series:
     """Forecast from each draw, with shocks and measurement errors. A draw that cannot be priced is left out."""
-    require_count("horizon", horizon)
     require_share("level", level)
-    require_room(draws=len(origins.entries), periods=horizon, columns=len(panel.months))
-    dates = calendar.dates_after(panel.dates[-1], horizon, panel.frequency)
-    arguments = model, space, data, int(horizon)
+    require_room(draws=len(origins.entries), periods=ahead.periods, columns=len(prepared.sample.months))
+    model = prepared.model
+    arguments = model, space, prepared.data, ahead.periods
     mean, var = in_chunks(lambda *some: kernels.draw_forecasts(*arguments, *some), *origins)
     kept = (np.isfinite(mean) & (var >= 0)).all(axis=(1, 2))
     mean = mean[kept]
@@ -74,4 +70,4 @@ def forecast(
         shocks = rng.normal(size=(len(mean), 4, origins.means.shape[1] + 1))
         each = (part[kept] for part in origins)
         paths = np.concatenate(in_chunks(lambda *some: kernels.draw_outcomes(*arguments, *some), *each, shocks))
-    return summarised(mean, paths, dates, panel.labelled, level)
+    return ahead.series(mean.mean(axis=0), *np.quantile(paths, [0.5 - level / 2, 0.5 + level / 2], axis=0))

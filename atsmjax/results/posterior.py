@@ -81,7 +81,7 @@ class Posterior(Draws):
         require_count("seed", seed, 0)
         entries = self.record.draws.entries
         chosen = np.random.default_rng(seed).choice(len(entries), count, replace=count > len(entries))
-        return draw_each(self.model, *self._prepared, entries[chosen], self.data, seed)
+        return draw_each(self.model, self._space, self._prepared.data, entries[chosen], self._prepared.sample, seed)
 
     def to_arviz(self) -> Any:
         """The draws by block, with labelled axes: an `InferenceData` in ArviZ 0.x, a `DataTree` in 1.x."""
@@ -89,7 +89,7 @@ class Posterior(Draws):
             import arviz
         except ImportError:
             raise InputError("ArviZ is not installed. Install atsmjax[arviz].") from None
-        space = self._prepared[0]
+        space = self._space
         shape = self.record.statistics["lp"].shape
         assembled = [space.assemble(entries) for entries in self.record.draws.entries]
         is_free = np.array(self.record.draws.status) != "fixed"

@@ -12,7 +12,7 @@ from atsmjax.core import capabilities as can
 from atsmjax.core.model import Model, states_by
 from atsmjax.core.padding import PaddedData
 from atsmjax.core.parameters import Params
-from atsmjax.data.panel import Panel
+from atsmjax.core.prepared import Prepared
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian
 from atsmjax.results.kernels import PREMIUM_CURVES
@@ -29,11 +29,11 @@ FORECAST_YEARS = 2
 class FitPrograms:
     """Runs them on the host, with padded maturities where the model allows. The results are NumPy arrays."""
 
-    def __init__(self, model: Model, panel: Panel, data: Any) -> None:
-        self._model = model
-        self._panel = panel
-        self._padded = PaddedData.of(model, data)
-        self._given = data if self._padded is None else self._padded.data
+    def __init__(self, prepared: Prepared) -> None:
+        self._prepared = prepared
+        self._model = model = prepared.model
+        self._panel = prepared.panel
+        self._padded = PaddedData.of(model, prepared.data)
         self.has_affine_curves = model.search_hints.has_affine_curves and is_our_own(model)
         self._plain_filtering, self._plain_pricing = plain_for_results(
             has_search=model.has_likelihood or model.search_hints.is_slow, has_affine_curves=self.has_affine_curves
@@ -42,7 +42,8 @@ class FitPrograms:
     def filtering(self, method: str, params: Params) -> dict[str, Any]:
         """Give the states and likelihood terms that a fit holds `by_date`, and its `transitions`."""
         program = host().compiled(_filtering, 0, 1, plain=self._plain_filtering)
-        return jax.tree.map(np.asarray, program(self._model, method, self._params(params), self._data))
+        found = jax.device_get([program(self._model, method, self._params(params), data) for data in self._passes])
+        return found[-1] | {"by_date": self._prepared.on_all_dates(each["by_date"] for each in found)}
 
     def pricing(self, params: Params, states: np.ndarray) -> dict[str, np.ndarray]:
         """Give the curves and tables that a fit holds."""
@@ -53,13 +54,13 @@ class FitPrograms:
 
     def banded(self, params: Params, states: np.ndarray, months: tuple[float, ...]) -> dict[str, np.ndarray]:
         """Give only what has bands, where other maturities or dates take another program anyway."""
-        grid = MaturityGrid(months, self._panel.periods_per_year)
+        grid = self._prepared.grid(months)
         program = host().compiled(_banded, 0, plain=True)
         return jax.tree.map(np.asarray, program(self._model, self._params(params), self._data, states, grid))
 
     def at_each(self, params: list[Params], states: np.ndarray, months: tuple[float, ...]) -> dict[str, np.ndarray]:
         """Give the curves at a few states for each of many parameters, which come first."""
-        grid = self._grid if months == self._panel.months else MaturityGrid(months, self._panel.periods_per_year)
+        grid = self._grid if months == self._panel.months else self._prepared.grid(months)
         program = host().compiled(_at_each, 0, plain=True)
 
         def chunk(first: int) -> dict[str, Array]:
@@ -73,10 +74,10 @@ class FitPrograms:
         }
 
     def forecast(self, params: Params, current: Gaussian, horizon: int) -> list[np.ndarray]:
-        """Give the means and the variances."""
+        """Give the means and the variances, for the periods and maturities of the estimation sample."""
         program = host().compiled(_forecast, 0, 4, plain=True)
         moments = program(self._model, self._params(params), self._data, current, horizon)
-        return [np.asarray(moment)[:, : len(self._panel.months)] for moment in moments]
+        return [np.asarray(moment)[:, : len(self._prepared.sample.months)] for moment in moments]
 
     def compile(self, method: str, params: Params) -> None:
         """Run each program once, at any parameters."""
@@ -87,19 +88,26 @@ class FitPrograms:
             self.at_each([params], np.zeros((size + 1, size)), self._panel.months)
         if self._model.has_forecasts:
             current = Gaussian(*jax.device_put([by_date["filtered_mean"][0], by_date["filtered_cov"][0]]))
-            self.forecast(params, current, FORECAST_YEARS * self._panel.periods_per_year)
+            self.forecast(params, current, FORECAST_YEARS * self._prepared.sample.periods_per_year)
 
     def _params(self, params: Params) -> Params:
         return params if self._padded is None else self._padded.params(params)
 
     @cached_property
+    def _passes(self) -> list[Any]:
+        passes = self._prepared.passes
+        if self._padded is not None:
+            passes = [*(data.with_width(self._padded.width) for data in passes[:-1]), self._padded.data]
+        return jax.device_put(passes)
+
+    @property
     def _data(self) -> Any:
-        return jax.device_put(self._given)
+        return self._passes[-1]
 
     @cached_property
     def _grid(self) -> MaturityGrid:
-        if self._padded is None:
-            return MaturityGrid(self._panel.months, self._panel.periods_per_year)
+        if self._padded is None or self._panel.months != self._prepared.sample.months:
+            return self._prepared.grid()
         return self._data.grid
 
 

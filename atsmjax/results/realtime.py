@@ -90,7 +90,7 @@ class RealTime(Result):
         require_count("horizon", horizon)
         if horizon > self.horizon:
             raise InputError(f"This run forecast up to {self.horizon} periods. Run it again with horizon={horizon}.")
-        return self.data.labelled(self.record.by_window["forecasts"][:, horizon - 1], self.dates)
+        return self._blanked(self.data.labelled(self.record.by_window["forecasts"][:, horizon - 1], self.dates))
 
     def forecast_errors(self, horizon: int) -> pd.DataFrame:
         """Outcomes less forecasts, by the date on which the forecast was made."""
@@ -129,7 +129,7 @@ class RealTime(Result):
     def _table(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
         if name not in self.record.by_window:
             raise InputError(f"The {self.model.name} model has no {name.replace('_', ' ')}.")
-        return pd.DataFrame(self.record.by_window[name], self.dates, list(columns), copy=True)
+        return self._blanked(pd.DataFrame(self.record.by_window[name], self.dates, list(columns), copy=True))
 
     def view(self, bands: bool = True) -> ResultView:
         """The estimates are those of the last window that has any."""

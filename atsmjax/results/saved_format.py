@@ -19,10 +19,11 @@ from atsmjax.data.bonds.selection import REASONS
 from atsmjax.data.instruments import InstrumentPanel, Quote
 from atsmjax.data.panel import Panel, YieldPanel
 from atsmjax.data.reading import Reading
+from atsmjax.data.thinning import Thinning
 from atsmjax.notes import Kind, Note, kind_of_note
 from atsmjax.results import records
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 # JSON, with NumPy arrays anywhere in it.
 Saved = dict[str, Any]
@@ -116,7 +117,10 @@ _ANY_PANEL = _fields(
     months=_TUPLE,
     notes=_NOTES,
     series=_BY_DATE,
-    reading=_optional(_fields(Reading, "options kind compounding unit resampled missing_at_start from_notes is_real")),
+    reading=_optional(
+        _fields(Reading, "options kind compounding unit resampled missing_at_start from_notes is_real frequency_given")
+    ),
+    thinning=_optional(_fields(Thinning, "month_ends", months=_TUPLE)),
 )
 # By `Panel.layout`: the class, and its own fields.
 _PANELS: dict[str, tuple[Any, _Codec]] = {

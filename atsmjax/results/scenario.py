@@ -42,7 +42,7 @@ def conditional_forecast(
     months = (
         sorted({*fit.panel.months, *map(to_months, yields.values())}) if fit.panel.is_one_curve else fit.panel.months
     )
-    grid = MaturityGrid(months, fit.panel.periods_per_year)
+    grid = MaturityGrid(months, fit.sample.periods_per_year)
     rates = rate_labels(fit.panel, grid)
     last = fit.filtered_state()
     found = _system(fit.model, of, benchmark, fit.params, fit.data, grid, last)
@@ -61,7 +61,7 @@ def conditional_forecast(
 
     labels = list(names) if of == "states" else rates
     first = len(names) + len(grid.months)
-    dates = calendar.dates_after(fit.panel.dates[-1], horizon, fit.panel.frequency)
+    dates = calendar.dates_after(fit.panel.dates[-1], horizon, fit.sample.frequency)
     estimate, sd = (pd.DataFrame(part[:horizon, first:], dates, labels) for part in (mean, np.sqrt(var)))
     if level is None:
         return estimate
@@ -83,9 +83,9 @@ def _path(fit: FittedModel, given: Any) -> pd.DataFrame:
         raise InputError("The given paths must be numbers, with NaN or None where a value is left open.") from None
     if isinstance(path.index, pd.DatetimeIndex):
         last = fit.panel.dates[-1]
-        frequency = fit.panel.frequency
+        frequency = fit.sample.frequency
         ahead = calendar.period_numbers(
-            calendar.dates_after(last, min(_LONGEST, 200 * fit.panel.periods_per_year), frequency), frequency
+            calendar.dates_after(last, min(_LONGEST, 200 * fit.sample.periods_per_year), frequency), frequency
         )
         rows = pd.Index(ahead).get_indexer(calendar.period_numbers(path.index, frequency))
         if (rows < 0).any() or len(set(rows)) < len(rows):

@@ -125,6 +125,7 @@ def _simulation(
     source = f"simulated from {model.name}, seed {seed}"
     shown = pd.DataFrame(states[:, : len(model.state_names)], dates, list(model.state_names))
     panel = with_columns(dataclasses.replace(like.blank(dates, source), origin="simulated"), rates, model.series_names)
+    panel = can.as_published(model, panel)
     if like.quoted_bonds is None:
         return Simulation(panel, shown, params)
     if not np.isfinite(rates).all():

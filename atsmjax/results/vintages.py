@@ -5,6 +5,7 @@ import pandas as pd
 
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import ParameterSpace
+from atsmjax.core.prepared import Prepared
 from atsmjax.data.panel import Panel, rows, window_to
 from atsmjax.results.programs import FitPrograms
 from atsmjax.results.records import RealTimeRecord
@@ -34,11 +35,12 @@ def _premia(model: Model, panel: Panel, record: RealTimeRecord, window: int, ben
     known = sample
     if record.window is not None:
         known = model.preprocess(window_to(rows(panel, 0, end + 1).only(np.isin(panel.labels, sample.labels)), end))
-    data = model.prepare(known, model.constants(sample), padded_length(len(panel.dates)))
-    space = ParameterSpace(model.parameters(data))
+    length = padded_length(len(panel.estimation_sample.dates))
+    prepared = Prepared(model, known, model.constants(sample.estimation_sample), length)
+    space = ParameterSpace(model.parameters(prepared.data))
     estimates = pd.Series(record.by_window["params"][window], record.parameter_names)
     params = space.assemble(estimates[space.names].to_numpy())
-    programs = FitPrograms(model, known, data)
+    programs = FitPrograms(prepared)
     curves = programs.pricing(params, programs.filtering(record.method, params)["by_date"]["smoothed_mean"])
     premia = curves["fitted"] - curves[benchmark]
-    return known.labelled(premia[: len(known.dates)], known.dates)
+    return known.labelled(np.where(known.has_data[:, None], premia[: len(known.dates)], np.nan), known.dates)

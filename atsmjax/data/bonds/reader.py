@@ -19,6 +19,7 @@ from atsmjax.data.bonds.quotes import REACH, Bonds, covers
 from atsmjax.data.bonds.selection import FAULTS
 from atsmjax.data.bonds.valuation import Places, valued
 from atsmjax.data.options import Options
+from atsmjax.data.reading import Reading
 from atsmjax.data.series import Rows, aligned_series
 from atsmjax.data.sources import Sources, as_list, open_grids
 from atsmjax.data.tables import NoTableError
@@ -97,7 +98,8 @@ def unscreened_bonds(source: Sources, options: Mapping[str, Any]) -> tuple[BondP
         bonds = valued(table, json.loads(json.dumps(lasting, default=_plain)), places, notes)
     series = aligned_series([], Rows(dates, frequency, False), settings, notes)
     layout = np.zeros((len(dates), 0)), dates, (), frequency, ", ".join(names), tuple(notes)
-    return BondPanel(*layout, series=series, all_bonds=bonds), places
+    reading = Reading(frequency_given=bool(settings.frequency))
+    return BondPanel(*layout, series=series, reading=reading, all_bonds=bonds), places
 
 
 def is_for_bonds(options: Mapping[str, Any]) -> bool:

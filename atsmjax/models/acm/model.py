@@ -1,8 +1,10 @@
 """The regression-based affine model of Adrian, Crump and Moench."""
 
+import contextlib
+import dataclasses
 import math
 from functools import cache, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,6 +14,7 @@ from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.bias import indirect as bias
 from atsmjax.analysis.components import fill_gaps, leading_components
+from atsmjax.analysis.interpolation import INTERPOLATIONS, interpolation_weights
 from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
 from atsmjax.core.description import Constants, States
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate
@@ -21,7 +24,6 @@ from atsmjax.data.maturities import parse_maturities, to_label
 from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, naming, require_choice, require_count, require_flag
 from atsmjax.models.acm import examination
-from atsmjax.models.acm.interpolation import INTERPOLATIONS, interpolation_weights
 from atsmjax.models.acm.periods import ReturnData, between_periods, holding_returns, pairs, period_numbers
 from atsmjax.models.acm.proxy import with_proxy
 from atsmjax.models.acm.regressions import three_steps
@@ -33,6 +35,10 @@ from atsmjax.runtime.compiling import program
 
 # What the largest Q root may grow to over the longest maturity before it shows in the fit.
 _MOST_Q_GROWTH = 3.0
+_MOST_FACTORS = 5
+# An RMSE below this share of the yields' standard deviation ends the search for a number of factors.
+_CLOSE_FIT = 0.03
+_NEARLY_AS_GOOD = 1.25
 
 
 _parsed = cache(parse_maturities)
@@ -52,9 +58,10 @@ class ACM(GaussianCurveModel):
     """Adrian, Crump and Moench (2013), as in Kim (2024), section 4.6.3. Finer data are estimated on month ends.
 
     Args:
-        n_factors: The number of principal components.
+        n_factors: The number of principal components; by default five, or fewer if those price the yields much better.
         factor_maturities: The yields that they are taken from; by default every month from 3m.
-        return_maturities: The bonds whose excess returns are regressed; by default 6m and every whole year.
+        return_maturities: The bonds whose excess returns are regressed; by default 6m, every year to ten, and every
+            fifth to thirty.
         zero_intercept: Let the demeaned factors revert to zero, so that rates revert to their sample mean.
         interpolation: For the months that the data lack: `spline`, `linear`, or `none`, which refuses such data.
         short_rate_proxy, proxy_before: A series from which to fit the shortest yield, and the date before which to.
@@ -67,7 +74,7 @@ class ACM(GaussianCurveModel):
     any_frequency: ClassVar[bool] = True
     has_likelihood: ClassVar[bool] = False
 
-    n_factors: int = eqx.field(static=True, default=5)
+    n_factors: int | None = eqx.field(static=True, default=None)
     factor_maturities: str | None = eqx.field(
         static=True, default=None, converter=partial(maturities_option, "factor_maturities")
     )
@@ -81,7 +88,7 @@ class ACM(GaussianCurveModel):
     bias_correction: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
-        require_count("n_factors", self.n_factors)
+        require_count("n_factors", self._size)
         require_flag("zero_intercept", self.zero_intercept)
         require_flag("bias_correction", self.bias_correction)
         require_choice("interpolation", self.interpolation, INTERPOLATIONS)
@@ -89,20 +96,34 @@ class ACM(GaussianCurveModel):
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        return tuple(f"pc{i + 1}" for i in range(self.n_factors))
+        return tuple(f"pc{i + 1}" for i in range(self._size))
 
     def estimators(self) -> dict[str, Estimator]:
         correction = _corrected if self.bias_correction else None
         return {"regressions": Direct(self._estimate, correction=correction)}
 
+    def for_data(self, panel: YieldPanel) -> Self:
+        """Small components of a noisy or sparse curve have prices of risk that make the yields explode."""
+        if self.n_factors is not None:
+            return self
+        errors: dict[Self, float] = {}
+        candidates = [dataclasses.replace(self, n_factors=count) for count in range(_MOST_FACTORS, 1, -1)]
+        for model in candidates:
+            with contextlib.suppress(InputError, np.linalg.LinAlgError):
+                errors[model] = model._error_on(panel)
+                if errors[model] < _CLOSE_FIT * np.nanmean(np.nanstd(panel.values, axis=0)):
+                    break
+        good = (model for model, error in errors.items() if error <= _NEARLY_AS_GOOD * min(errors.values()))
+        return next(good, candidates[-1])
+
     def check(self, panel: YieldPanel) -> None:
-        if len(panel.months) <= self.n_factors:
+        if len(panel.months) <= self._size:
             raise InputError(
-                f"acm with {self.n_factors} factors needs at least {self.n_factors + 1} maturities, "
+                f"acm with {self._size} factors needs at least {self._size + 1} maturities, "
                 f"but the data have {len(panel.months)}. Set n_factors lower."
             )
         per_year = min(panel.periods_per_year, 12)
-        needed = 6 * self.n_factors + 2
+        needed = 6 * self._size + 2
         if (usable := pairs(period_numbers(panel, per_year))[0].size) < needed:
             raise InputError(f"Too few dates: acm needs {needed} monthly or quarterly returns, and has {usable}.")
         grid = _grid(panel.months, per_year)
@@ -117,15 +138,15 @@ class ACM(GaussianCurveModel):
 
     def constants(self, panel: YieldPanel) -> Constants:
         grid = _grid(panel.months, min(panel.periods_per_year, 12))
-        values = fill_gaps(panel.values, self.n_factors)
+        values = fill_gaps(panel.values, self._size)
         used = period_numbers(panel, grid.periods_per_year) >= 0
         values = values if used.all() else values[used]
         to_grid = interpolation_weights(np.array(panel.months), self.maturities(grid)[0], self.interpolation)
         mean = np.ones(len(values)) @ values / len(values)
         cov = to_grid @ (values.T @ values / len(values) - np.outer(mean, mean)) @ to_grid.T
-        variances, components = leading_components(cov, self.n_factors)
+        variances, components = leading_components(cov, self._size)
         if not variances[-1] > 1e-13 * (variances[0] + mean @ mean):
-            raise InputError(f"The yields move in fewer than {self.n_factors} independent ways. Set n_factors lower.")
+            raise InputError(f"The yields move in fewer than {self._size} independent ways. Set n_factors lower.")
         weights = components @ to_grid
         return {"weights": weights, "factor_mean": weights @ mean, "periods_per_year": np.array(grid.periods_per_year)}
 
@@ -173,7 +194,7 @@ class ACM(GaussianCurveModel):
         constants = data.constants
         values = jnp.where(seen.mask, seen.values, data.filled) if data.has_gaps else seen.values
         factors = values @ constants["weights"].T - constants["factor_mean"]
-        known = Gaussian(factors, jnp.zeros((*factors.shape, self.n_factors)))
+        known = Gaussian(factors, jnp.zeros((*factors.shape, self._size)))
         return States(known, known)
 
     def curves(self, params: Params, data: CurveData, states: Array, grid: MaturityGrid) -> dict[str, Array]:
@@ -215,19 +236,19 @@ class ACM(GaussianCurveModel):
         """Those of the factors and those of the returns."""
         step = 12 / grid.periods_per_year
         every = step * np.arange(1, math.floor(grid.periods[-1]) + 1)
-        yearly = every[(every == 6) | (every % 12 == 0)]
+        yearly = every[(every == 6) | ((every % np.where(every <= 120, 12, 60) == 0) & (every <= 360))]
         defaults = {
             "factor_maturities": every[every >= 3],
-            "return_maturities": yearly if len(yearly) > self.n_factors else every[1:],
+            "return_maturities": yearly if len(yearly) > self._size else every[1:],
         }
         chosen = {
             name: np.array(_parsed(given)) if (given := getattr(self, name)) else default
             for name, default in defaults.items()
         }
         for name, months in chosen.items():
-            if len(months) < self.n_factors or months[-1] > grid.months[-1]:
+            if len(months) < self._size or months[-1] > grid.months[-1]:
                 raise InputError(
-                    f"{name} must be {self.n_factors} or more, none beyond the data's {to_label(grid.months[-1])}."
+                    f"{name} must be {self._size} or more, none beyond the data's {to_label(grid.months[-1])}."
                 )
         if chosen["return_maturities"][0] <= step:
             raise InputError(f"return_maturities must be longer than one period, which is {to_label(step)}.")
@@ -240,6 +261,16 @@ class ACM(GaussianCurveModel):
         return np.array(
             sorted(set(np.concatenate([[step], of_factors, bought, bought - step]).tolist()) - {*grid.months})
         )
+
+    @property
+    def _size(self) -> int:
+        return _MOST_FACTORS if self.n_factors is None else self.n_factors
+
+    def _error_on(self, panel: YieldPanel) -> float:
+        self.check(panel)
+        panel = self.preprocess(panel)
+        data = self.prepare(panel, self.constants(panel), len(panel.dates))
+        return float(self._estimate(data, ParameterSpace(self.parameters(data))).params["error_sd"])
 
     def _estimate(self, data: ReturnData, space: ParameterSpace) -> PointEstimate:
         if not all(space.is_free):

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from atsmjax.analysis.interpolation import interpolation_weights
 from atsmjax.data import calendar
 from atsmjax.data.panel import Panel
 from atsmjax.errors import InputError
-from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid
 

@@ -3,6 +3,7 @@
 The errors are in prices over duration, which are close to errors in yields, and have one variance.
 """
 
+import dataclasses
 import math
 from typing import Any
 
@@ -61,10 +62,11 @@ class BondMeasurements(Module):
         return forward, forward.result().loglik_terms + (reduced.log_weights - beyond) / 2
 
 
-def require_plain(autocorrelated_errors: bool, initial: str) -> None:
-    if autocorrelated_errors or initial == "diffuse":
-        option = "autocorrelated_errors=true" if autocorrelated_errors else "initial=diffuse"
-        raise InputError(f"{option} does not apply to bond prices.")
+def for_bonds(model: Any) -> Any:
+    """Give the model as it takes bond prices, whose filter has independent errors and a stationary start."""
+    if model.autocorrelated_errors or model.autocorrelated_surveys or model.initial == "diffuse":
+        raise InputError("Autocorrelated errors and initial=diffuse do not apply to bond prices.")
+    return dataclasses.replace(model, autocorrelated_surveys=False) if model.surveys else model
 
 
 def _first_state(linear: StateSpace, rough: Observations) -> Array:

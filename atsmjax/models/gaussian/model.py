@@ -25,11 +25,11 @@ from atsmjax.filters import Observations, StateSpace, kalman_filter, kalman_smoo
 from atsmjax.filters.autocorrelated import with_autocorrelation, without_autocorrelation
 from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.bonds import BondMeasurements
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import ERROR_FLOORS, about_the_mean
 from atsmjax.models.gaussian.remedies import Remedies
+from atsmjax.models.gaussian.surveys import persistence_by_column
 from atsmjax.pricing import MaturityGrid, to_yields
 from atsmjax.processes import Affine, Gaussian, GaussianVAR, LinearProcess
 from atsmjax.processes.transforms import companion_var, stacked
@@ -145,11 +145,21 @@ class GaussianCurveModel(CurveModel):
         return Remedies()
 
     @property
+    def stages(self) -> tuple[Stage, ...]:
+        return () if self.remedies.has_persistent_errors else super().stages
+
+    @property
     def series_names(self) -> tuple[str, ...]:
         return self.remedies.surveys.names
 
     def estimators(self) -> dict[str, Estimator]:
         return self.remedies.estimators(self, super().estimators())
+
+    def prepare(self, panel: YieldPanel, constants: Constants, length: int) -> CurveData:
+        return super().prepare(self.remedies.surveys.of_yields(panel, to_calendar=False), constants, length)
+
+    def as_published(self, panel: YieldPanel) -> YieldPanel:
+        return self.remedies.surveys.of_yields(panel, to_calendar=True)
 
     def risk_neutral(self, params: Params, data: CurveData) -> GaussianVAR | None:
         """The factors' dynamics under the pricing measure, if the model is free of arbitrage. It may leave out the
@@ -196,9 +206,7 @@ class GaussianCurveModel(CurveModel):
             series, error_sd = self.series_measurement(params, data)
             measurement = stacked(measurement, series)
             error_var = jnp.concatenate([error_var, error_sd**2])
-        persistence = params.get(autocorrelation.NAME)
-        if persistence is not None:
-            persistence = persistence * (np.arange(len(error_var)) < len(data.labels))
+        persistence = persistence_by_column(params, len(data.labels), len(error_var))
         if (mean := self.long_run_mean(params, dynamics)) is not None:
             cov = stationary_covariance(dynamics.transition, dynamics.shock_cov)
             return StateSpace(dynamics, measurement, error_var, Gaussian(mean, cov), None, persistence)

@@ -25,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "bias_correction": {"default": False},
     "surveys": {"default": (), "converter": surveys_option},
     "survey_rate": {"default": "3m", "converter": lambda maturity: to_label(to_months(maturity))},
+    "autocorrelated_surveys": {"default": None},
     "zero_risk_prices": {"default": (), "converter": partial(as_names, "zero_risk_prices")},
 }
 
@@ -42,6 +43,10 @@ class Remedies:
     surveys: SurveyMeasurements = SurveyMeasurements()  # noqa: RUF009 (it is frozen)
     risk_prices: RiskPriceRestrictions | None = None
     autocorrelated_errors: bool = False
+
+    @property
+    def has_persistent_errors(self) -> bool:
+        return self.autocorrelated_errors or self.surveys.persist
 
     def check(self, series_names: tuple[str, ...]) -> None:
         require_flag("bias_correction", self.bias_correction)

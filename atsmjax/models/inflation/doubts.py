@@ -24,11 +24,6 @@ def on_identification(has_index: bool, has_surveys: bool, has_latent_liquidity: 
             "There is no price index, so the surveys alone measure inflation. Its shocks are taken to be unpriced, "
             "and the probability of deflation cannot be identified."
         ]
-    if not has_surveys:
-        return [
-            "Only the price index, which is noisy, tells expected inflation from the premia. "
-            "Survey forecasts (inflation_surveys=) anchor it far better."
-        ]
     return []
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from atsmjax.analysis.components import fill_gaps, leading_components
+from atsmjax.analysis.interpolation import interpolation_weights
 from atsmjax.core.description import Constants
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.panel import rows, series_columns
 from atsmjax.data.sides import SIDES
 from atsmjax.errors import InputError
-from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.periods import ReturnData
 from atsmjax.models.inflation.sample import curve_of, periodic, periods_of
 from atsmjax.pricing import MaturityGrid

@@ -13,9 +13,8 @@ from atsmjax.core.parameters import Params
 from atsmjax.filters import FilterResult, Observations, StateSpace, kalman, kalman_filter, kalman_smoother
 from atsmjax.filters.collapse import Rows, collapse, uncollapsed
 from atsmjax.linalg import stationary_covariance
-from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.data import CurveData
-from atsmjax.models.gaussian.surveys import SurveyMeasurements
+from atsmjax.models.gaussian.surveys import SurveyMeasurements, persistence_by_column
 from atsmjax.models.indexation import Indexation, PriceIndex, seasonal_inflation
 from atsmjax.models.inflation.economy import Economy
 from atsmjax.pricing import MaturityGrid
@@ -88,11 +87,7 @@ class Measurement(NamedTuple):
         )
         mean = jnp.append(mean, economy.expected_inflation(jnp.append(mean, 0.0)))
         initial = Gaussian(mean, stationary_covariance(physical.transition, cov))
-        persistence = params.get(autocorrelation.NAME)
-        if persistence is not None:
-            column = np.arange(len(error_var))
-            of_surveys = params.get("survey_autocorrelation", 0.0) * (column >= sum(map(len, error_sd)))
-            persistence = persistence * (column < self.data.n_yields) + of_surveys
+        persistence = persistence_by_column(params, self.data.n_yields, len(error_var))
         return StateSpace(dynamics, stacked(*rows), error_var, initial, None, persistence)
 
     def filtered(self) -> FilterResult:

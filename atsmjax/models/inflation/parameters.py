@@ -32,11 +32,6 @@ def of_liquidity(*, has_mean: bool, is_observed: bool) -> dict[str, Parameter]:
     }
 
 
-def of_persistent_surveys() -> dict[str, Parameter]:
-    """The coefficient is for one period, so that of a quarterly survey in monthly data would have no sign."""
-    return {"survey_autocorrelation": Parameter(Between(0.0, _MOST_PERSISTENCE), default=0.8)}
-
-
 def priors() -> dict[str, Any]:
     """Give wide priors."""
     from numpyro.distributions import HalfNormal, Normal, Uniform
@@ -46,7 +41,7 @@ def priors() -> dict[str, Any]:
         **dict.fromkeys(["linked_rate_loading", "inflation_loading"], Normal(0.0, 5.0)),
         "inflation_exposure": Normal(0.0, 10.0),
         "inflation_sd": HalfNormal(10.0),
-        **dict.fromkeys(["liquidity_persistence", "survey_autocorrelation"], Uniform(0.0, _MOST_PERSISTENCE)),
+        "liquidity_persistence": Uniform(0.0, _MOST_PERSISTENCE),
         "liquidity_sd": HalfNormal(2.0),
         "liquidity_q_reversion": Normal(USUAL_Q_REVERSION, 1.0),
         "liquidity_q_drift": Normal(0.0, 2.0),

@@ -4,16 +4,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 from jax.scipy.special import ndtr
 from jaxtyping import Float
 
 from atsmjax.core.description import Output
+from atsmjax.core.hints import Headline
+from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label
+from atsmjax.data.sides import SIDES
+from atsmjax.models.inflation.sample import curve_of
 from atsmjax.pricing import MaturityGrid
 
 RATE = "Percent per year"
 LEADING = "breakeven_parts"
+HEADLINE = Headline("Expected inflation", (), output=(LEADING, "expected_inflation"))
 _TITLES = {
     "breakeven": "Breakeven inflation",
     "expected_inflation": "Expected inflation",
@@ -125,6 +131,16 @@ class Parts(NamedTuple):
     @property
     def _deflation_years(self) -> np.ndarray:
         return np.array([year for year in _DEFLATION_YEARS if year <= self.last])
+
+
+def observed_in(panel: InstrumentPanel) -> dict[str, pd.Series]:
+    """Give the quoted breakeven at the maturity of the leading table, if both curves have that."""
+    if panel.instruments != SIDES:
+        return {}
+    nominal, real = (curve_of(panel, side) for side in SIDES)
+    grids = (MaturityGrid(curve.months, panel.periods_per_year) for curve in (nominal, real))
+    label = to_label(12.0 * Parts.within(*grids)._headline)
+    return {"breakeven": (nominal.to_frame() - real.to_frame()).reindex(columns=[label])[label]}
 
 
 def _labels(years: np.ndarray | list[int]) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from atsmjax.analysis.forecasts import forecast_moments
 from atsmjax.core.constraints import AtLeast, PositiveDefinite, Real
 from atsmjax.core.description import Constants, Example, Output, States
 from atsmjax.core.estimators import Direct, Estimator, PointEstimate
-from atsmjax.core.hints import Headline, ReportSpec, option_variants
+from atsmjax.core.hints import ReportSpec, option_variants
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, ParameterSpace, Params
 from atsmjax.data.instruments import InstrumentPanel
@@ -31,7 +31,7 @@ from atsmjax.models.acm.periods import between_periods, pairs, period_numbers
 from atsmjax.models.inflation import examination, factors, regressions, sample
 from atsmjax.models.inflation.factors import RealReturnData
 from atsmjax.models.inflation.observed import ObservedEconomy
-from atsmjax.models.inflation.parts import LEADING, Parts
+from atsmjax.models.inflation.parts import HEADLINE, Parts, observed_in
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Gaussian, GaussianVAR
 
@@ -128,7 +128,8 @@ class RealACM(Model):
             raise InputError(f"Too few dates: {self.name} needs {needed} returns with inflation, and has {usable}.")
 
     def preprocess(self, panel: InstrumentPanel) -> InstrumentPanel:
-        return factors.with_both_curves(sample.from_maturity(panel, self.shortest_real), self._liquidity)
+        panel = sample.from_maturity(sample.to_ten_years(panel, standard=False), self.shortest_real)
+        return factors.with_both_curves(panel, self._liquidity)
 
     def constants(self, panel: InstrumentPanel) -> Constants:
         per_year = min(panel.periods_per_year, 12)
@@ -250,8 +251,7 @@ class RealACM(Model):
             "a higher error_floor": {"error_floor": self.error_floor * 10},
             "no liquidity": {"liquidity": "none"},
         }
-        headline = Headline("Expected inflation", (), output=(LEADING, "expected_inflation"))
-        return ReportSpec(headline, {}, option_variants(changes, self.options))
+        return ReportSpec(HEADLINE, {}, option_variants(changes, self.options), observed=observed_in(panel))
 
     def _estimate(self, data: RealReturnData, space: ParameterSpace) -> PointEstimate:
         if not all(space.is_free):

@@ -9,38 +9,49 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from atsmjax.analysis.components import fill_gaps
 from atsmjax.core.constraints import Real, Scale
 from atsmjax.core.description import Constants, Example, Output, States
-from atsmjax.core.hints import Headline, ReportSpec, SearchEffort, SearchHints, option_variants
+from atsmjax.core.hints import ReportSpec, SearchEffort, SearchHints, option_variants
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.kinds import PanelKind, TwoCurvesKind
 from atsmjax.data.maturities import to_label, to_months
-from atsmjax.data.panel import columns, require_varying_series, series_columns
+from atsmjax.data.panel import FEWEST_VALUES, columns, require_varying_series, series_columns
 from atsmjax.data.sides import NOMINAL, SIDES
 from atsmjax.errors import InputError, naming, require_count, require_flag
 from atsmjax.filters import Observations
 from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.parameters import about_the_mean
+from atsmjax.models.gaussian.remedies import remedy_option
 from atsmjax.models.gaussian.surveys import SurveyMeasurements, surveys_option
 from atsmjax.models.indexation import Indexation, PriceIndex, has_seasons, log_inflation, require_lag, with_known
 from atsmjax.models.inflation import doubts, parameters, sample
 from atsmjax.models.inflation.economy import economy_of
 from atsmjax.models.inflation.measurement import Measurement, TwoCurveData
-from atsmjax.models.inflation.parts import LEADING, RATE, Parts
+from atsmjax.models.inflation.parts import HEADLINE, RATE, Parts, observed_in
 from atsmjax.models.jsz.model import JSZ
 from atsmjax.pricing import MaturityGrid
 from atsmjax.processes import Affine, Gaussian, GaussianVAR
 from atsmjax.processes.transforms import selected, stacked
 
 _UNOBSERVED = ("latent", "none")
+_USUAL_SURVEYS = (f"{sample.USUAL_SURVEY}:0:10y",)
+_WITHOUT_ANCHOR = (
+    "The liquidity factor takes up the linked yields, and a price index is too noisy to tell it from the premia. "
+    "Give survey forecasts with --series, and say what they forecast, as in --set inflation_surveys=CPI10:0:10y."
+)
 # Each goes with the next best start for the nominal curve.
 _Q_REVERSIONS = (parameters.USUAL_Q_REVERSION, 1.0, 0.05)
+
+
+def _surveys_or_none(given: Any) -> tuple[str, ...] | None:
+    return None if given is None else () if given == "none" else surveys_option(given)
 
 
 class RealNominal(Model):
@@ -52,12 +63,14 @@ class RealNominal(Model):
         liquidity: A `latent` factor that moves only the linked bonds' yields, `none`, or a series that measures it.
         surveys: Series that forecast a nominal yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.
         survey_rate: The maturity of the yield that those forecast.
-        inflation_surveys: Series that forecast average inflation, each as `NAME:FROM:TO`.
+        inflation_surveys: Series that forecast average inflation, each as `NAME:FROM:TO`, or `none`. By default
+            it is the series `CPI10` of the Survey of Professional Forecasters, if the data have that.
         shortest_real: Leave out real yields below this maturity.
         seasonality: Model the index's seasons and the indexation lag. By default that is done if a monthly index has
             seasons.
         indexation_lag: That lag in months.
-        autocorrelated_errors: Let the errors follow an AR(1), with one coefficient for yields and one for surveys.
+        autocorrelated_surveys: Let the surveys' errors follow an AR(1), as they do by default.
+        autocorrelated_errors: Let the yields' errors follow an AR(1) of their own.
     """
 
     name: ClassVar[str] = "real-nominal"
@@ -73,10 +86,11 @@ class RealNominal(Model):
     liquidity: str = eqx.field(static=True, default="latent", converter=str)
     surveys: tuple[str, ...] = eqx.field(static=True, default=(), converter=surveys_option)
     survey_rate: str = eqx.field(static=True, default="3m", converter=str)
-    inflation_surveys: tuple[str, ...] = eqx.field(static=True, default=(), converter=surveys_option)
+    inflation_surveys: tuple[str, ...] | None = eqx.field(static=True, default=None, converter=_surveys_or_none)
     shortest_real: str | None = eqx.field(static=True, default=None)
     seasonality: bool | None = eqx.field(static=True, default=None)
     indexation_lag: int = eqx.field(static=True, default=3)
+    autocorrelated_surveys: bool | None = remedy_option("autocorrelated_surveys")
     autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
@@ -104,6 +118,9 @@ class RealNominal(Model):
         return (*[self.price_index] * self._has_index, *[self.liquidity] * self._observes, *self._all_surveys.names)
 
     def for_data(self, panel: InstrumentPanel) -> Self:
+        if self.inflation_surveys is None:
+            has_survey = np.isfinite(series_columns(panel, [sample.USUAL_SURVEY])).sum() >= FEWEST_VALUES
+            return dataclasses.replace(self, inflation_surveys=_USUAL_SURVEYS if has_survey else ()).for_data(panel)
         index = sample.price_index_in(panel, self.series_names) if self.price_index == "auto" else self.price_index
         seasonality = self.seasonality
         if seasonality is None:
@@ -113,7 +130,8 @@ class RealNominal(Model):
     def for_simulation(self, layout: InstrumentPanel) -> Self:
         index = "cpi" if self.price_index == "auto" else self.price_index
         seasonality = layout.frequency == "monthly" and index != "none" and self.seasonality is not False
-        return dataclasses.replace(self, price_index=index, seasonality=seasonality)
+        surveys = _USUAL_SURVEYS if self.inflation_surveys is None else self.inflation_surveys
+        return dataclasses.replace(self, price_index=index, seasonality=seasonality, inflation_surveys=surveys)
 
     def check(self, panel: InstrumentPanel) -> None:
         if panel.periods_per_year > 12:
@@ -133,7 +151,7 @@ class RealNominal(Model):
             raise InputError(f"The nominal curve: {str(error).replace(JSZ.name, self.name)}") from None
 
     def preprocess(self, panel: InstrumentPanel) -> InstrumentPanel:
-        return sample.from_maturity(panel, self.shortest_real)
+        return sample.from_maturity(sample.to_ten_years(panel, standard=True), self.shortest_real)
 
     def constants(self, panel: InstrumentPanel) -> Constants:
         index = self._index(panel, self.price_index, len(panel.dates))
@@ -146,7 +164,7 @@ class RealNominal(Model):
     def prepare(self, panel: InstrumentPanel, constants: Constants, length: int) -> TwoCurveData:
         nominal, real = (sample.curve_of(panel, side) for side in SIDES)
         year = panel.periods_per_year
-        values = columns(panel, self.series_names).copy()
+        values = columns(self._converted(panel, to_calendar=False), self.series_names).copy()
         if self._has_index:
             values[:, len(panel.months)] = log_inflation(values[:, len(panel.months)], year)
         if self._observes:
@@ -156,6 +174,9 @@ class RealNominal(Model):
         index = self._index(panel, self.price_index, length)
         by_curve = Observations.in_numpy(nominal.values, length), Observations.in_numpy(real.values, length)
         return TwoCurveData(Observations.in_numpy(values, length), filled, constants, *grids, index, by_curve)
+
+    def as_published(self, panel: InstrumentPanel) -> InstrumentPanel:
+        return self._converted(panel, to_calendar=True)
 
     def parameters(self, data: TwoCurveData, precision: str = "float64") -> dict[str, Parameter]:
         factors = self._nominal.state_names
@@ -174,8 +195,6 @@ class RealNominal(Model):
         if self.seasonality:
             blocks |= Indexation(self.indexation_lag).parameters(tuple(map(to_label, data.real_grid.months)))
         blocks["error_sd"] = error_sd
-        if self.autocorrelated_errors and self._all_surveys:
-            blocks |= parameters.of_persistent_surveys()
         return blocks | self._all_surveys.parameters(data) | autocorrelation.parameters(self.autocorrelated_errors)
 
     def default_fixed(self, data: TwoCurveData) -> dict[str, Any]:
@@ -200,7 +219,7 @@ class RealNominal(Model):
         if not self._all_surveys:
             found["mean"] = of_factors
         # Surveys whose errors persist say far less than their number suggests.
-        elif not self.autocorrelated_errors:
+        elif not self._all_surveys.persist:
             found["mean"] = jax.tree.map(jnp.add, of_factors, self._surveys_about_the_mean(params, data, states))
         if "liquidity_mean" in params:
             persistence, var = jnp.atleast_2d(params["liquidity_persistence"], params["liquidity_sd"] ** 2)
@@ -290,8 +309,19 @@ class RealNominal(Model):
         if self._has_index:
             changes["no surveys of inflation"] = {"inflation_surveys": ()}
         rests_on = ("inflation", "inflation_loading", "transition")
-        headline = Headline("Expected inflation", rests_on, output=(LEADING, "expected_inflation"))
-        return ReportSpec(headline if self._measures_inflation else None, {}, option_variants(changes, self.options))
+        is_anchored = bool(self.inflation_surveys) or self.liquidity != "latent"
+        headline = HEADLINE._replace(rests_on=rests_on, is_anchored=is_anchored, without_anchor=_WITHOUT_ANCHOR)
+        variants = option_variants(changes, self.options)
+        return ReportSpec(headline if self._measures_inflation else None, {}, variants, observed=observed_in(panel))
+
+    def _converted(self, panel: InstrumentPanel, *, to_calendar: bool) -> InstrumentPanel:
+        """Forecasters take the year's inflation so far without its seasons."""
+        of_rates = SurveyMeasurements(self.surveys, self.survey_rate)
+        series = of_rates.of_yields(sample.curve_of(panel, NOMINAL), to_calendar=to_calendar).series
+        inflation = pd.Series(log_inflation(series_columns(panel, [self.price_index])[:, 0], panel.periods_per_year))
+        inflation += inflation.mean() - inflation.groupby(panel.dates.month.to_numpy()).transform("mean")
+        panel = dataclasses.replace(panel, series=series)
+        return self._inflation.converted(panel, inflation.to_numpy(), to_calendar=to_calendar)
 
     def _start(self, nominal: Params, data: TwoCurveData, reversion: float) -> Params:
         column = data.n_yields + self._has_index
@@ -331,11 +361,12 @@ class RealNominal(Model):
 
     @property
     def _inflation(self) -> SurveyMeasurements:
-        return SurveyMeasurements(self.inflation_surveys)
+        return SurveyMeasurements(self.inflation_surveys or ())
 
     @property
     def _all_surveys(self) -> SurveyMeasurements:
-        return SurveyMeasurements((*self.surveys, *self.inflation_surveys))
+        both = (*self.surveys, *self._inflation.surveys)
+        return dataclasses.replace(SurveyMeasurements.of(self, is_diffuse=False), surveys=both)
 
     @property
     def _has_index(self) -> bool:

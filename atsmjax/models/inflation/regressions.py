@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from atsmjax.analysis.interpolation import interpolation_weights
 from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.parameters import ParameterSpace, Params
 from atsmjax.errors import InputError
-from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.periods import holding_returns, pairs
 from atsmjax.models.inflation.factors import RealReturnData
 from atsmjax.models.inflation.observed import ObservedEconomy

@@ -12,6 +12,8 @@ from atsmjax.data.instruments import InstrumentPanel
 from atsmjax.data.maturities import to_label, to_months
 from atsmjax.data.panel import YieldPanel, series_in
 from atsmjax.data.sides import NOMINAL, REAL, SIDES
+from atsmjax.data.svensson import DEFAULT_MONTHS
+from atsmjax.data.thinning import MOST_MATURITIES
 from atsmjax.data.two_curves import PRICE_INDEX_NAME, column_name
 from atsmjax.data.wording import listed
 from atsmjax.errors import InputError, naming, require_choice
@@ -26,6 +28,8 @@ EXAMPLE = Example(
     288,
 )
 HOW_TO_GIVE = "Give the level of the index to which the bonds are linked with --series, or series= in Python."
+# The ten-year forecast of the Survey of Professional Forecasters.
+USUAL_SURVEY = "CPI10"
 _FEWEST_PERIODS = 12
 # From one period to the next an index hardly ever moves by more than this share, and a rate of inflation often does.
 _LARGEST_MOVE = 0.08
@@ -57,6 +61,22 @@ def from_maturity(panel: InstrumentPanel, shortest: str | None) -> InstrumentPan
     return replace(shorter, notes=(*panel.notes, f"Real yields shorter than {shortest} are left out."))
 
 
+def to_ten_years(panel: InstrumentPanel, *, standard: bool) -> InstrumentPanel:
+    """Cut dense curves at ten years, and perhaps thin them to `standard` maturities, unless the user chose those."""
+    if len(panel.months) <= MOST_MATURITIES or panel.reading is None or "maturities" in panel.reading.options:
+        return panel
+    kept = []
+    for curve in panel.quoted_curves():
+        months = np.array(curve.months)
+        nearest = np.abs(np.sqrt(months)[:, None] - np.sqrt(DEFAULT_MONTHS)).argmin(axis=0)
+        kept.append(np.isin(months, months[nearest]) if standard else months <= months[nearest[-1]])
+    if (is_kept := np.concatenate(kept)).all():
+        return panel
+    which = "at the standard maturities up" if standard else "up"
+    note = f"Of these dense curves, the yields {which} to ten years are used. For others, give --maturities."
+    return replace(panel.only(is_kept), notes=(*panel.notes, note))
+
+
 def periodic(panel: InstrumentPanel, name: str) -> pd.Series:
     """Give a series' last value in each period of the panel, or in each month if the periods are shorter."""
     if panel.series is None or name not in panel.series:
@@ -66,7 +86,7 @@ def periodic(panel: InstrumentPanel, name: str) -> pd.Series:
 
 def price_index_in(panel: InstrumentPanel, taken: Container[str]) -> str:
     """Find the price index among the series that have no other use, by its name and its smoothness; or give `none`."""
-    names = [name for name in series_in(panel) if name not in taken]
+    names = [name for name in series_in(panel) if name not in taken and name != USUAL_SURVEY]
     levels = [name for name in names if _is_level(periodic(panel, name))]
     named = [name for name in names if PRICE_INDEX_NAME.search(name)]
     found = [name for name in levels if name in named]

@@ -9,7 +9,7 @@ import math
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from atsmjax.filters import Observations, StateSpace
@@ -41,9 +41,11 @@ def complete_terms(
     dynamics = system.dynamics
     portfolios, maturities = weights.shape
     variance = system.error_var[0]
-    errors = observations.values[1:] - system.measurement(states[1:])
-    if (persistence := system.error_autocorrelation) is not None:
-        errors -= persistence * (observations.values[:-1] - system.measurement(states[:-1]))
+    levels = observations.values - system.measurement(states)
+    errors = levels[1:]
+    persistence = system.error_autocorrelation
+    if persistence is not None:
+        errors -= persistence * levels[:-1]
         variance *= 1 - persistence[0] ** 2
     # The columns that pad a panel are never observed.
     quoted = observations.cells[:, :maturities].any(axis=0)
@@ -54,10 +56,21 @@ def complete_terms(
     squares = (errors[:, :maturities] ** 2 * quoted).sum(axis=1) / variance
     squares += ((shocks @ jnp.linalg.inv(root).T) ** 2).sum(axis=1)
     if len(survey_var := system.error_var[measured:]):
-        surprise = _LOG_TWO_PI + jnp.log(survey_var) + errors[:, measured:] ** 2 / survey_var
-        squares += (surprise * observations.mask[1:, measured:]).sum(axis=1)
+        seen, news = observations.mask[:, measured:], levels[1:, measured:]
+        if persistence is not None:
+            kept, last = _since_last_seen(levels[:, measured:], seen, persistence[measured:])
+            news, survey_var = news - kept * last, survey_var * (1 - kept**2)
+        squares += ((_LOG_TWO_PI + jnp.log(survey_var) + news**2 / survey_var) * seen[1:]).sum(axis=1)
     terms = -0.5 * (constant + squares) - jnp.log(jnp.diag(root)).sum()
     return jnp.pad(terms * observations.dates[1:], (1, 0))
+
+
+def _since_last_seen(errors: Array, seen: Array, persistence: Array) -> tuple[Array, Array]:
+    """Give, from the second date on, the share that is left of each series' last observed error, and that error."""
+    dates = jnp.arange(len(errors))[:, None]
+    last = lax.cummax(jnp.where(seen, dates, -1))[:-1]
+    kept = jnp.where(last < 0, 0.0, persistence ** (dates[1:] - last))
+    return kept, jnp.take_along_axis(errors, jnp.maximum(last, 0), axis=0)
 
 
 def rows_with_gaps(system: StateSpace, observations: Observations, weights: Array, gaps: Gaps, priced: int) -> Rows:

@@ -14,7 +14,7 @@ from atsmjax.core.parameters import Params
 from atsmjax.data.kinds import PanelKind, YieldKind
 from atsmjax.errors import InputError, require_choice
 from atsmjax.models import autocorrelation
-from atsmjax.models.gaussian.bonds import require_plain
+from atsmjax.models.gaussian.bonds import for_bonds
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.parameters import INITIAL_STATES
 from atsmjax.models.jsz import hamilton_wu, self_consistent
@@ -36,6 +36,7 @@ class JSZ(PortfolioModel):
         survey_rate: The maturity of the yield that the surveys forecast.
         zero_risk_prices: Prices of risk to set to zero: a factor's (`pc3`), its dependence on one state or the constant
             (`pc3:const`), or that of all factors (`*:pc3`).
+        autocorrelated_surveys: Let the surveys' errors follow an AR(1), as they do unless the start is diffuse.
         autocorrelated_errors: Let the measurement errors follow an AR(1), with one coefficient for all maturities.
     """
 
@@ -47,7 +48,7 @@ class JSZ(PortfolioModel):
 
     def __check_init__(self) -> None:
         require_choice("initial option", self.initial, INITIAL_STATES)
-        autocorrelation.check(self.autocorrelated_errors, self.initial)
+        autocorrelation.check(self.autocorrelated_errors or bool(self.autocorrelated_surveys), self.initial)
         if self.initial == "diffuse" and self.exact != "none":
             raise InputError("initial applies only with exact=none: observed factors condition on the first date.")
 
@@ -56,16 +57,19 @@ class JSZ(PortfolioModel):
         return self.exact == "none" and self.initial == "stationary"
 
     @property
+    def is_diffuse(self) -> bool:
+        return self.initial == "diffuse"
+
+    @property
     def panel_kind(self) -> PanelKind:
         return YieldKind(self.rate_kinds, static=False, takes_bonds=True)
 
     def for_data(self, panel: Any) -> Self:
         if panel.quoted_bonds is None:
             return self
-        require_plain(self.autocorrelated_errors, self.initial)
         if isinstance(self.exact, tuple):
             raise InputError("No zero-coupon yield is observed among bond prices, so none can be exact.")
-        return dataclasses.replace(self, exact="none")
+        return dataclasses.replace(for_bonds(self), exact="none")
 
     def estimators(self) -> dict[str, Estimator]:
         hw = Extremum(partial(hamilton_wu.criterion, self))

@@ -54,6 +54,10 @@ def exact_option(given: Any) -> str | tuple[str, ...]:
         raise InputError(f"exact must be 'pcs', 'none' or a list of maturities. {error}") from None
 
 
+def named_exact(exact: str | tuple[str, ...]) -> list[float]:
+    return [] if isinstance(exact, str) else parse_maturities(exact)
+
+
 class PortfolioModel(GaussianCurveModel):
     """The state is the portfolios, then any macro factors, then the lags of both. Options as for `JSZ`."""
 
@@ -64,6 +68,7 @@ class PortfolioModel(GaussianCurveModel):
     bias_correction: bool = remedy_option("bias_correction")
     surveys: tuple[str, ...] = remedy_option("surveys")
     survey_rate: str = remedy_option("survey_rate")
+    autocorrelated_surveys: bool | None = remedy_option("autocorrelated_surveys")
     zero_risk_prices: tuple[str, ...] = remedy_option("zero_risk_prices")
     autocorrelated_errors: bool = autocorrelation.option()
 
@@ -81,7 +86,7 @@ class PortfolioModel(GaussianCurveModel):
         restrictions = None
         if zeros := self.zero_risk_prices:
             restrictions = RiskPriceRestrictions(self, zeros, self.n_priced, self.regressor_names, self.is_stationary)
-        surveys = SurveyMeasurements(self.surveys, self.survey_rate)
+        surveys = SurveyMeasurements.of(self, is_diffuse=self.is_diffuse)
         return Remedies(self.bias_correction, surveys, restrictions, self.autocorrelated_errors)
 
     @property
@@ -94,6 +99,10 @@ class PortfolioModel(GaussianCurveModel):
 
     @property
     def is_stationary(self) -> bool:
+        return False
+
+    @property
+    def is_diffuse(self) -> bool:
         return False
 
     @property
@@ -125,6 +134,9 @@ class PortfolioModel(GaussianCurveModel):
     @property
     def series_names(self) -> tuple[str, ...]:
         return (*self.macro_names, *super().series_names)
+
+    def named_months(self, panel: YieldPanel) -> list[float]:
+        return named_exact(self.exact)
 
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
@@ -276,7 +288,7 @@ class PortfolioModel(GaussianCurveModel):
         if getattr(data, "gaps", None) is None:
             known = self._known_states(data), jnp.asarray(data.constants["weights"]), len(self.state_names)
             terms = exact.complete_terms(self.system(params, data), data.observations, *known)
-        elif self.autocorrelated_errors:
+        elif self.remedies.has_persistent_errors:
             terms = self._with_errors_as_states(params, data).result().loglik_terms
         else:
             terms = kalman.forward(*self._filter_problem(params, data))[0].loglik_terms * data.observations.dates
@@ -289,7 +301,7 @@ class PortfolioModel(GaussianCurveModel):
             states = self._known_states(data)
             known = Gaussian(states, jnp.zeros((*states.shape, states.shape[1])))
             return States(known, known)
-        if self.autocorrelated_errors:
+        if self.remedies.has_persistent_errors:
             forward = self._with_errors_as_states(params, data)
             return States(forward.filtered(), forward.smoothed())
         problem = self._filter_problem(params, data)

@@ -5,11 +5,11 @@ Return regressions give the Q roots. The canonical form at those roots prices th
 
 import numpy as np
 
+from atsmjax.analysis.interpolation import interpolation_weights
 from atsmjax.analysis.var import regress_var, var_responses
 from atsmjax.core.estimators import PointEstimate
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.errors import InputError
-from atsmjax.models.acm.interpolation import interpolation_weights
 from atsmjax.models.acm.regressions import regress_returns
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.jsz.portfolio import PortfolioModel

@@ -125,7 +125,8 @@ class MacroUnspanned(MacroModel):
         n_factors, exact, repeated_root, explosive_q: As for `JSZ`, for the portfolios; `exact` cannot be `none`.
         macro: The names of the series; by default all that are not surveys.
         lags: The order of the VAR under P.
-        bias_correction, surveys, survey_rate, zero_risk_prices, autocorrelated_errors: As for `JSZ`.
+        bias_correction, surveys, survey_rate, zero_risk_prices: As for `JSZ`.
+        autocorrelated_surveys, autocorrelated_errors: As for `JSZ`.
     """
 
     name: ClassVar[str] = "macro-unspanned"
@@ -144,7 +145,8 @@ class MacroSpanned(MacroModel):
         n_factors, exact, repeated_root, explosive_q: As for `JSZ`, for the portfolios; `exact` cannot be `none`.
         macro: The names of the series; by default all that are not surveys.
         lags: The order of the VAR under P.
-        bias_correction, surveys, survey_rate, zero_risk_prices, autocorrelated_errors: As for `JSZ`.
+        bias_correction, surveys, survey_rate, zero_risk_prices: As for `JSZ`.
+        autocorrelated_surveys, autocorrelated_errors: As for `JSZ`.
     """
 
     name: ClassVar[str] = "macro-spanned"

@@ -20,7 +20,7 @@ from atsmjax.data.kinds import PanelKind, YieldKind
 from atsmjax.data.panel import YieldPanel, require_varying_series
 from atsmjax.errors import InputError, require_choice, require_flag
 from atsmjax.models import autocorrelation
-from atsmjax.models.gaussian.bonds import require_plain
+from atsmjax.models.gaussian.bonds import for_bonds
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.model import GaussianCurveModel
@@ -29,7 +29,7 @@ from atsmjax.models.gaussian.remedies import Remedies, remedy_option
 from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
 from atsmjax.models.gaussian.surveys import SurveyMeasurements
 from atsmjax.models.nelson_siegel import two_step
-from atsmjax.models.nelson_siegel.starts import Starts
+from atsmjax.models.nelson_siegel.starts import Starts, bear_separate_errors
 from atsmjax.nelson_siegel import loadings_at, nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, GaussianVAR
@@ -45,23 +45,24 @@ class NelsonSiegelModel(GaussianCurveModel):
     state_names: ClassVar[tuple[str, ...]] = ("level", "slope", "curvature")
 
     correlated: bool = eqx.field(static=True, default=True)
-    errors: str = eqx.field(static=True, default="separate")
+    errors: str = eqx.field(static=True, default="auto")
     initial: str = eqx.field(static=True, default="stationary")
     bias_correction: bool = remedy_option("bias_correction")
     surveys: tuple[str, ...] = remedy_option("surveys")
     survey_rate: str = remedy_option("survey_rate")
+    autocorrelated_surveys: bool | None = remedy_option("autocorrelated_surveys")
     autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
         require_flag("correlated", self.correlated)
-        require_choice("errors option", self.errors, ("separate", "common"))
+        require_choice("errors option", self.errors, ("auto", "separate", "common"))
         require_choice("initial option", self.initial, INITIAL_STATES)
-        autocorrelation.check(self.autocorrelated_errors, self.initial)
+        autocorrelation.check(self.autocorrelated_errors or bool(self.autocorrelated_surveys), self.initial)
         self.remedies.check(self.series_names)
 
     @property
     def remedies(self) -> Remedies:
-        surveys = SurveyMeasurements(self.surveys, self.survey_rate)
+        surveys = SurveyMeasurements.of(self, is_diffuse=self.initial == "diffuse")
         return Remedies(self.bias_correction, surveys, None, self.autocorrelated_errors)
 
     @property
@@ -70,10 +71,14 @@ class NelsonSiegelModel(GaussianCurveModel):
 
     def for_data(self, panel: Any) -> Self:
         """Bonds come and go, so they have one error variance."""
-        if panel.quoted_bonds is None:
+        if panel.quoted_bonds is not None:
+            return dataclasses.replace(for_bonds(self), errors="common")
+        if self.errors != "auto":
             return self
-        require_plain(self.autocorrelated_errors, self.initial)
-        return dataclasses.replace(self, errors="common")
+        return dataclasses.replace(self, errors="separate" if bear_separate_errors(panel) else "common")
+
+    def for_simulation(self, layout: Any) -> Self:
+        return (dataclasses.replace(self, errors="separate") if self.errors == "auto" else self).for_data(layout)
 
     def check(self, panel: YieldPanel) -> None:
         super().check(panel)
@@ -86,7 +91,7 @@ class NelsonSiegelModel(GaussianCurveModel):
         own = {
             "decay": Parameter(Scale(knee=3 * slowest, floor=slowest)),
             **var_parameters(self.state_names, data, self.initial == "stationary", self.correlated),
-            "error_sd": Parameter(error_scale(data, 3, precision), (data.labels,) if self.errors == "separate" else ()),
+            "error_sd": Parameter(error_scale(data, 3, precision), (data.labels,) if self.errors != "common" else ()),
         }
         return self.remedies.parameters(own, data)
 
@@ -106,7 +111,7 @@ class NelsonSiegelModel(GaussianCurveModel):
         return (self.remedies.start(start, data) for start in self._starts(data).around(params))
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
-        error_sd = np.full(len(grid.months) if self.errors == "separate" else (), 0.05)
+        error_sd = np.full(len(grid.months) if self.errors != "common" else (), 0.05)
         own = {"decay": np.array(0.06), "error_sd": error_sd, **illustrative_dynamics(grid)}
         return own | self.remedies.calibration(), {}
 
@@ -121,7 +126,7 @@ class NelsonSiegelModel(GaussianCurveModel):
         return notes
 
     def _starts(self, data: CurveData) -> Starts:
-        return Starts(data, self.correlated, self.errors == "separate")
+        return Starts(data, self.correlated, self.errors != "common")
 
 
 class DNS(NelsonSiegelModel):
@@ -131,11 +136,13 @@ class DNS(NelsonSiegelModel):
 
     Args:
         correlated: A full transition matrix and shock covariance, or else three independent factors.
-        errors: A `separate` error variance for each maturity, or a `common` one, which bond prices always have.
+        errors: A `separate` error variance for each maturity, or a `common` one, which bond prices always have. With
+            `auto` they are separate unless some would shrink to nothing at the others' cost.
         initial: A `stationary` first state, or a `diffuse` one, which allows unit roots.
         bias_correction: Correct the small-sample bias of the P dynamics, by indirect inference.
         surveys: Series that forecast a yield, each as `NAME:HORIZON` or as `NAME:FROM:TO` for an average.
         survey_rate: The maturity of the yield that the surveys forecast.
+        autocorrelated_surveys: Let the surveys' errors follow an AR(1), as they do unless the start is diffuse.
         autocorrelated_errors: Let the measurement errors follow an AR(1), with one coefficient for all maturities.
     """
 
@@ -146,7 +153,7 @@ class DNS(NelsonSiegelModel):
         return _nelson_siegel(params["decay"], grid)
 
     def estimators(self) -> dict[str, Estimator]:
-        estimate = partial(two_step.estimate, self.correlated, self.errors == "separate", self.initial)
+        estimate = partial(two_step.estimate, self.correlated, self.errors != "common", self.initial)
         alternatives: dict[str, Estimator] = {
             "two_step": Direct(estimate, states=partial(two_step.states, self)),
             "em": gaussian_em(3 if self.initial == "diffuse" else 0),
@@ -160,7 +167,8 @@ class AFNS(NelsonSiegelModel):
     """Arbitrage-free Nelson-Siegel in discrete time: Kim (2024), section 4.5.3.
 
     Args:
-        correlated, errors, initial, bias_correction, surveys, survey_rate, autocorrelated_errors: As for `DNS`.
+        correlated, errors, initial, bias_correction, surveys, survey_rate: As for `DNS`.
+        autocorrelated_surveys, autocorrelated_errors: As for `DNS`.
         zero_risk_prices: Prices of risk to set to zero: a factor's (`curvature`), its dependence on one state or the
             constant (`curvature:const`), or that of all factors (`*:curvature`).
     """

@@ -21,7 +21,7 @@ from atsmjax.data.panel import YieldPanel
 from atsmjax.errors import InputError, require_choice, require_count, require_flag, require_share
 from atsmjax.models.jsz import canonical
 from atsmjax.models.jsz.model import JSZ
-from atsmjax.models.jsz.portfolio import exact_option
+from atsmjax.models.jsz.portfolio import exact_option, named_exact
 from atsmjax.models.regimes import starts
 from atsmjax.models.regimes.base import RegimeModel
 from atsmjax.models.regimes.constraints import EachRow, OrderedScales, Shares
@@ -89,6 +89,9 @@ class RegimeSwitching(RegimeModel):
     @property
     def regime_names(self) -> tuple[str, ...]:
         return tuple(str(i + 1) for i in range(self.n_regimes))
+
+    def named_months(self, panel: YieldPanel) -> list[float]:
+        return named_exact(self.exact)
 
     def check(self, panel: YieldPanel) -> None:
         self.core.check(panel)

@@ -106,6 +106,10 @@ class FSZLB(RegimeModel):
             chosen.append(left.pop(int(np.abs(np.array(left) - months).argmin())))
         return FSZLB(name, _two_maturities(chosen), self.switching_shape)
 
+    def named_months(self, panel: YieldPanel) -> list[float]:
+        """The shortest yield may stand for the short rate."""
+        return [panel.months[0], *parse_maturities(self.exact)]
+
     def check(self, panel: YieldPanel) -> None:
         JSZ(3 - len(self.series_names), "pcs").check(panel)
         if self.for_data(panel).exact != self.exact:

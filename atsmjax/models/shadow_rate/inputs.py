@@ -14,7 +14,9 @@ from atsmjax.filters import Observations
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.pricing import MaturityGrid
 
-BOUND_RULES = ("lowest", "estimate")
+BOUND_RULES = ("current", "lowest", "estimate")
+# A yield this far below zero, in percent, comes from policy and not from a shortage of bills.
+_NEGATIVE = -0.1
 
 
 class ShadowData(CurveData):
@@ -34,7 +36,9 @@ def bound_option(given: Any) -> float | str:
         return given.strip()
     if isinstance(given, int | float | np.number) and not isinstance(given, bool) and math.isfinite(given):
         return float(given)
-    raise InputError(f"lower_bound must be a number, 'lowest', 'estimate' or the name of a series, not {given!r}.")
+    raise InputError(
+        f"lower_bound must be a number, 'current', 'lowest', 'estimate' or the name of a series, not {given!r}."
+    )
 
 
 def forwards_option(given: Any) -> tuple[str, ...]:
@@ -66,11 +70,18 @@ def measured_rates(forwards: tuple[str, ...], values: np.ndarray, grid: Maturity
     return np.where(np.isnan(values) @ (weights != 0).T, np.nan, np.nan_to_num(values) @ weights.T)
 
 
+def has_negative_rates(panel: YieldPanel) -> bool:
+    """Tell whether yields were negative for half a year in all."""
+    return bool((panel.values < _NEGATIVE).any(axis=1).sum() >= panel.periods_per_year / 2)
+
+
 def bounds_by_date(bound: float | str, panel: YieldPanel, length: int) -> Float[np.ndarray, " time"]:
     """The last one holds for the padding."""
     if not isinstance(bound, str):
         return np.full(length, bound)
-    if bound in BOUND_RULES:
+    if bound == "current":
+        found = pd.Series(np.minimum(np.fmin.reduce(panel.values, axis=1), 0.0)).ffill().fillna(0.0).to_numpy()
+    elif bound in BOUND_RULES:
         # A date's own yields are left out, so that its term in the likelihood stays a density.
         found = np.fmin.accumulate(np.append(0.0, np.fmin.reduce(panel.values, axis=1)[:-1]))
     else:
@@ -81,7 +92,7 @@ def bounds_by_date(bound: float | str, panel: YieldPanel, length: int) -> Float[
 def _series(name: str, panel: YieldPanel) -> np.ndarray:
     if name not in (present := series_in(panel)):
         raise InputError(
-            f"lower_bound is {name!r}, which is not a number, 'lowest', 'estimate' or one of the data's series "
+            f"lower_bound is {name!r}, which is not a number, one of {', '.join(BOUND_RULES)}, or one of the series "
             f"({', '.join(present) or 'there are none; give them with --series'})."
         )
     values = pd.Series(series_columns(panel, [name])[:, 0]).ffill().to_numpy()

@@ -27,13 +27,14 @@ def lift_off(
     paths: int = 20_000,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Give the probability that the shadow rate has left its lower bound by each later date.
+    """Give the probability that the shadow rate has lifted off by each later date.
 
     Args:
         fit: A fit of `ShadowRate`.
         date: A year, month or day, which stands for its last date in the sample; by default the sample's last.
         horizon: The number of periods; by default ten years'.
-        threshold: Lift-off is the first period with the shadow rate above this; by default that date's lower bound.
+        threshold: Lift-off is the first period with the shadow rate above this; by default 25 basis points above that
+            date's short rate, which is its bound while that binds.
         paths: The number of simulated paths.
         seed: The seed of the random numbers. The same seed gives the same result.
 
@@ -50,14 +51,14 @@ def lift_off(
     """
     core, fitted = _shadow_rate_fit(fit, paths, seed)
     row = fitted.row_of(date)
-    horizon = 10 * fitted.panel.periods_per_year if horizon is None else horizon
+    horizon = 10 * fitted.sample.periods_per_year if horizon is None else horizon
     require_count("horizon", horizon)
-    level = fitted.filtered_mean[row, -1] if threshold is None else threshold
+    level = monte_carlo.first_rise(fitted.filtered_mean[row]) if threshold is None else threshold
     if not (isinstance(level, numbers.Real) and math.isfinite(level)):
         raise InputError(f"threshold must be a number in percent per year, not {threshold!r}.")
     current = fitted.filtered_state(row)
     found = monte_carlo.lifted_off(core, fitted.params, fitted.data, current, float(level), int(horizon), paths, seed)
-    later = calendar.dates_after(fitted.panel.dates[row], horizon, fitted.panel.frequency)
+    later = calendar.dates_after(fitted.panel.dates[row], horizon, fitted.sample.frequency)
     return pd.DataFrame(found, later.insert(0, fitted.panel.dates[row]))
 
 
@@ -91,7 +92,7 @@ def approximation_error(
     if not (rows := [fitted.row_of(date) for date in given]):
         raise InputError("dates is empty.")
     grid = MaturityGrid(
-        fitted.panel.months if maturities is None else parse_maturities(maturities), fitted.panel.periods_per_year
+        fitted.panel.months if maturities is None else parse_maturities(maturities), fitted.sample.periods_per_year
     )
     states = fitted.filtered_mean[rows]
     found = monte_carlo.pricing_errors(core, fitted.params, fitted.data, states, grid, paths, seed)

@@ -1,7 +1,8 @@
 """The shadow-rate model of Black (1995), in the approximations of Wu and Xia and of Ichiue and Ueno."""
 
+import dataclasses
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -18,7 +19,7 @@ from atsmjax.core.description import Constants, Stage, States
 from atsmjax.core.model import Model
 from atsmjax.core.parameters import Parameter, Params
 from atsmjax.data.panel import YieldPanel
-from atsmjax.errors import InputError, require_choice, require_count
+from atsmjax.errors import InputError, require_choice
 from atsmjax.filters.autocorrelated import with_autocorrelation
 from atsmjax.filters.nonlinear import Forward
 from atsmjax.linalg import stationary_covariance
@@ -34,6 +35,7 @@ from atsmjax.runtime.compiling import program
 APPROXIMATIONS = ("wu-xia", "ichiue-ueno")
 FILTERS = ("extended", "iterated", "unscented")
 _ITERATIONS = 3
+_FACTORS = 3
 # The filter sees the current period's rate with this share of the next one's standard deviation. With none, its
 # slope would jump at the bound, and the likelihood with it.
 _ROUNDING = 0.25
@@ -43,9 +45,9 @@ class ShadowRate(Model):
     """The short rate is the larger of a Gaussian shadow rate and a lower bound: Kim (2024), section 5.3.
 
     Args:
-        n_factors: The number of factors, up to 5.
-        lower_bound: A number in percent per year; `estimate`; the name of one of the panel's series; or `lowest`,
-            which is zero until a yield has been negative, and then the lowest on any earlier date.
+        n_factors: The number of factors, up to 5. By default there are three, or two if rates have been negative.
+        lower_bound: A number in percent per year; `estimate`; the name of one of the panel's series; `current`, which
+            is zero or each date's lowest yield if that is negative; or `lowest`, the lowest on any earlier date.
         approximation: `wu-xia`, or `ichiue-ueno`, which leaves out convexity.
         forwards: Measure the forward rates from each of these maturities to the panel's next, and not the yields.
         filter: The `extended`, `iterated` extended or `unscented` Kalman filter.
@@ -58,8 +60,8 @@ class ShadowRate(Model):
     key_title: ClassVar[str] = "The shadow rate"
     normal_forecasts: ClassVar[bool] = False
 
-    n_factors: int = eqx.field(static=True, default=3)
-    lower_bound: float | str = eqx.field(static=True, default="lowest", converter=inputs.bound_option)
+    n_factors: int | None = eqx.field(static=True, default=None)
+    lower_bound: float | str = eqx.field(static=True, default="current", converter=inputs.bound_option)
     approximation: str = eqx.field(static=True, default="wu-xia")
     forwards: tuple[str, ...] = eqx.field(static=True, default=(), converter=inputs.forwards_option)
     filter: str = eqx.field(static=True, default="extended")
@@ -68,17 +70,16 @@ class ShadowRate(Model):
     autocorrelated_errors: bool = autocorrelation.option()
 
     def __check_init__(self) -> None:
-        require_count("n_factors", self.n_factors)
         require_choice("approximation", self.approximation, APPROXIMATIONS)
         require_choice("filter", self.filter, FILTERS)
         if self.core.n_factors not in ANCHORS:
             raise InputError(f"n_factors may be at most {max(ANCHORS)}, not {self.n_factors}.")
-        if 0 < len(self.forwards) <= self.n_factors:
-            raise InputError(f"{self.n_factors} factors need at least {self.n_factors + 1} forwards.")
+        if 0 < len(self.forwards) <= (count := self.core.n_factors):
+            raise InputError(f"{count} factors need at least {count + 1} forwards.")
 
     @property
     def core(self) -> ShadowFactors:
-        options = self.n_factors, "none", self.repeated_root, self.explosive_q
+        options = _FACTORS if self.n_factors is None else self.n_factors, "none", self.repeated_root, self.explosive_q
         return ShadowFactors(
             *options, approximation=self.approximation, autocorrelated_errors=self.autocorrelated_errors
         )
@@ -97,6 +98,18 @@ class ShadowRate(Model):
     def series_names(self) -> tuple[str, ...]:
         bound = self.lower_bound
         return (bound,) if isinstance(bound, str) and bound not in inputs.BOUND_RULES else ()
+
+    def for_data(self, panel: YieldPanel) -> Self:
+        """Under a bound that follows the short end, a third factor keeps the shadow rate just beneath it."""
+        if self.n_factors is not None:
+            return self
+        moves = self.lower_bound == "current" and inputs.has_negative_rates(panel)
+        return dataclasses.replace(self, n_factors=_FACTORS - 1 if moves else _FACTORS)
+
+    def named_months(self, panel: YieldPanel) -> list[float]:
+        """Each forward runs to the panel's next maturity."""
+        ends = [panel.maturities.index(label) + 1 for label in self.forwards if label in panel.maturities]
+        return [months for end in ends for months in panel.months[end - 1 : end + 1]]
 
     def check(self, panel: YieldPanel) -> None:
         self.core.check(panel)
@@ -194,7 +207,7 @@ class ShadowRate(Model):
         physical = self.core.physical(params, data)
         rates = self.yields(params, data)
         errors = shocks[:, -1:, None] * self._yield_error_sd(params, data)
-        return curves.forecast_outcomes(physical, rates, current, horizon, shocks[:, : self.n_factors]) + errors
+        return curves.forecast_outcomes(physical, rates, current, horizon, shocks[:, : self.core.n_factors]) + errors
 
     def simulate(self, params: Params, data: ShadowData, key: PRNGKeyArray, length: int) -> tuple[Array, Array]:
         """Simulate with the sample's bounds, and after it with the last of them."""
@@ -230,7 +243,8 @@ class ShadowRate(Model):
         return notes
 
     def tables(self, params: Params, data: ShadowData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
-        return monte_carlo.tables(self.core, params, data, _filtered(self, params, data, len(data.complete()) - 1))
+        current = _filtered(self, params, data, len(data.complete()) - 1)
+        return monte_carlo.tables(self.core, params, data, current)
 
     def _forward(self, system: filters.NonlinearStateSpace, data: ShadowData) -> Forward:
         if self.filter == "unscented":

@@ -21,6 +21,7 @@ from atsmjax.runtime.compiling import program
 BATCH = 2000
 _REPORT_PATHS = 20_000
 _REPORT_YEARS = 5
+_POLICY_STEP = 0.25
 
 
 def pricing_errors(
@@ -34,6 +35,11 @@ def pricing_errors(
         found[f"{name}_error_bp"] = 100 * (approximate[0] - found[name])
         found[f"{name}_std_error_bp"] = 100 * simulated.std(axis=0, ddof=1) / len(simulated) ** 0.5
     return found
+
+
+def first_rise(state: np.ndarray) -> float:
+    """Give the level that the shadow rate must pass for lift-off: one step of policy above the short rate."""
+    return float(max(state[0], state[-1]) + _POLICY_STEP)
 
 
 def lifted_off(
@@ -60,8 +66,8 @@ def tables(core: ShadowFactors, params: Params, data: ShadowData, current: Gauss
     errors = pricing_errors(core, params, data, state[None], data.grid, _REPORT_PATHS, 0)
     shown = {name: values[0].round(2) + 0.0 for name, values in errors.items() if name.endswith("_bp")}
     found = {"Approximation less Monte Carlo on the last date": pd.DataFrame(shown, list(data.labels))}
-    lifted = lifted_off(core, params, data, current, state[-1], _REPORT_YEARS * year, _REPORT_PATHS, 0)
-    if lifted["physical"][0] < 0.99:
+    if state[0] < state[-1] + _POLICY_STEP:
+        lifted = lifted_off(core, params, data, current, first_rise(state), _REPORT_YEARS * year, _REPORT_PATHS, 0)
         months = np.array([0, 3, 6, *range(12, 12 * _REPORT_YEARS + 1, 12)])
         by_then = {name: values[months * year // 12].round(2) for name, values in lifted.items()}
         found["Probability of lift-off within"] = pd.DataFrame(by_then, [f"{m}m" for m in months])
