@@ -48,7 +48,7 @@ def row(name: str) -> dict[str, Any]:
     size = len(problem.likelihood.space.free)
     with as_accelerator():
         hardware = Hardware.choose(precision="float64")
-    width = Batches(hardware).width(problem.length * len(panel.months), 10_000)
+    width = Batches(hardware).width(problem.prepared.length * len(panel.months), 10_000)
     lockstep = Lockstep([problem.likelihood], hardware, width)
     start = Start(np.ones(size), np.ones(len(problem.likelihood.space.names)), False)
     climb = start, np.eye(size), 1e-3, 10, KnownOptimum.nothing(size), Probes(0, 0.0, 0)

@@ -83,7 +83,7 @@ def memory() -> None:
 def shadow_rate() -> None:
     fit = aj.fit(*wu_xia())
     print(aj.particle_likelihood(fit, 10_000).to_string())
-    stage, data = fit.model.stages[0], fit.prepared
+    stage, data = fit.model.stages[0], fit.prepared.data
 
     @jax.jit
     def filtered(params: dict, data: object) -> jax.Array:

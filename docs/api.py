@@ -19,7 +19,18 @@ INTERNAL = (
     *("all_bonds", "blank", "exported", "history", "is_one_curve", "is_par", "labelled", "layout", "on_own_nodes"),
     *("on_shared_nodes", "only", "other_quotes", "percent_per_unit", "quoted_bonds", "quoted_curves", "reading"),
     *("require_zero_curve", "fitted_model", "heading", "likelihood_terms", "encoded", "decoded", "prepared", "record"),
-    *("view", "why_no_bands", "conditionals", "thinning", "thinned_to", "monthly_passes", "has_data", "named_months"),
+    *(
+        "view",
+        "why_no_bands",
+        "conditionals",
+        "thinning",
+        "thinned_to",
+        "monthly_passes",
+        "has_data",
+        "named_months",
+        "as_published",
+        "is_diffuse",
+    ),
 )
 # A model of your own may define the methods of these too.
 CAPABILITIES = (

@@ -77,4 +77,4 @@ def jsz_fit(sample):
 
 @pytest.fixture(scope="session")
 def dns_fit(sample):
-    return aj.fit(aj.DNS(), sample)
+    return aj.fit(aj.DNS(errors="separate"), sample)

@@ -7,6 +7,13 @@ import numpy as np
 Params = dict[str, Any]
 
 
+def largest_root(transition: np.ndarray) -> np.ndarray | float:
+    """Give the largest modulus of the roots of each VAR, whose matrices have the lags side by side."""
+    size, width = transition.shape[-2:]
+    shifts = np.broadcast_to(np.eye(width - size, width), (*transition.shape[:-2], width - size, width))
+    return np.abs(np.linalg.eigvals(np.concatenate([transition, shifts], axis=-2))).max(axis=-1)
+
+
 def with_lags(factors: Any, lags: int) -> Any:
     """Each date's factors followed by those of the `lags - 1` dates before, or of the first date if there are none."""
     dates = np.maximum(np.arange(len(factors))[:, None] - np.arange(lags), 0)

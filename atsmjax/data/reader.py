@@ -193,7 +193,7 @@ def yield_panel(
     rates, incomplete = regular(timeline, _selected(quotes, options.months, notes), notes)
     others = quotes.drop(columns=rates.columns).reindex(rates.index) if kind != "zero" and options.months else None
     # Par yields at maturities that were not chosen still shape the zeros.
-    used = rates.columns if others is None else quotes.columns
+    used = options.months if others is None and options.months else quotes.columns
     notes += outliers_told(outliers, timeline, used, options, to_label, dropped=drops)
 
     own_series = [series for panel in panels for series in observed_beside(panel)]

@@ -8,9 +8,11 @@ import pandas as pd
 
 from atsmjax.data.calendar import period_numbers
 from atsmjax.data.maturities import to_label
+from atsmjax.errors import InputError
 from atsmjax.notes import Kind, Note
 
 _FEWEST_MONTHS = 36
+_LEAST_FILLED = 0.1
 MOST_MATURITIES = 20
 _STANDARD_MONTHS = (3, 6, 12, 24, 36, 60, 84, 120, 180, 240, 360)
 _FEWEST_MATURITIES = 8
@@ -37,6 +39,17 @@ class Thinning(NamedTuple):
 
 def has_enough_months(dates: pd.DatetimeIndex) -> bool:
     return len(np.unique(period_numbers(dates, "monthly"))) >= _FEWEST_MONTHS
+
+
+def require_one_stretch(dates: pd.DatetimeIndex, has_data: np.ndarray) -> None:
+    """Refuse a few short spells that lie years apart, which a filter would have to bridge day by day."""
+    seen = dates[has_data]
+    if len(seen) > 1 and has_data.mean() < _LEAST_FILLED:
+        after = seen[1 + np.diff(seen.to_numpy()).argmax()]
+        raise InputError(
+            f"Only {len(seen)} of the {len(dates)} dates from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} have data, "
+            f"in too few months for a model of their dynamics. Choose one stretch, as with --start {after:%Y-%m-%d}."
+        )
 
 
 def standard_months(months: tuple[float, ...], needed: Collection[float]) -> tuple[float, ...]:

@@ -53,14 +53,18 @@ def outliers_told(
     if not outliers:
         return []
     dates = pd.DatetimeIndex([cell.date for cell in outliers])
-    if dropped or timeline.resampled != "last":
+    if timeline.resampled != "last":
         period = calendar.FREQUENCIES.get(timeline.frequency, calendar.FREQUENCIES["daily"]).period
         first, last = timeline.frame.index[[0, -1]].to_period(period)
         reaches = ((dates >= first.start_time) | (options.start is None)) & (
             (dates <= last.end_time) | (options.end is None)
         )
     else:
-        reaches = dates.isin(timeline.frame.index)
+        # A date that lost all its cells may have been its period's last.
+        ends = timeline.frame.index
+        before = ends[np.maximum(ends.searchsorted(dates, side="right") - 1, 0)]
+        periods = (calendar.period_numbers(each, timeline.frequency) for each in (dates, before))
+        reaches = (dates >= before) & np.equal(*periods)
     told = [cell for cell, inside in zip(outliers, reaches, strict=True) if inside and cell.column in columns]
     return outlier_notes(told, label, dropped=dropped)
 

@@ -57,6 +57,8 @@ def with_sample(model: Model, panel: Panel, known: Panel | None = None) -> Panel
             is_fine and thinning.has_enough_months(known.dates[known.has_data]),
             thinning.standard_months(panel.months, list(needed)) if is_free else (),
         )
+        if is_fine and not chosen.month_ends:
+            thinning.require_one_stretch(panel.dates, panel.has_data)
     return thinned(panel, chosen)
 
 

@@ -16,6 +16,8 @@ from atsmjax.results.view import ResultView, Series, errors_in_bp, interval_of
 
 _SPANS = {1: "1 month", 3: "3 months", 12: "1 year"}
 _SYMBOLS = {RATE: "%", "Percent": "%", "Basis points": " bp", "Probability": ""}
+# In less time rates may not even turn once.
+_FEWEST_YEARS = 2
 _NEAR_ENOUGH = pd.Timedelta(days=7)
 
 
@@ -83,7 +85,7 @@ def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
     if not view.panel.is_one_curve:
         return Answer(sentences, own, own, None)
     curve = key_maturities(view.panel)[0]
-    if "term_premium" not in series:
+    if "term_premium" not in series or view.sample_years < _FEWEST_YEARS:
         # A static curve has no rates beyond its date's own quotes.
         if (known := series["fitted"].values.dropna(how="all")).empty:
             return Answer([*sentences, "No date's quotes reach the maturities that were asked for."], own, own, None)
@@ -99,6 +101,8 @@ def answer_of(view: ResultView, series: dict[str, Series]) -> Answer:
         stated = joined([f"{one.stated()} at {readable(one.column)}" for one in yields])
         sentences.append(f"On {day(yields[0].history.index[-1])} the fitted curve was {stated}.")
         sentences[-1] += _closeness(view, series)
+        if "term_premium" in series:
+            sentences.append(f"A sample of under {_FEWEST_YEARS} years does not determine a term premium. Quote none.")
         return Answer(sentences, [*own, *yields, *factors], own, None)
     parts = [_parts(view, series, label) for label in reversed(curve.longer)]
     fitted, expected, premium = parts[0]

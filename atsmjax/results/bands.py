@@ -158,7 +158,7 @@ class NormalBands:
 
     @cached_property
     def _sensitivity(self) -> Sensitivity:
-        space, entries, root = self._estimates
+        space, entries, root, _ = self._estimates
         count = len(self.prepared.panel.dates)
         method = self.record.estimates.method
         # A particle smoother has no derivative, and the deterministic one stands in.
@@ -197,7 +197,8 @@ class NormalBands:
     def _estimates(self) -> NormalEstimates:
         space = ParameterSpace(self.prepared.model.parameters(self.prepared.data))
         found = self.record.estimates
-        return NormalEstimates.of(space, space.flatten(found.blocks), np.asarray(found.covariance))
+        per_year = self.prepared.model.periods_per_year(self.prepared.sample, self.prepared.constants)
+        return NormalEstimates.of(space, space.flatten(found.blocks), np.asarray(found.covariance), per_year)
 
     @cached_property
     def _programs(self) -> FitPrograms:

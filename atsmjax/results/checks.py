@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from atsmjax.analysis.components import fill_gaps, principal_components
+from atsmjax.analysis.var import largest_root
 from atsmjax.core.model import spec_of
 from atsmjax.data.panel import QuotedCurve
 from atsmjax.data.two_curves import is_two_curves
+from atsmjax.results.deviations import MOST_GROWTH
 from atsmjax.results.view import ResultView, Series, errors_in_bp
 
 _TEN_YEARS = 120
@@ -20,7 +22,6 @@ _SMOOTH_CURVE_BP = 10.0
 # One date, or one rate, may be missed by so many times the limit for all.
 _ONE_DATE = 2.0
 _LEAST_WIDEST_BAND = 5.0
-_MOST_GROWTH = 2.0
 _LONGER_SAMPLE = "Use a longer sample, or anchor expected rates with surveys or zero_risk_prices, as jsz and afns can."
 
 
@@ -132,10 +133,10 @@ def _of_expectations(view: ResultView) -> list[Check]:
     if "p" not in view.transitions:
         return []
     with np.errstate(over="ignore"):
-        growth = np.abs(np.linalg.eigvals(view.transitions["p"])).max() ** (10 * view.periods_per_year)
+        growth = largest_root(view.transitions["p"]) ** (10 * view.periods_per_year)
     fact = f"A shock to the slowest factor is expected to be {growth:.3g} times as large after ten years"
     remedy = f"Expected rates explode. {_LONGER_SAMPLE}"
-    return [_check("expectations", growth, _MOST_GROWTH, f"{fact}; the limit is {_MOST_GROWTH:g}.", remedy)]
+    return [_check("expectations", growth, MOST_GROWTH, f"{fact}; the limit is {MOST_GROWTH:g}.", remedy)]
 
 
 def _of_the_anchor(view: ResultView) -> list[Check]:

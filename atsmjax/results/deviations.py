@@ -12,6 +12,7 @@ import numpy as np
 
 from atsmjax.analysis.quantiles import balanced_normals
 from atsmjax.analysis.scenarios import covariance_root
+from atsmjax.analysis.var import largest_root
 from atsmjax.core.constraints import Stable, StableRoots
 from atsmjax.core.parameters import ParameterSpace
 
@@ -22,6 +23,8 @@ Pricer = Callable[[np.ndarray, np.ndarray], Curves]
 
 # A step of the parameters, in standard errors, over which everything is linear.
 STEP = 1e-4
+# Expectations explode if a shock is expected to be more than so many times as large after ten years.
+MOST_GROWTH = 2.0
 _PAIRS = 100
 _LEAST_ADMISSIBLE = 0.25
 # A direction belongs to the dynamics if it moves the fitted rates by less than this share of the most that any does.
@@ -29,16 +32,20 @@ _NO_EFFECT = 1e-3
 
 
 class NormalEstimates(NamedTuple):
-    """The `entries`, and a `root` of their covariance with a column for each independent direction."""
+    """The `entries`, and a `root` of their covariance with a column for each independent direction.
+
+    Their dynamics have so many `periods_per_year`.
+    """
 
     space: ParameterSpace
     entries: np.ndarray
     root: np.ndarray
+    periods_per_year: int
 
     @staticmethod
-    def of(space: ParameterSpace, entries: np.ndarray, covariance: np.ndarray) -> "NormalEstimates":
+    def of(space: ParameterSpace, entries: np.ndarray, covariance: np.ndarray, per_year: int) -> "NormalEstimates":
         """Entries without a standard error stay where they are."""
-        return NormalEstimates(space, entries, covariance_root(np.nan_to_num(covariance)))
+        return NormalEstimates(space, entries, covariance_root(np.nan_to_num(covariance)), per_year)
 
     def projection_on_dynamics(self, of_fitted: np.ndarray) -> np.ndarray:
         """Project on the directions that move neither the fitted rates, at given states, nor an entry with a bound."""
@@ -52,16 +59,21 @@ class NormalEstimates(NamedTuple):
         free = directions[:, sizes < _NO_EFFECT**2]
         return free @ free.T
 
-    def stay_stationary(self, changes: np.ndarray) -> np.ndarray:
-        """Tell for each change of the entries whether the blocks that the model holds stationary still are."""
-        entries = self.entries + changes
-        kept = np.ones(len(entries), bool)
-        for _, layout, constraint, span in self.space.blocks:
+    def admit(self, changes: np.ndarray) -> np.ndarray:
+        """Tell for each change of the entries whether a stationary VAR still is, and any other does not explode.
+
+        A root's estimate is far from normal above one, where the data would rule out what its normal tail allows.
+        """
+        entries = np.vstack([self.entries, self.entries + changes])
+        kept = np.ones(len(changes), bool)
+        explosive = MOST_GROWTH ** (1 / (10 * self.periods_per_year))
+        for name, layout, constraint, span in self.space.blocks:
+            is_stationary = isinstance(constraint, Stable | StableRoots)
             if isinstance(constraint, StableRoots):
-                kept &= np.abs(entries[:, span]).max(axis=1) < 1
-            elif isinstance(constraint, Stable):
-                matrices = np.array([layout.assemble(row) for row in entries[:, span]])
-                kept &= np.abs(np.linalg.eigvals(matrices)).max(axis=1) < 1
+                kept &= np.abs(entries[1:, span]).max(axis=1) < 1
+            elif is_stationary or (name == "transition" and len(layout.shape) == 2):
+                roots = np.asarray(largest_root(np.array([layout.assemble(row) for row in entries[:, span]])))
+                kept &= roots[1:] < (1 if is_stationary else max(roots[0], explosive))
         return kept
 
     def with_normal_intercept(self, changes: np.ndarray) -> np.ndarray:
@@ -115,7 +127,7 @@ def deviations(
 
     Affine curves are priced only at zero and at each unit vector.
     """
-    _, entries, root = estimates
+    entries, root = estimates.entries, estimates.root
     size = states.shape[1]
     priced = np.eye(size + 1, size, -1) if is_affine else states
     mixing = np.column_stack([1 - states.sum(axis=1), states]) if is_affine else None
@@ -147,7 +159,7 @@ def deviations(
 
     if not dynamics.any():
         return by_delta_method(False)
-    if len(kept := np.flatnonzero(estimates.stay_stationary(dynamics))) < _LEAST_ADMISSIBLE * len(normals):
+    if len(kept := np.flatnonzero(estimates.admit(dynamics))) < _LEAST_ADMISSIBLE * len(normals):
         return by_delta_method(True)
     moves = estimates.with_normal_intercept(dynamics[kept])
     full = changes(moves)

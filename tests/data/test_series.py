@@ -169,7 +169,7 @@ def test_a_panel_saved_by_the_first_release_opens():
         "source": "",
         "notes": [],
     }
-    panel = decode_panel(migrated(1, "fit", {"data": saved, "notes": []})["data"])
+    panel = decode_panel(migrated(1, "fit", {"data": saved, "notes": [], "model": {"options": {}}})["data"])
     assert (panel.to_zero(), panel.series) == (panel, None)
 
 

@@ -25,14 +25,25 @@ def told(panel):
 
 @pytest.mark.parametrize("stray", [-21.5, 47.0, 1515.0, 0.1515, 151.5, 17.5])
 @pytest.mark.parametrize("row", [0, 20, 59])
-def test_a_stray_cell_is_named_and_does_not_change_the_unit(stray, row):
+def test_a_stray_cell_is_named_and_left_out_and_does_not_change_the_unit(stray, row):
     frame = curve()
     frame.iloc[row, 1] = stray
     panel = aj.read_yields(frame)
-    np.testing.assert_array_equal(panel.values, frame)
-    assert f"12m on {frame.index[row]:%Y-%m-%d}" in told(panel)
-    assert "--outliers drop" in told(panel)
-    assert np.argwhere(np.isnan(aj.read_yields(frame, outliers="drop").values)).tolist() == [[row, 1]]
+    assert np.argwhere(np.isnan(panel.values)).tolist() == [[row, 1]]
+    kept = aj.read_yields(frame, outliers="keep")
+    np.testing.assert_array_equal(kept.values, frame)
+    for each, advice in ((panel, "--outliers keep"), (kept, "--outliers drop")):
+        assert f"12m on {frame.index[row]:%Y-%m-%d}" in told(each) and advice in told(each)
+
+
+@pytest.mark.parametrize("column", ["3m", "12m", "60m", "120m"])
+@pytest.mark.parametrize("error", [-1.5, 1.5])
+def test_a_wrong_digit_shows_in_the_spreads_of_monthly_data(sample, column, error):
+    frame = sample.to_frame()
+    frame.loc["1986-10-31", column] += error
+    assert aj.read_yields(frame).to_frame().isna().stack().loc[lambda missing: missing].index.tolist() == [
+        (pd.Timestamp("1986-10-31"), column)
+    ]
 
 
 def test_stray_rows_and_runs_are_named_but_a_crisis_is_not():
@@ -50,7 +61,7 @@ def test_only_outliers_that_reach_the_panel_are_named():
     assert "1m on 2019-04-10" in told(aj.read_yields(frame, frequency="monthly", resample="average"))
     for options in ({"frequency": "monthly"}, {"start": "2019-05"}, {"maturities": "1y,5y"}):
         assert "outliers" not in told(aj.read_yields(frame, **options))
-    clean = aj.read_yields(frame, frequency="monthly", resample="average", outliers="drop")
+    clean = aj.read_yields(frame, frequency="monthly", resample="average")
     assert clean.values[1, 0] == pytest.approx(frame.loc["2019-04", "1m"].drop("2019-04-10").mean())
 
 
@@ -66,7 +77,7 @@ def test_a_fit_and_its_report_name_an_outlier(sample, tmp_path):
     assert " ".join(fit.notes).count("60m on 1970-06-30") == 1
     for text in (" ".join(fit.summary().split()), (tmp_path / "report.html").read_text()):
         assert text.count("5y on 1970-06-30") == 1
-        assert "--outliers drop" in text
+        assert "--outliers keep" in text
 
 
 def test_a_stray_quote_among_instruments():

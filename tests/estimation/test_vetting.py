@@ -194,7 +194,7 @@ def test_a_mistyped_price_is_left_out(bond_fit, prices, date):
 
 @pytest.fixture(scope="module")
 def economy():
-    panel = aj.simulate(aj.RealNominal(), 144).yields
+    panel = aj.simulate(aj.RealNominal(inflation_surveys="none"), 144).yields
     return panel.to_frame(), panel.series
 
 

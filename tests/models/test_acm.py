@@ -40,7 +40,9 @@ def test_recovers_the_model_behind_simulated_yields(truth):
 
 
 def test_a_poor_fit_and_an_explosive_root_are_reported(reference):
-    summary = " ".join(aj.fit(aj.ACM(), reference / "replication/diebold_li_yields.csv").notes)
+    fit = aj.fit(aj.ACM(n_factors=5), reference / "replication/diebold_li_yields.csv")
+    assert fit.converged and not fit.usable and "NOT USABLE" in repr(fit)
+    summary = " ".join(fit.notes)
     assert "for a regression on the factors" in summary and "explode within" in summary
 
 

@@ -116,8 +116,8 @@ def test_known_dynamics_are_recovered(dfm_fit, simulation, gappy):
     for fit in (dfm_fit, two_step):
         assert fit.converged
         np.testing.assert_allclose(fit.p_eigenvalues, roots, atol=0.06)
-        regressors = fit.states().assign(constant=1)
-        unexplained = np.linalg.lstsq(regressors, simulation.states)[1] / len(regressors)
+        regressors = fit.states().dropna().assign(constant=1)
+        unexplained = np.linalg.lstsq(regressors, simulation.states.loc[regressors.index])[1] / len(regressors)
         assert (unexplained < 0.03 * simulation.states.var()).all()
     errors = dfm_fit.table.filter(like="error_sd", axis=0)
     assert ((errors.estimate - 0.05).abs() < 3 * errors.std_error).all()

@@ -88,7 +88,7 @@ def test_known_parameters_and_volatilities_are_recovered(truth, fit):
     assert ((fit.params - truth.params) / fit.std_errors).abs().max() < 3.5
     assert fit.states().v1.corr(truth.states.v1) > 0.98
     # The volatilities scale the moves that the one-step forecasts leave.
-    process = jax.device_get(fit.model.physical(fit.arrays, fit.prepared))
+    process = jax.device_get(fit.model.physical(fit.arrays, fit.prepared.data))
     states = fit.states(filtered=True).to_numpy()
     shocks = states[1:] - process.intercept - states[:-1] @ process.transition.T
     loadings = np.linalg.lstsq(np.c_[states, np.ones(500)], fit.fitted(filtered=True)["120m"], rcond=None)[0][:2]

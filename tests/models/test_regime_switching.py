@@ -75,7 +75,7 @@ def test_the_richest_form_nests_the_plainest_and_takes_gaps(fit, truth):
 
 
 def test_forecasts_and_expected_rates_agree_with_simulation(fit):
-    model, blocks, data, count = fit.model, fit.arrays, fit.prepared, 20_000
+    model, blocks, data, count = fit.model, fit.arrays, fit.prepared.data, 20_000
     shares, state = fit.states().iloc[-1].to_numpy()[2:], fit.record.by_date["filtered_mean"][-1]
     dynamics, first = jax.jit(model.physical)(blocks, data), np.random.default_rng(0).choice(2, count, p=shares)
     keys, factors = jax.random.split(jax.random.key(0), count), state[4:].reshape(2, 2)[first]

@@ -72,7 +72,7 @@ def test_the_particle_likelihood_of_prices_is_close_to_the_extended_filters(at_t
         found = particle_filter(jax.random.key(0), *stage.state_space(params, data), Particles(64, look_ahead=True))
         return found.loglik_terms.sum(), stage.approximate(params, data).sum()
 
-    exact, approximate = map(float, both(at_truth.arrays, at_truth.prepared))
+    exact, approximate = map(float, both(at_truth.arrays, at_truth.prepared.data))
     assert 0 < abs(exact - approximate) < 0.01 * approximate
 
 

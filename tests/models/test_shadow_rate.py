@@ -104,7 +104,7 @@ def test_lift_off_and_expected_rates_match_simulation(at_bound):
 
 def test_forecasts_match_simulation_and_respect_the_bound(at_bound):
     price = jax.jit(lambda *given: jax.vmap(MODEL.yields(*given[:2]), (0, None))(given[2], jax.numpy.array(0.25)))
-    yields = np.array(price(at_bound.arrays, at_bound.prepared, simulated_factors(at_bound, 24)[-1]))[:, 0]
+    yields = np.array(price(at_bound.arrays, at_bound.prepared.data, simulated_factors(at_bound, 24)[-1]))[:, 0]
     # The smallest errors in two yields that give the error in the forward between them.
     error_sd = at_bound.params["error_sd"] * 3 / 25
     observed = yields + np.random.default_rng(1).normal(0, error_sd, len(yields))

@@ -125,7 +125,7 @@ def test_real_time_revisions_are_the_last_window_s_premia_less_the_first_estimat
 
 def test_a_parameter_can_be_fixed_by_the_name_that_a_report_gives_it(dns_fit):
     fixed = dns_fit.params.to_dict() | {"error_sd[10y]": 0.25}
-    assert aj.fit(aj.DNS(), dns_fit.data, fixed=fixed).params["error_sd[120m]"] == 0.25
+    assert aj.fit(dns_fit.model, dns_fit.data, fixed=fixed).params["error_sd[120m]"] == 0.25
 
 
 @pytest.mark.parametrize(

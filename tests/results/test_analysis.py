@@ -40,7 +40,7 @@ def test_a_generalised_shock_is_an_orthogonal_one_that_comes_first(dns_fit):
 def test_conditional_forecast_equals_a_smoother_over_the_future(dns_fit):
     given = {"3m": [6.0, None, 7.0], "120m": [None, None, None, None, 9.0]}
     ours = dns_fit.conditional_forecast(given, 8, of="states", level=0.6826894921)
-    system = jax.jit(dns_fit.model.system)(dns_fit.arrays, dns_fit.prepared)
+    system = jax.jit(dns_fit.model.system)(dns_fit.arrays, dns_fit.prepared.data)
     future = np.full((9, 10), np.nan)
     future[[1, 3, 5], [2, 2, 9]] = 6.0, 7.0, 9.0
     last = Gaussian(*(jax.device_put(dns_fit.record.by_date[name][-1]) for name in ("filtered_mean", "filtered_cov")))

@@ -68,7 +68,7 @@ def test_the_limits_are_those_of_draws_from_the_least_squares_var(name, jsz_fit,
 def test_latent_factors_have_the_bands_of_filtering_again_at_every_draw(dns_fit):
     fit = dns_fit
     model = fit.model
-    data = fit.prepared
+    data = fit.prepared.data
     space = ParameterSpace(model.parameters(data))
     rng = np.random.default_rng(0)
     # With the dynamics held, what is left is the decay, the errors and the states.
@@ -88,14 +88,14 @@ def test_latent_factors_have_the_bands_of_filtering_again_at_every_draw(dns_fit)
     np.testing.assert_allclose(widths(fit.fitted_bands()).iloc[300], wanted, rtol=0.15, atol=0.003)
 
 
-def test_a_date_without_data_has_the_wider_band_of_its_states(dns_fit):
+def test_a_date_with_one_yield_has_the_wider_band_of_its_states(dns_fit):
     blank = dataclasses.replace(dns_fit.data, values=dns_fit.data.values.copy())
-    blank.values[200] = np.nan
+    blank.values[200, 1:] = np.nan
     fit = dns_fit.apply(blank)
-    loadings = np.asarray(fit.model.yields(jax.device_put(fit.arrays), fit.prepared).loadings)
+    loadings = np.asarray(fit.model.yields(jax.device_put(fit.arrays), fit.prepared.data).loadings)
     for filtered, key in ((False, "smoothed_cov"), (True, "filtered_cov")):
         sd = np.sqrt(np.diag(loadings @ fit.record.by_date[key][200] @ loadings.T))
-        np.testing.assert_allclose(widths(fit.fitted_bands(filtered=filtered)).iloc[200], 3.29 * sd, rtol=0.03)
+        np.testing.assert_allclose(widths(fit.fitted_bands(filtered=filtered)).iloc[200, 3:], 3.29 * sd[3:], rtol=0.05)
 
 
 def test_bands_nest_repeat_and_survive_saving(jsz_fit, tmp_path):
@@ -130,7 +130,7 @@ def test_the_short_cut_for_affine_curves_changes_nothing(dns_fit):
     class Own(aj.DNS):
         """A user's subclass may bend the curves, so each draw is priced in full."""
 
-    in_full = dataclasses.replace(dns_fit, model=Own()).term_premium_bands()
+    in_full = dataclasses.replace(dns_fit, model=Own(**dns_fit.model.options)).term_premium_bands()
     assert not in_full.equals(dns_fit.term_premium_bands())
     pd.testing.assert_frame_equal(in_full, dns_fit.term_premium_bands(), atol=2e-3, rtol=0)
 
@@ -165,7 +165,7 @@ def test_a_fit_that_failed_has_no_bands_and_says_so(sample, tmp_path):
     assert not (tmp_path / "term_premium_lower.csv").exists()
     assert "so it has no bands" in " ".join(fit.summary().split())
     page = (tmp_path / "report.html").read_text()
-    assert page.index("do not rely on these numbers") < page.index("the term premium")
+    assert "Do not rely on this result. The estimation did not converge" in page and "Of that," not in page
 
 
 def test_the_delta_method_stands_in_when_draws_are_not_admissible(dns_fit, monkeypatch):

@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[1] / "stored"
 def updated(sample):
     rates = sample.to_frame()
     rates.loc["1970-06-30", "60m"] = 75.0
-    return aj.update(aj.fit(aj.PCA(), rates[:"1980"]), rates["1981":])
+    return aj.update(aj.fit(aj.PCA(), aj.read_yields(rates[:"1980"], outliers="keep")), rates["1981":])
 
 
 def saved_again(fit, folder):

@@ -47,9 +47,8 @@ class FallingStars(PortfolioModel):
     to the portfolio that reveals it best.
 
     Args:
-        n_factors, exact, repeated_root, explosive_q, surveys, survey_rate, autocorrelated_surveys,
-            autocorrelated_errors: As for `JSZ`;
-            `exact` cannot be `none`.
+        n_factors, exact, repeated_root, explosive_q, surveys, survey_rate: As for `JSZ`; `exact` cannot be `none`.
+        autocorrelated_surveys, autocorrelated_errors: As for `JSZ`.
         trend: `estimate`; the name of a series that measures `i_star`; `observed`, for the only series or the one whose
             name begins with `istar` or `i_star`; or `auto`, which is `observed` if there are series.
         bias_correction, zero_risk_prices: These options of `JSZ` are refused here.
