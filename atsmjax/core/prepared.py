@@ -14,6 +14,7 @@ from atsmjax.data.panel import Panel
 from atsmjax.data.thinning import Thinning
 from atsmjax.pricing import MaturityGrid
 from atsmjax.runtime.padding import padded_length
+from atsmjax.runtime.settings import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Prepared:
     @cached_property
     def data(self) -> Any:
         """What the model's `prepare` makes of the estimation sample."""
-        return self.model.prepare(self.sample, self.constants, self.length)
+        return self._of(self.sample)
 
     @cached_property
     def passes(self) -> list[Any]:
@@ -48,7 +49,7 @@ class Prepared:
         if self.panel.monthly_passes is None:
             return [self.data]
         panels = map(self.panel.thinned_to, self.panel.monthly_passes.rows[:-1])
-        return [*(self.model.prepare(panel, self.constants, self.length) for panel in panels), self.data]
+        return [*map(self._of, panels), self.data]
 
     @property
     def sample_rows(self) -> Any:
@@ -64,6 +65,10 @@ class Prepared:
     def grid(self, months: Sequence[float] | None = None) -> MaturityGrid:
         """Give these maturities, or else all of the panel's, in the model's periods."""
         return MaturityGrid(self.panel.months if months is None else months, self.sample.periods_per_year)
+
+    def _of(self, panel: Panel) -> Any:
+        with one_blas_thread():
+            return self.model.prepare(panel, self.constants, self.length)
 
     def on_all_dates(self, by_pass: Iterable[Any], axis: int = 0) -> Any:
         """Join each pass's arrays, whose `axis` has its dates, into arrays of `table_length` dates."""

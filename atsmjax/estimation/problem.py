@@ -20,9 +20,11 @@ from atsmjax.errors import InputError, require_choice, require_count
 from atsmjax.estimation.likelihood import Likelihood
 from atsmjax.estimation.search.multistart import StartsPlan
 from atsmjax.estimation.search.quadratic import STD_ERRORS
+from atsmjax.pricing import MaturityGrid
 from atsmjax.results.fit import Fit
 from atsmjax.runtime.hardware import on_host
 from atsmjax.runtime.padding import padded_length
+from atsmjax.runtime.settings import one_blas_thread
 
 _USUAL_DATES = 1024
 _LEAST_BUDGET = 8
@@ -38,7 +40,7 @@ def panel_for(model: Model, data: PanelSource) -> Panel:
 def resolve_model_and_panel(model: Model, data: PanelSource) -> tuple[Model, Panel]:
     """Give the model with the options that depend on the data, and the panel with its sample chosen."""
     panel = with_sample(model, panel_for(model, data))
-    with on_host():
+    with on_host(), one_blas_thread():
         return model.for_data(panel.estimation_sample), panel
 
 
@@ -127,12 +129,14 @@ class Setup:
         ]
 
     def starts_plan(self, data: Any) -> StartsPlan:
-        """Give the random starts for these prepared data. A long sample gets a smaller budget by default."""
+        """Give the random starts for these prepared data. Long samples and recursions get a smaller budget."""
         if not isinstance(self.model, can.RandomStarts):
             return StartsPlan(self.seed, self.random_starts)
         if self.max_starts is not None:
             return StartsPlan(self.seed, self.random_starts, self.max_starts)
-        length = max((len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf)), default=1)
+        parts = jax.tree.leaves(data, is_leaf=lambda part: isinstance(part, MaturityGrid))
+        steps = [part.horizon for part in parts if isinstance(part, MaturityGrid)]
+        length = max([1, *steps, *(len(leaf) for leaf in jax.tree.leaves(data) if np.ndim(leaf))])
         budget = self.model.search_hints.effort.budget
         budget = max(budget * min(_USUAL_DATES, length) // length, min(budget, _LEAST_BUDGET))
         return StartsPlan(self.seed, self.random_starts, budget, 0 if budget else _RESCUE)

@@ -1,5 +1,6 @@
 """The checks of a result's answer. Convergence judges only the optimiser."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from atsmjax.analysis.components import fill_gaps, principal_components
 from atsmjax.analysis.var import largest_root
 from atsmjax.core.model import spec_of
-from atsmjax.data.panel import QuotedCurve
+from atsmjax.data.panel import Panel, QuotedCurve
 from atsmjax.data.two_curves import is_two_curves
 from atsmjax.results.deviations import MOST_GROWTH
 from atsmjax.results.view import ResultView, Series, errors_in_bp
+from atsmjax.runtime.settings import one_blas_thread
 
 _TEN_YEARS = 120
 _COMPONENTS = 3
@@ -66,16 +68,15 @@ def _of_the_fit(view: ResultView, series: dict[str, Series]) -> list[Check]:
         errors = 100 * view.bonds.errors()
         return _of_errors(errors, None, _POLICY_STEP_BP, "the bonds' yields", "Look for stale prices in bonds.csv.")
     errors = errors_in_bp(panel, series["fitted"].values)
-    rates = panel.to_frame() * panel.percent_per_unit
     if not (panel.is_one_curve or is_two_curves(panel)):
         # A structural model of several instruments need only do better than each quote's mean.
-        limit = 100 * _rms(rates - rates.mean())
+        limit = 100 * _rms(panel.values - pd.DataFrame(panel.values).mean().to_numpy())
         return _of_errors(errors, None, limit, "the quotes", "Check their units, and the calibration.")[:1]
     remedy = "Try more factors, a shorter range of --maturities or another model."
     found = []
     for curve in panel.quoted_curves():
         labels = list(curve.labels)
-        limit = _limit_bp(rates[labels], min(len(view.model.factor_names) or _COMPONENTS, _COMPONENTS))
+        limit = _limit_bp(panel, curve.labels, min(len(view.model.factor_names) or _COMPONENTS, _COMPONENTS))
         # Two curves share their factors, and so cannot each be fitted as closely as by itself.
         limit = limit if panel.is_one_curve else max(limit, _POLICY_STEP_BP)
         what = " ".join(filter(None, ["the", curve.instrument, "yields"]))
@@ -102,9 +103,13 @@ def _of_errors(errors: pd.DataFrame, headline: str | None, limit: float, what: s
     ]
 
 
-def _limit_bp(rates: pd.DataFrame, factors: int) -> float:
+# The summary, the files and the report each ask.
+@functools.lru_cache(maxsize=2)
+@one_blas_thread()
+def _limit_bp(panel: Panel, labels: tuple[str, ...], factors: int) -> float:
     """Give the largest tolerable RMSE, from that of the curve's own principal components."""
-    values = rates.dropna(how="all").iloc[:: max(len(rates) // _MOST_DATES, 1)].dropna(axis=1, how="all").to_numpy()
+    rates = pd.DataFrame(panel.values, columns=panel.labels)[list(labels)].dropna(how="all")
+    values = rates.iloc[:: max(len(rates) // _MOST_DATES, 1)].dropna(axis=1, how="all").to_numpy()
     if min(len(values) // 4, values.shape[1]) <= factors:
         return _POLICY_STEP_BP
     filled = fill_gaps(values, factors)
