@@ -32,7 +32,7 @@ BREAKS = {
     "flags: --labels is gone": "`--labels`",
     "bootstrap arguments kind default was 'block' and is None": "`kind=None`",
     "ACM arguments n_factors default was 5 and is None": "`n_factors=5`",
-    "NS arguments errors default was 'separate' and is 'auto'": "`errors=separate`",
+    " arguments errors default was 'separate' and is 'auto'": "`errors=separate`",
     "RealNominal arguments inflation_surveys default was () and is None": "`inflation_surveys=none`",
     "ShadowRate arguments n_factors default was 3 and is None": "`n_factors=3`",
     "ShadowRate arguments lower_bound default was 'lowest' and is 'current'": "`lower_bound=lowest`",

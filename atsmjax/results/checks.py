@@ -105,15 +105,15 @@ def _of_errors(errors: pd.DataFrame, headline: str | None, limit: float, what: s
 
 # The summary, the files and the report each ask.
 @functools.lru_cache(maxsize=2)
-@one_blas_thread()
 def _limit_bp(panel: Panel, labels: tuple[str, ...], factors: int) -> float:
     """Give the largest tolerable RMSE, from that of the curve's own principal components."""
     rates = pd.DataFrame(panel.values, columns=panel.labels)[list(labels)].dropna(how="all")
     values = rates.iloc[:: max(len(rates) // _MOST_DATES, 1)].dropna(axis=1, how="all").to_numpy()
     if min(len(values) // 4, values.shape[1]) <= factors:
         return _POLICY_STEP_BP
-    filled = fill_gaps(values, factors)
-    centred, weights = filled - filled.mean(axis=0), principal_components(filled, factors)
+    with one_blas_thread():
+        filled = fill_gaps(values, factors)
+        centred, weights = filled - filled.mean(axis=0), principal_components(filled, factors)
     least = 100 * _rms((centred - centred @ weights.T @ weights)[~np.isnan(values)])
     return max(2 * least, min(_SMOOTH_CURVE_BP + 3 * least, _POLICY_STEP_BP))
 

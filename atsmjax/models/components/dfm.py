@@ -24,6 +24,7 @@ from atsmjax.models.components.starts import Starts, normalisation, normalised
 from atsmjax.models.gaussian.anchors import nearby_anchors
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
+from atsmjax.models.gaussian.error_variances import ERRORS, chosen_errors
 from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, shared_priors, var_parameters
 from atsmjax.nelson_siegel import nelson_siegel_loadings
@@ -46,7 +47,7 @@ class DFM(GaussianCurveModel):
     title: ClassVar[str] = "Dynamic factor model"
 
     n_factors: int | str = eqx.field(static=True, default=3)
-    errors: str = eqx.field(static=True, default="separate")
+    errors: str = eqx.field(static=True, default="auto")
     initial: str = eqx.field(static=True, default="stationary")
     criterion: str = eqx.field(static=True, default="ic2")
     max_factors: int | None = eqx.field(static=True, default=None)
@@ -54,7 +55,7 @@ class DFM(GaussianCurveModel):
 
     def __check_init__(self) -> None:
         criteria.require_options(self.n_factors, self.criterion, self.max_factors)
-        require_choice("errors option", self.errors, ("separate", "common"))
+        require_choice("errors option", self.errors, ERRORS)
         require_choice("initial option", self.initial, INITIAL_STATES)
         autocorrelation.check(self.autocorrelated_errors, self.initial)
 
@@ -68,14 +69,19 @@ class DFM(GaussianCurveModel):
         return autocorrelation.estimators(self.autocorrelated_errors, own)
 
     def for_data(self, panel: YieldPanel) -> "DFM":
-        if self.n_factors != "auto":
-            return self
-        return dataclasses.replace(self, n_factors=criteria.chosen(panel, self.criterion, self.max_factors))
+        count = self.n_factors
+        if isinstance(count, str):
+            count = criteria.chosen(panel, self.criterion, self.max_factors)
+
+        def explained(yields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return yields - yields.mean(axis=0), principal_components(yields, count).T
+
+        return dataclasses.replace(self, n_factors=count, errors=chosen_errors(self.errors, panel, count, explained))
 
     def for_simulation(self, layout: YieldPanel) -> "DFM":
         if self.n_factors == "auto":
             raise InputError("A simulation has no data to choose the number of factors from. Set n_factors.")
-        return self
+        return dataclasses.replace(self, errors="separate") if self.errors == "auto" else self
 
     def check(self, panel: YieldPanel) -> None:
         needed = len(self.state_names) + 2
@@ -93,7 +99,7 @@ class DFM(GaussianCurveModel):
 
     def parameters(self, data: CurveData, precision: str = "float64") -> dict[str, Parameter]:
         count = len(self.state_names)
-        by_maturity = (data.labels,) if self.errors == "separate" else ()
+        by_maturity = (data.labels,) if self.errors != "common" else ()
         others = tuple(data.labels[i] for i in data.constants["order"][count:])
         return {
             **var_parameters(self.state_names, data, self.initial == "stationary"),
@@ -118,14 +124,14 @@ class DFM(GaussianCurveModel):
         return interpolation.log_prices(self.yields(params, data), data.grid, grid)
 
     def starts(self, data: CurveData) -> Iterator[Params]:
-        return Starts(data, self.errors == "separate").from_data()
+        return Starts(data, self.errors != "common").from_data()
 
     def random_start(self, data: CurveData, rng: np.random.Generator) -> Params:
-        return Starts(data, self.errors == "separate").at_random(rng)
+        return Starts(data, self.errors != "common").at_random(rng)
 
     def neighbours(self, params: Params, data: CurveData) -> Iterator[Params]:
         errors = np.broadcast_to(params["error_sd"], len(data.labels))
-        starts = Starts(data, self.errors == "separate")
+        starts = Starts(data, self.errors != "common")
         return map(starts.through, nearby_anchors(_measurement(params, data)[:, 1:], errors))
 
     def calibration(self, grid: MaturityGrid) -> tuple[Params, Constants]:
@@ -146,7 +152,7 @@ class DFM(GaussianCurveModel):
             "intercept": (1 - persistence) * mean,
             "transition": np.diag(persistence),
             "shock_cov": np.diag(sd**2 * (1 - persistence**2)),
-            "error_sd": np.full(len(months) if self.errors == "separate" else (), 0.05),
+            "error_sd": np.full(len(months) if self.errors != "common" else (), 0.05),
         }, constants
 
     def notes(self, params: Params, data: CurveData, states: np.ndarray) -> list[str]:
@@ -179,7 +185,7 @@ class DFM(GaussianCurveModel):
                 f"The components' least-squares VAR has a root of {largest:.5f}, so it has no stationary start. "
                 "Set initial=diffuse, or use mle or em."
             )
-        error_sd = np.sqrt(np.nanmean(errors**2, axis=0 if self.errors == "separate" else None))
+        error_sd = np.sqrt(np.nanmean(errors**2, axis=0 if self.errors != "common" else None))
         params = measurement | var | {"error_sd": error_sd}
         estimate = PointEstimate(params, covariance=space.covariance(var_responses(var, factors[:-1][pairs])))
         if not found.converged:

@@ -23,13 +23,14 @@ from atsmjax.models import autocorrelation
 from atsmjax.models.gaussian.bonds import for_bonds
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
+from atsmjax.models.gaussian.error_variances import ERRORS, chosen_errors
 from atsmjax.models.gaussian.model import GaussianCurveModel
 from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, more_convex, shared_priors, var_parameters
 from atsmjax.models.gaussian.remedies import Remedies, remedy_option
 from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
 from atsmjax.models.gaussian.surveys import SurveyMeasurements
 from atsmjax.models.nelson_siegel import two_step
-from atsmjax.models.nelson_siegel.starts import Starts, bear_separate_errors
+from atsmjax.models.nelson_siegel.starts import Starts, best_basis
 from atsmjax.nelson_siegel import loadings_at, nelson_siegel_loadings
 from atsmjax.pricing import MaturityGrid, log_bond_prices
 from atsmjax.processes import Affine, GaussianVAR
@@ -55,7 +56,7 @@ class NelsonSiegelModel(GaussianCurveModel):
 
     def __check_init__(self) -> None:
         require_flag("correlated", self.correlated)
-        require_choice("errors option", self.errors, ("auto", "separate", "common"))
+        require_choice("errors option", self.errors, ERRORS)
         require_choice("initial option", self.initial, INITIAL_STATES)
         autocorrelation.check(self.autocorrelated_errors or bool(self.autocorrelated_surveys), self.initial)
         self.remedies.check(self.series_names)
@@ -73,9 +74,10 @@ class NelsonSiegelModel(GaussianCurveModel):
         """Bonds come and go, so they have one error variance."""
         if panel.quoted_bonds is not None:
             return dataclasses.replace(for_bonds(self), errors="common")
-        if self.errors != "auto":
-            return self
-        return dataclasses.replace(self, errors="separate" if bear_separate_errors(panel) else "common")
+        errors = chosen_errors(
+            self.errors, panel, 3, lambda yields: (yields, best_basis(yields, np.array(panel.months)))
+        )
+        return dataclasses.replace(self, errors=errors)
 
     def for_simulation(self, layout: Any) -> Self:
         return (dataclasses.replace(self, errors="separate") if self.errors == "auto" else self).for_data(layout)

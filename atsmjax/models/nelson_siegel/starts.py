@@ -10,53 +10,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from atsmjax.analysis.components import fill_gaps
 from atsmjax.analysis.var import stationary_var
 from atsmjax.core.parameters import Params
-from atsmjax.data.panel import YieldPanel
 from atsmjax.models.gaussian.anchors import nearby_anchors
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.nelson_siegel import nelson_siegel_loadings
 
 _MOST_ANCHORS = 14
 _ANCHORED_STARTS = 5
-# With fewer maturities, what three factors leave has fewer moments than there are errors.
-_FEWEST_FOR_SEPARATE = 7
-# As a share of the common error.
-_LEAST_ERROR = 0.3
-_ROUNDS = 50
 
 
 def decay_grid(months: np.ndarray, count: int) -> np.ndarray:
     return np.geomspace(0.3 / months[-1], min(3 / months[0], 0.5), count)
 
 
-def bear_separate_errors(panel: YieldPanel) -> bool:
-    """Tell whether every maturity would keep an error of its own, by restricted maximum likelihood on each curve.
-
-    On a smooth curve the errors are the model's and not the data's, and the likelihood rewards fitting a few exactly.
-    """
-    months = np.array(panel.months)
-    if len(months) < _FEWEST_FOR_SEPARATE or not np.isfinite(panel.values).any(axis=0).all():
-        return False
-    values = fill_gaps(panel.values[panel.has_data], 3)
-    loadings = _best_basis(values, months)
-    moments = values.T @ values / len(values)
-
-    def next_variances(variances: np.ndarray) -> np.ndarray:
-        left = np.eye(len(months)) - loadings @ np.linalg.pinv(loadings / variances[:, None] ** 0.5) / variances**0.5
-        return np.diag(left @ moments @ left.T) / np.diag(left)
-
-    variances = next_variances(np.ones(len(months)))
-    least = _LEAST_ERROR**2 * variances.mean()
-    for _ in range(_ROUNDS):
-        if not variances.min() > least > 0:
-            return False
-        variances = next_variances(variances)
-    return True
-
-
-def _best_basis(values: np.ndarray, months: np.ndarray) -> np.ndarray:
+def best_basis(values: np.ndarray, months: np.ndarray) -> np.ndarray:
     """Give orthonormal loadings at the decay of least squares."""
     bases = np.linalg.qr(nelson_siegel_loadings(decay_grid(months, 100)[:, None] * months))[0]
     return bases[np.einsum("dmk,dmk->d", values.T @ values @ bases, bases).argmax()]
@@ -84,7 +52,7 @@ class Starts:
 
     def least_rmse(self) -> float:
         """Give the error of least squares at the best decay, which a fit with one error variance comes close to."""
-        best = _best_basis(self.values, self.months)
+        best = best_basis(self.values, self.months)
         errors = self.values - self.values @ best @ best.T
         return float(np.sqrt((errors[self.observed] ** 2).mean()))
 
