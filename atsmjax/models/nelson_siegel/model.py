@@ -74,9 +74,8 @@ class NelsonSiegelModel(GaussianCurveModel):
         """Bonds come and go, so they have one error variance."""
         if panel.quoted_bonds is not None:
             return dataclasses.replace(for_bonds(self), errors="common")
-        errors = chosen_errors(
-            self.errors, panel, 3, lambda yields: (yields, best_basis(yields, np.array(panel.months)))
-        )
+        months = np.array(panel.months)
+        errors = chosen_errors(self.errors, panel, 3, lambda yields: (yields, best_basis(yields, months)))
         return dataclasses.replace(self, errors=errors)
 
     def for_simulation(self, layout: Any) -> Self:
