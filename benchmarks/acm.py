@@ -17,7 +17,7 @@ from benchmarks.timing import print_table, raced, run_parts, seconds
 
 def us_curve() -> aj.YieldPanel:
     reading = {"series": reference_file("us/us_macro_monthly.csv"), "end": "2025-06"}
-    return aj.read_yields(reference_file("us/gsw_params_monthly.csv"), maturities="1m:10y", **reading)
+    return aj.read_yields(reference_file("us/gsw_params_monthly.csv"), maturities="1m:10y", outliers="keep", **reading)
 
 
 def speed() -> None:
@@ -27,7 +27,7 @@ def speed() -> None:
     curve = (panel.to_frame() / 100).set_axis(range(1, 121), axis="columns")
 
     def ours() -> pd.DataFrame:
-        return aj.fit(aj.ACM(**options), panel).term_premium()
+        return aj.fit(aj.ACM(5, **options), panel).term_premium()
 
     def peer() -> pd.DataFrame:
         return 100 * NominalACM(curve, selected_maturities=[6, *range(12, 121, 12)]).tp
@@ -40,10 +40,10 @@ def speed() -> None:
 
 def interpolation() -> None:
     panel = us_curve()
-    whole = aj.fit(aj.ACM(), panel).term_premium("10y")
-    sparse, rows = aj.read_yields(panel, maturities="1m,3m,6m,1y,2y,3y,5y,7y,10y"), []
+    whole = aj.fit(aj.ACM(5), panel).term_premium("10y")
+    sparse, rows = aj.read_yields(panel, maturities="1m,3m,6m,1y,2y,3y,5y,7y,10y", outliers="keep"), []
     for kind in ("spline", "linear"):
-        gap = 100 * (aj.fit(aj.ACM(interpolation=kind), sparse).term_premium("10y") - whole).abs().to_numpy()
+        gap = 100 * (aj.fit(aj.ACM(5, interpolation=kind), sparse).term_premium("10y") - whole).abs().to_numpy()
         rows.append(
             {"`interpolation`": f"`{kind}`", "Mean, bp": f"{gap.mean():.1f}", "Largest, bp": f"{gap.max():.1f}"}
         )

@@ -1,15 +1,18 @@
 """The bands of a plain fit: their coverage, their width beside a posterior's, and what they add to a command.
 
-python -m benchmarks.bands [coverage] [width] [cost]
+python -m benchmarks.bands [coverage] [persistent] [width] [cost]
 """
 
+import dataclasses
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -28,21 +31,25 @@ CURVES = {
 TIMED = ("diebold_li", "jsz", "acm_nyfed", "wu_xia", "fs_zlb")
 
 
-def true_premium(model: aj.JSZ | aj.DNS, months: int, seed: int) -> tuple[aj.YieldPanel, pd.Series]:
-    """Simulate from the model's calibration, and give the premium at the true parameters and states."""
+def simulated(model: Any, months: int, seed: int, **options: Any) -> tuple[Any, dict[str, np.ndarray]]:
+    """Simulate from the model's calibration, and give the curves and outputs at the true parameters and states."""
+    from atsmjax.core.parameters import ParameterSpace
     from atsmjax.pricing import MaturityGrid
     from atsmjax.results import kernels
 
-    drawn = aj.simulate(model, months, maturities=MATURITIES, seed=seed)
+    drawn = aj.simulate(model, months, seed=seed, **options)
+    model = model.for_simulation(drawn.yields)
     grid = MaturityGrid(drawn.yields.months, 12)
-    params, constants = model.calibration(grid)
-    data = model.prepare(drawn.yields, constants, months)
-    curves = kernels.curves(model, params, data, drawn.states.to_numpy(), grid)
-    return drawn.yields, pd.Series(np.asarray(curves["fitted"] - curves["expected_rates"])[:, -1], drawn.yields.dates)
+    data = model.prepare(drawn.yields, model.calibration(grid)[1], months)
+    params = ParameterSpace(model.parameters(data)).assemble(drawn.params.to_numpy())
+    # The state of real-nominal ends with a month's inflation, which no expectation depends on.
+    states = np.pad(drawn.states.to_numpy(), ((0, 0), (0, isinstance(model, aj.RealNominal))))
+    return drawn.yields, jax.device_get(kernels.curves(model, params, data, states, grid))
 
 
 def one_sample(model: aj.JSZ | aj.DNS, months: int, seed: int) -> dict[str, float]:
-    panel, truth = true_premium(model, months, seed)
+    panel, curves = simulated(model, months, seed, maturities=MATURITIES)
+    truth = pd.Series((curves["fitted"] - curves["expected_rates"])[:, -1], panel.dates)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", aj.ConvergenceWarning)
         fit = aj.fit(model, panel)
@@ -79,6 +86,47 @@ def coverage() -> None:
                     "Coverage without that warning": f"{others.mean():.0%} of {len(others)}" if len(others) else "",
                 }
             )
+    print_table(rows)
+
+
+def covered(model: Any, seed: int) -> dict[str, float]:
+    """The yields' errors have an autocorrelation of 0.9, and those of the quarterly surveys one of 0.7."""
+    params = {"error_autocorrelation": 0.9} | ({"survey_autocorrelation": 0.7 ** (1 / 3)} if model.series_names else {})
+    persistent = {"autocorrelated_errors": True, "autocorrelated_surveys": True}
+    panel, truth = simulated(dataclasses.replace(model, **persistent), 300, seed, params=params)
+    if panel.series is not None:
+        panel.series.loc[panel.dates.month % 3 != 2, panel.series.columns != "cpi"] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", aj.ConvergenceWarning)
+        fit = aj.fit(model, panel)
+    if not fit.converged:
+        return {}
+    column = panel.months.index(120)
+    premium = truth["fitted"][:, column] - truth["expected_rates"][:, column]
+    pairs = {"term premium": (premium, fit.term_premium_bands().xs(panel.labels[column], axis="columns", level=1))}
+    for name in (name for name in ("expected_inflation", "inflation_risk_premium") if name in truth):
+        pairs[name.replace("_", " ")] = truth[name][:, -1], fit.output_bands(name).xs("120m", axis="columns", level=1)
+    return {name: ((bands.lower <= true) & (true <= bands.upper)).mean() for name, (true, bands) in pairs.items()}
+
+
+def persistent() -> None:
+    rates = ["year:1y", "decade:0:10y"]
+    models = {
+        "`jsz`": (aj.JSZ(), 100),
+        "`jsz` with surveys": (aj.JSZ(surveys=rates), 100),
+        "The same with `autocorrelated_surveys=false`": (aj.JSZ(surveys=rates, autocorrelated_surveys=False), 100),
+        "`afns` with surveys": (aj.AFNS(surveys=rates), 40),
+        "`real-nominal` with an inflation survey": (
+            aj.RealNominal(inflation_surveys=["survey:0:10y"], seasonality=False),
+            40,
+        ),
+    }
+    rows = []
+    for name, (model, count) in models.items():
+        found = pd.DataFrame([covered(model, seed) for seed in range(count)]).dropna()
+        for part, shares in found.items():
+            cells = {"Samples": count, "Converged": len(found), "Coverage": f"{shares.mean():.0%}"}
+            rows.append({"Model": name, "10-year": part, **cells, "Standard error": f"{shares.sem():.0%}"})
     print_table(rows)
 
 
@@ -130,4 +178,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(coverage, width, cost)
+    run_parts(coverage, persistent, width, cost)

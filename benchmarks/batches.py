@@ -20,7 +20,10 @@ from benchmarks.timing import duration, peak_megabytes, print_table, raced, run_
 def realtime() -> None:
     """The peer starts each sampled window from its own optimum on the window before, which is not timed."""
     path = reference_file("replication/diebold_li_yields.csv")
-    whole, ours = statsmodels_dns.read(path), partial(aj.realtime, aj.DNS(), aj.read_yields(path), first="1982-01")
+    whole, ours = (
+        statsmodels_dns.read(path),
+        partial(aj.realtime, aj.DNS(errors="separate"), aj.read_yields(path), first="1982-01"),
+    )
     history = ours()
     count, our_times, their_times, loose_times, shortfalls = len(history.dates), [], [], [], []
     for window in np.linspace(0, count, 17)[1::2].astype(int):
@@ -56,7 +59,10 @@ def memory() -> None:
 def throughput() -> None:
     """Seconds for a bootstrap and for a real-time run, after compilation."""
     panel = aj.read_yields(reference_file("replication/diebold_li_yields.csv"))
-    for work in (partial(aj.bootstrap, _jsz(), 1000), partial(aj.realtime, aj.DNS(), panel, first="1981-01")):
+    for work in (
+        partial(aj.bootstrap, _jsz(), 1000),
+        partial(aj.realtime, aj.DNS(errors="separate"), panel, first="1981-01"),
+    ):
         work()
         print(seconds(work))
 

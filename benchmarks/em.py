@@ -23,7 +23,7 @@ def panels() -> dict[str, aj.YieldPanel]:
 def main() -> None:
     print(machine())
     for name, panel in panels().items():
-        for model in (aj.DNS(), aj.DFM()):
+        for model in (aj.DNS(errors="separate"), aj.DFM(errors="separate")):
             gradient = aj.fit(model, panel)
             began = time.process_time()
             em = aj.fit(model, panel, method="em")

@@ -52,7 +52,7 @@ def published() -> None:
     model, panel = configured("real_nominal")
     fits = {
         "`real-nominal`": aj.fit(model, panel),
-        "`real-nominal` without surveys": aj.fit(aj.RealNominal(shortest_real="5y"), panel),
+        "`real-nominal` without surveys": aj.fit(aj.RealNominal(shortest_real="5y", inflation_surveys="none"), panel),
         "`real-acm`": aj.fit(*configured("real_acm")),
     }
     rows = []

@@ -25,6 +25,7 @@ from atsmjax.runtime.hardware import Hardware, on_host
 from atsmjax.runtime.settings import one_blas_thread
 from benchmarks import samples
 from benchmarks.reference import reference_file
+from benchmarks.samples import hardest
 from benchmarks.timing import print_table
 
 TOLERANCE = 0.01
@@ -68,7 +69,7 @@ def best_at_random(fit: aj.Fit, count: int) -> tuple[float, float]:
 
 def compared(name: str, label: str, panel: aj.YieldPanel, count: int) -> dict[str, Any]:
     began = time.perf_counter()
-    fit = aj.fit(make_model(name, {}), panel)
+    fit = aj.fit(hardest(name), panel)
     seconds = time.perf_counter() - began
     ours, best = best_at_random(fit, count)
     search = fit.record.estimates.search

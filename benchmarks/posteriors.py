@@ -16,9 +16,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import atsmjax as aj
-from atsmjax.models import make_model
 from benchmarks import samples
 from benchmarks.optima import MODELS
+from benchmarks.samples import hardest
 from benchmarks.timing import print_table
 
 
@@ -27,7 +27,7 @@ def sampled(name: str, label: str, seed: int) -> dict[str, Any]:
     series = samples.us_macro()
     with_macro = {"series": series, "end": f"{series.index[-1]:%Y-%m}"}
     panel = samples.recent(label, **with_macro if name.startswith("macro") else {})
-    posterior = aj.sample(make_model(name, {}), panel, seed=seed)
+    posterior = aj.sample(hardest(name), panel, seed=seed)
     statistics = posterior.sample_stats
     return {
         "Model": f"`{name}`",

@@ -7,8 +7,8 @@ import argparse
 import warnings
 
 import atsmjax as aj
-from atsmjax.models import make_model
 from benchmarks.reference import reference_file
+from benchmarks.samples import hardest
 from benchmarks.timing import machine, verdict
 
 SAMPLES = [
@@ -28,7 +28,7 @@ def main() -> None:
     print("| Sample | Model | Converged | Log likelihood lost | Premium, bp | All in float32, bp | Within 1 bp |")
     print("|---" * 7 + "|")
     for panel in [aj.read_yields(), *(aj.read_yields(reference_file(name), **options) for name, options in SAMPLES)]:
-        for model in (make_model(name, {}) for name in names):
+        for model in (hardest(name) for name in names):
             double = aj.fit(model, panel, device="cpu")
             single = aj.fit(model, panel, precision="float32")
             # A fit's tables come from the host in float64; a window's come from the device.

@@ -1,10 +1,12 @@
 """Real samples of twenty years and seven maturities, on which no model's paper was written."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 import atsmjax as aj
+from atsmjax.models import make_model
 from benchmarks.reference import reference_file
 
 MATURITIES = "6m,1y,2y,3y,5y,7y,10y"
@@ -14,6 +16,13 @@ RECENT = {
     "Canada": ("world/boc_zero_daily.csv", "1996", "2015"),
 }
 COUNTRIES = ("US", "JP", "DE", "UK", "CA", "NO", "SE", "CH", "AU", "NZ")
+# The options with the most local optima, whatever the data would choose.
+_HARDEST: dict[str, dict[str, Any]] = {name: {"errors": "separate"} for name in ("dfm", "dns", "afns")}
+_HARDEST["shadow-rate"] = {"n_factors": 3, "lower_bound": "lowest"}
+
+
+def hardest(name: str) -> Any:
+    return make_model(name, _HARDEST.get(name, {}))
 
 
 def recent(name: str, **reading: object) -> aj.YieldPanel:

@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--pymc-draws", type=int, default=300)
     arguments = parser.parse_args()
     jsz = seeded_runs(aj.JSZ(), "jsz_zero_yields.csv", arguments.seeds)
-    dns = seeded_runs(aj.DNS(), "diebold_li_yields.csv", arguments.seeds)
+    dns = seeded_runs(aj.DNS(errors="separate"), "diebold_li_yields.csv", arguments.seeds)
     print_table([diagnostics(jsz), diagnostics(dns)])
     ours = np.vstack([in_peer_coordinates(run) for run in dns])
     rows = [race(dns, ours, "Metropolis", *by_metropolis(ours, arguments.steps))]

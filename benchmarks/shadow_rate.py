@@ -59,7 +59,7 @@ def speed() -> None:
 
 def curves() -> None:
     for name, (file, reading) in CURVES.items():
-        fit = aj.fit(aj.ShadowRate(), aj.read_yields(reference_file(file), frequency="monthly", **reading))
+        fit = aj.fit(aj.ShadowRate(3, "lowest"), aj.read_yields(reference_file(file), frequency="monthly", **reading))
         shadow = fit.states().shadow_rate
         print(f"{name}, {fit.data!r}: {verdict(fit.converged)}; {fit.message}")
         print(f"  {fit.loglik:.2f}, RMSE {fit.rmse_bp:.1f} bp, lowest {shadow.min():.2f} in {shadow.idxmin():%Y-%m}")

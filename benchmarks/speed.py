@@ -43,7 +43,7 @@ def race(task: str, peer: str, ours: Work, theirs: Work, rounds: int, repeats: t
 
 
 def our_gradient(panel: aj.YieldPanel) -> Work:
-    likelihood = Setup(aj.DNS()).pose(panel).likelihood
+    likelihood = Setup(aj.DNS(errors="separate")).pose(panel).likelihood
     start = next(iter(likelihood.model.starts(likelihood.data)))
     point = likelihood.space.unconstrain(jnp.asarray(likelihood.space.flatten(start)))
     likelihood = jax.device_put(likelihood)
@@ -78,7 +78,7 @@ def peers() -> None:
         race(task, "dynamax", gradient, dynamax_gradient(peer), 15, (300, 7)),
     ]
 
-    ours, theirs = partial(aj.fit, aj.DNS(), panel), partial(statsmodels_dns.fit, peer)
+    ours, theirs = partial(aj.fit, aj.DNS(errors="separate"), panel), partial(statsmodels_dns.fit, peer)
     np.testing.assert_allclose(theirs().llf, ours().loglik, atol=0.01)
     # The second fit compiles optimised code.
     ours()
@@ -115,9 +115,11 @@ def commands() -> None:
 
 
 def long_sample(dates: int) -> dict[str, object]:
-    panel = aj.simulate(aj.DNS(), dates, maturities="3m,6m,1y,2y,3y,4y,5y,7y,8y,10y", frequency="daily").yields
-    converged = all(aj.fit(aj.DNS(), panel).converged for _ in range(2))
-    fit, peak = seconds(lambda: aj.fit(aj.DNS(), panel)), peak_megabytes()
+    panel = aj.simulate(
+        aj.DNS(errors="separate"), dates, maturities="3m,6m,1y,2y,3y,4y,5y,7y,8y,10y", frequency="daily"
+    ).yields
+    converged = all(aj.fit(aj.DNS(errors="separate"), panel).converged for _ in range(2))
+    fit, peak = seconds(lambda: aj.fit(aj.DNS(errors="separate"), panel)), peak_megabytes()
     times = {"Gradient": duration(seconds(our_gradient(panel), 30)), "Repeated fit": duration(fit)}
     return {
         "Simulated daily dates": dates,

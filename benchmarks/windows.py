@@ -9,8 +9,8 @@ import warnings
 import numpy as np
 
 import atsmjax as aj
-from atsmjax.models import make_model
 from benchmarks.reference import reference_file
+from benchmarks.samples import hardest
 
 # A file, or the bundled sample; and the options of `realtime`.
 RUNS = [
@@ -32,7 +32,7 @@ def main() -> None:
     for name, options in RUNS:
         panel = aj.read_yields() if name is None else aj.read_yields(reference_file(name))
         described = ", ".join([panel.source, *(f"{key} {value}" for key, value in options.items())])
-        for model in (make_model(name, {}) for name in arguments.models.split(",") if arguments.match in described):
+        for model in (hardest(name) for name in arguments.models.split(",") if arguments.match in described):
             windows = aj.realtime(model, panel, **options).windows
             frame, size = panel.to_frame(), options.get("window", len(panel.dates))
             separate = [aj.fit(model, aj.read_yields(frame[:end].tail(size), units="percent")) for end in windows.index]

@@ -29,6 +29,7 @@ INTERNAL = (
         "has_data",
         "named_months",
         "as_published",
+        "revised",
         "is_diffuse",
     ),
 )

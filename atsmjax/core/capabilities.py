@@ -154,6 +154,12 @@ class Amends(Protocol):
 
 
 @runtime_checkable
+class Revises(Protocol):
+    def revised(self, params: Params, data: Any, states: np.ndarray) -> tuple[Any, str] | None:
+        """Give another model for `fit` to estimate, and why, if these estimates show that a default was wrong."""
+
+
+@runtime_checkable
 class AutocorrelatedErrors(Protocol):
     """A model whose errors may follow an AR(1)."""
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from atsmjax.core.capabilities import Indices
+from atsmjax.core.capabilities import Indices, Revises
 from atsmjax.core.estimators import Steps
 from atsmjax.core.fitted import require_fit
 from atsmjax.core.model import Model
@@ -92,11 +92,17 @@ def fit(
         1991-02-28   0.4
     """
     hardware = Hardware.choose(device, precision, chunk_memory)
-    model, panel = resolve_model_and_panel(model, data)
-    setup = Setup(
-        model, fixed, method or "", std_errors, starts, seed, max_evaluations, hardware.precision, particles, max_starts
-    )
-    return _fit(setup, panel, hardware, progress)
+    resolved, panel = resolve_model_and_panel(model, data)
+    search = starts, seed, max_evaluations, hardware.precision, particles, max_starts
+    setup = Setup(resolved, fixed, method or "", std_errors, *search)
+    result = _fit(setup, panel, hardware, progress)
+    if isinstance(model, Revises) and result.converged and setup.method == "mle" and not fixed:
+        states = result.fitted_model.smoothed_mean[result.prepared.sample_rows]
+        if revision := model.revised(result.arrays, result.prepared.data, states):
+            setup = dataclasses.replace(setup, model=resolve_model_and_panel(revision[0], panel)[0])
+            result = _fit(setup, panel, hardware, progress)
+            return dataclasses.replace(result, notes=(*result.notes, revision[1]))
+    return result
 
 
 def update(

@@ -287,14 +287,18 @@ class GaussianCurveModel(CurveModel):
         notes = []
         if (largest := np.abs(np.linalg.eigvals(self.physical_transition(params, data))).max()) > 1:
             notes.append(f"The largest P root is {largest:.5f}: forecasts explode, and long premia are unreliable.")
-        moves = np.diff(states[:, : self.n_yield_factors], axis=0)
-        size = self.n_yield_factors
-        if len(moves) >= 12 and np.trace(params["shock_cov"][:size, :size]) * len(moves) > 3 * (moves**2).sum():
+        if has_inflated_shocks(params, states[:, : self.n_yield_factors]):
             notes.append(
                 "The shock variances are over three times those of the factors' moves, so forecast bands are wide. "
-                "In an arbitrage-free model they may be large in order to bend the mean curve."
+                "In an arbitrage-free model they may be large in order to bend the mean curve, "
+                "which autocorrelated_errors=true prevents."
             )
         return notes + self.remedies.notes(params, len(states))
+
+
+def has_inflated_shocks(params: Params, factors: np.ndarray) -> bool:
+    moves, size = np.diff(factors, axis=0), factors.shape[1]
+    return len(moves) >= 12 and bool(np.trace(params["shock_cov"][:size, :size]) * len(moves) > 3 * (moves**2).sum())
 
 
 @program(0, plain=True)

@@ -24,7 +24,7 @@ from atsmjax.models.gaussian.bonds import for_bonds
 from atsmjax.models.gaussian.data import CurveData
 from atsmjax.models.gaussian.em import gaussian_em
 from atsmjax.models.gaussian.error_variances import ERRORS, chosen_errors
-from atsmjax.models.gaussian.model import GaussianCurveModel
+from atsmjax.models.gaussian.model import GaussianCurveModel, has_inflated_shocks
 from atsmjax.models.gaussian.parameters import INITIAL_STATES, error_scale, more_convex, shared_priors, var_parameters
 from atsmjax.models.gaussian.remedies import Remedies, remedy_option
 from atsmjax.models.gaussian.risk_prices import RiskPriceRestrictions
@@ -190,6 +190,16 @@ class AFNS(NelsonSiegelModel):
         is_stationary = self.initial == "stationary"
         restrictions = RiskPriceRestrictions(self, self.zero_risk_prices, 3, self.state_names, is_stationary)
         return dataclasses.replace(super().remedies, risk_prices=restrictions)
+
+    def revised(self, params: Params, data: CurveData, states: np.ndarray) -> tuple[Self, str] | None:
+        """Only convexity shapes the mean curve, and independent errors count its misfit anew on every date."""
+        is_open = self.errors == "auto" and self.initial == "stationary" and data.bonds is None
+        if self.autocorrelated_errors or not (is_open and has_inflated_shocks(params, states)):
+            return None
+        return dataclasses.replace(self, autocorrelated_errors=True), (
+            "The errors follow an AR(1). With independent ones the shocks came out over three times too variable, in "
+            "order to bend the mean curve. To have that fit, set errors to common or separate."
+        )
 
     def drift_units(self, data: CurveData) -> np.ndarray:
         return np.ones((3, 4))
