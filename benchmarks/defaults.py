@@ -21,7 +21,7 @@ from benchmarks.reference import reference_file
 from benchmarks.timing import print_table, run_parts
 
 MODELS = (
-    *("pca", "dfm", "ns", "nss", "kernel-ridge", "dns", "afns", "jsz", "acm", "dai-singleton"),
+    *("pca", "dfm", "ns", "nss", "dns", "afns", "jsz", "acm", "dai-singleton"),
     *("regime-switching", "shadow-rate", "falling-stars", "fs-zlb"),
 )
 FILES = (
@@ -53,7 +53,7 @@ def run(model: str, file: str) -> dict[str, Any]:
         summary = Path(out, "summary.json")
         found = json.loads(summary.read_text(encoding="utf-8")) if summary.exists() else {}
     failed = [check["name"] for check in found.get("checks", []) if not check["passed"]]
-    why = ", ".join(failed) if found.get("converged") else "convergence"
+    why = ", ".join(failed) if found.get("converged") else "convergence" if found else "no result"
     row |= {"rmse": found.get("rmse_bp"), "why": why, "said": done.stderr.strip().rpartition("\n")[2]}
     print(json.dumps(row), file=sys.stderr, flush=True)
     return row

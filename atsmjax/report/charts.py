@@ -112,7 +112,7 @@ def errors_chart(errors: pd.Series, title: str) -> Chart:
 
 
 def loadings_chart(panel: Panel, loadings: pd.DataFrame) -> Chart:
-    table = loadings.set_axis(np.array(panel.months) / 12)
+    table = loadings.set_axis(np.array(panel.estimation_sample.months) / 12)
     traces = [Trace(readable(name), table[name], "marked", i) for i, name in enumerate(table)]
     return Chart("How each factor moves the curve", "Loading", {"": traces}, across="Maturity, years")
 

@@ -84,6 +84,12 @@ def test_windows_and_draws_are_estimated_as_a_fit_is(rates, thinned):
     assert drawn.forecast_bands(9).shape == (9, 80)
 
 
+def test_a_model_without_prices_between_its_maturities_writes_them_all(rates, tmp_path):
+    fit = aj.fit(aj.DFM(), rates, method="two-step")
+    fit.write(tmp_path, bands=False)
+    assert pd.read_csv(tmp_path / "fitted.csv", index_col=0).shape == (700, 40) and fit.rmse_bp < 10
+
+
 @pytest.mark.parametrize(
     ("options", "model", "shape"),
     [
