@@ -57,6 +57,7 @@ def correlation_axes(cov: Float[np.ndarray, "*dates n n"]) -> tuple[np.ndarray, 
 
     A variance that is only rounding counts as none: its correlations would be anything, and far above one.
     """
+    cov = (cov + cov.mT) / 2
     variances = np.maximum(np.einsum("...ii->...i", cov), 0.0)
     # No covariance can exceed this, so the smaller of two variances that allow less is rounding.
     products = variances[..., :, None] * variances[..., None, :]

@@ -10,7 +10,7 @@ import pytest
 
 import atsmjax as aj
 from atsmjax.analysis.quantiles import balanced_normals, central_limits
-from atsmjax.analysis.scenarios import covariance_root
+from atsmjax.analysis.scenarios import correlation_axes, covariance_root
 from atsmjax.core.parameters import ParameterSpace
 from atsmjax.pricing import MaturityGrid
 from atsmjax.results import bands as module
@@ -174,6 +174,11 @@ def test_the_delta_method_stands_in_when_draws_are_not_admissible(dns_fit, monke
     bands = fit.term_premium_bands()
     np.testing.assert_allclose((bands["upper"] + bands["lower"]) / 2, fit.term_premium(), atol=1e-4)
     assert "delta method" in " ".join(fit.summary().split())
+
+
+def test_rounding_on_one_side_of_a_covariance_gives_no_axis():
+    sd, shares, _ = correlation_axes(np.array([[1e-52, 1e-34], [3e-19, 0.8]]))
+    assert sd.tolist() == [0.0, 0.8**0.5] and shares.max() == pytest.approx(1)
 
 
 def test_the_balanced_draws_give_a_normal_s_quantiles():
