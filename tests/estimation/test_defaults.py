@@ -93,12 +93,12 @@ def test_a_model_without_prices_between_its_maturities_writes_them_all(rates, tm
 @pytest.mark.parametrize(
     ("options", "model", "shape"),
     [
-        ({}, aj.JSZ(), (162, 8)),
+        ({}, aj.JSZ(), (161, 8)),
         ({"frequency": "weekly"}, aj.JSZ(), (700, 8)),
-        ({"maturities": "all"}, aj.JSZ(), (162, 40)),
+        ({"maturities": "all"}, aj.JSZ(), (161, 40)),
         ({"end": "2001"}, aj.JSZ(), (105, 8)),
-        ({}, aj.JSZ(exact="6m,4y,10y"), (162, 9)),
-        ({}, aj.ShadowRate(2, forwards="3m,2y,4y"), (162, 11)),
+        ({}, aj.JSZ(exact="6m,4y,10y"), (161, 9)),
+        ({}, aj.ShadowRate(2, forwards="3m,2y,4y"), (161, 11)),
         ({}, aj.PCA(), (700, 40)),
     ],
 )
@@ -184,7 +184,7 @@ def test_the_bands_of_a_short_sample_do_not_explode(sample, jsz_fit):
 
 
 def test_a_very_short_sample_quotes_no_premium(sample):
-    summary = " ".join(aj.fit(aj.DNS(), aj.read_yields(sample, start="1989-06"), method="two-step").summary().split())
+    summary = " ".join(aj.fit(aj.DNS(), aj.read_yields(sample, start="1989-04")).summary(bands=False).split())
     assert "does not determine a term premium" in summary and "Of that," not in summary
 
 

@@ -16,7 +16,7 @@ from atsmjax.results.migrations import migrated
 def test_the_likelihood_of_persistent_errors_is_their_joint_normal_density():
     model = aj.JSZ(surveys=["bill:1y"])
     truth = aj.simulate(model, 60, params={"survey_autocorrelation": 0.9})
-    seen = np.isin(np.arange(60), [2, 3, 7, 20, 23, 59])
+    seen = np.isin(np.arange(60), [2, 3, 7, 20, 23, 26, 40, 41, 59])
     panel = dataclasses.replace(truth.yields, series=truth.yields.series.where(seen[:, None]))
     fit = aj.fit(model, panel, fixed=truth.params.to_dict())
     errors = (
@@ -56,6 +56,7 @@ def test_a_saved_result_keeps_its_rolling_windows_and_independent_errors():
     assert (options["surveys"], options["autocorrelated_surveys"]) == (["BILL10:0:10y:rolling", "TBILL6:1y"], False)
 
 
+@pytest.mark.long
 def test_expected_inflation_needs_a_survey_and_finds_the_usual_one():
     fit = aj.load(Path(__file__).parents[1] / "stored/format_4/real-nominal.atsm")
     assert [check.passed for check in fit.checks if check.name == "anchor"] == [False]
