@@ -3,6 +3,7 @@
 import dataclasses
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,10 +20,8 @@ def test_the_likelihood_of_persistent_errors_is_their_joint_normal_density():
     seen = np.isin(np.arange(60), [2, 3, 7, 20, 23, 26, 40, 41, 59])
     panel = dataclasses.replace(truth.yields, series=truth.yields.series.where(seen[:, None]))
     fit = aj.fit(model, panel, fixed=truth.params.to_dict())
-    errors = (
-        panel.series.bill
-        - np.asarray(model.system(fit.arrays, fit.prepared.data).measurement(fit.states().to_numpy()))[:, -1]
-    )[seen]
+    measurement = jax.jit(model.system)(fit.arrays, fit.prepared.data).measurement
+    errors = (panel.series.bill - np.asarray(measurement(jax.numpy.asarray(fit.states())))[:, -1])[seen]
     apart = np.abs(np.subtract.outer(*[np.flatnonzero(seen)] * 2))
     wanted = stats.multivariate_normal(cov=0.3**2 * 0.9**apart).logpdf(errors)
     without = fit.apply(dataclasses.replace(panel, series=panel.series * np.nan))
