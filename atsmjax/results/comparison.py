@@ -25,7 +25,7 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     Example:
         >>> import atsmjax as aj
         >>> yields = aj.read_yields(start="1975", maturities="3m,1y,3y,5y,10y")
-        >>> models = {"separate": aj.DNS(), "common": aj.DNS(errors="common")}
+        >>> models = {errors: aj.DNS(errors=errors) for errors in ("separate", "common")}
         >>> fits = {name: aj.fit(model, yields, method="two-step") for name, model in models.items()}
         >>> aj.compare(fits)["n_params"].to_dict()
         {'separate': 24, 'common': 20}

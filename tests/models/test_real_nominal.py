@@ -129,7 +129,8 @@ def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, trut
 
 
 def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth):
-    model = truth.model
+    model = dataclasses.replace(truth.model, autocorrelated_surveys=False)
+    arrays = {name: block for name, block in truth.arrays.items() if name != "survey_autocorrelation"}
 
     def loglik(mean, params, data):
         return model.loglik_terms(params | {"mean": mean}, data).sum()
@@ -140,9 +141,9 @@ def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth
 
     # The log likelihood is quadratic in the mean, so differences of its gradient are exact.
     gradient = jax.jit(jax.grad(loglik))
-    score, *moved = (gradient(mean, truth.arrays, truth.prepared.data) for mean in np.eye(4, 3, -1))
+    score, *moved = (gradient(mean, arrays, truth.prepared.data) for mean in np.eye(4, 3, -1))
     information = score - np.array(moved)
-    found_information, found_score = evidence(truth.arrays, truth.prepared.data)
+    found_information, found_score = evidence(arrays, truth.prepared.data)
     np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(information, found_information)), 1, rtol=0.1)
     gap = np.linalg.solve(information, score) - np.linalg.solve(found_information, found_score)
     assert gap @ information @ gap < 0.5

@@ -108,9 +108,9 @@ def test_forecasts_match_simulation_and_respect_the_bound(at_bound):
     # The smallest errors in two yields that give the error in the forward between them.
     error_sd = at_bound.params["error_sd"] * 3 / 25
     observed = yields + np.random.default_rng(1).normal(0, error_sd, len(yields))
-    mean, sd = (moment["3m"].iloc[-1] for moment in at_bound._forecasts.moments(24))
+    mean, var = (moment[-1, 0] for moment in at_bound._forecasts._moments(24))
     assert mean == pytest.approx(observed.mean(), abs=0.015)
-    assert sd == pytest.approx(observed.std(), rel=0.1)
+    assert var**0.5 == pytest.approx(observed.std(), rel=0.1)
     bands = at_bound.forecast_bands(24).iloc[-1].xs("3m", level=1)
     assert bands["lower"] == pytest.approx(np.quantile(observed, 0.05), abs=0.003)
     assert bands["upper"] == pytest.approx(np.quantile(observed, 0.95), abs=0.06)
@@ -122,6 +122,7 @@ def test_bounds_and_forwards_from_a_panel():
     panel = aj.read_yields(table, units="percent")
     panel = dataclasses.replace(panel, series=pd.DataFrame({"deposit": [0.0, np.nan, -0.1, np.nan]}, panel.dates))
     np.testing.assert_array_equal(bounds_by_date("lowest", panel, 5), [0, 0, -0.3, -0.3, -0.3])
+    np.testing.assert_array_equal(bounds_by_date("current", panel, 5), [0, -0.3, 0, -0.5, -0.5])
     np.testing.assert_array_equal(bounds_by_date("deposit", panel, 5), [0, 0, -0.1, -0.1, -0.1])
     forwards = measured_rates(("12m",), panel.values, MaturityGrid(panel.months, 12))
     np.testing.assert_allclose(forwards[:, 0], [1.4, 0.9, np.nan, 0.4])
@@ -132,7 +133,7 @@ def test_bounds_and_forwards_from_a_panel():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"lower_bound": "estimated"}, "not a number, 'lowest', 'estimate' or one of the data's series"),
+        ({"lower_bound": "estimated"}, "not a number, one of current, lowest, estimate, or one of the series"),
         ({"lower_bound": float("nan")}, "lower_bound must be a number"),
         ({"lower_bound": 25}, "Most yields are below the lower bound"),
         ({"forwards": "3m,1y"}, "at least 4 forwards"),

@@ -11,7 +11,6 @@ from atsmjax.core.fitted import FittedModel, fitted_model
 from atsmjax.data import calendar
 from atsmjax.data.maturities import MaturityList, parse_maturities, to_label
 from atsmjax.errors import InputError, require_count
-from atsmjax.models.shadow_rate.core import ShadowFactors
 from atsmjax.models.shadow_rate.model import ShadowRate, monte_carlo
 from atsmjax.pricing import MaturityGrid
 from atsmjax.runtime.hardware import on_host
@@ -34,7 +33,7 @@ def lift_off(
         date: A year, month or day, which stands for its last date in the sample; by default the sample's last.
         horizon: The number of periods; by default ten years'.
         threshold: Lift-off is the first period with the shadow rate above this; by default 25 basis points above that
-            date's short rate, which is its bound while that binds.
+            date's short rate, or the bound if that binds and was given as a number.
         paths: The number of simulated paths.
         seed: The seed of the random numbers. The same seed gives the same result.
 
@@ -49,15 +48,17 @@ def lift_off(
         >>> aj.lift_off(fit, horizon=24, paths=4000).shape
         (25, 2)
     """
-    core, fitted = _shadow_rate_fit(fit, paths, seed)
+    model, fitted = _shadow_rate_fit(fit, paths, seed)
     row = fitted.row_of(date)
     horizon = 10 * fitted.sample.periods_per_year if horizon is None else horizon
     require_count("horizon", horizon)
-    level = monte_carlo.first_rise(fitted.filtered_mean[row]) if threshold is None else threshold
+    level = monte_carlo.first_rise(model.lower_bound, fitted.filtered_mean[row]) if threshold is None else threshold
     if not (isinstance(level, numbers.Real) and math.isfinite(level)):
         raise InputError(f"threshold must be a number in percent per year, not {threshold!r}.")
     current = fitted.filtered_state(row)
-    found = monte_carlo.lifted_off(core, fitted.params, fitted.data, current, float(level), int(horizon), paths, seed)
+    found = monte_carlo.lifted_off(
+        model.core, fitted.params, fitted.data, current, float(level), int(horizon), paths, seed
+    )
     later = calendar.dates_after(fitted.panel.dates[row], horizon, fitted.sample.frequency)
     return pd.DataFrame(found, later.insert(0, fitted.panel.dates[row]))
 
@@ -87,7 +88,7 @@ def approximation_error(
         >>> aj.approximation_error(fit, paths=4000).index.names
         FrozenList(['date', 'maturity'])
     """
-    core, fitted = _shadow_rate_fit(fit, paths, seed)
+    model, fitted = _shadow_rate_fit(fit, paths, seed)
     given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
     if not (rows := [fitted.row_of(date) for date in given]):
         raise InputError("dates is empty.")
@@ -95,17 +96,17 @@ def approximation_error(
         fitted.panel.months if maturities is None else parse_maturities(maturities), fitted.sample.periods_per_year
     )
     states = fitted.filtered_mean[rows]
-    found = monte_carlo.pricing_errors(core, fitted.params, fitted.data, states, grid, paths, seed)
+    found = monte_carlo.pricing_errors(model.core, fitted.params, fitted.data, states, grid, paths, seed)
     index = pd.MultiIndex.from_product(
         [fitted.panel.dates[rows], map(to_label, grid.months)], names=["date", "maturity"]
     )
     return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
 
 
-def _shadow_rate_fit(fit: Any, paths: int, seed: int) -> tuple[ShadowFactors, FittedModel]:
+def _shadow_rate_fit(fit: Any, paths: int, seed: int) -> tuple[ShadowRate, FittedModel]:
     fitted = fitted_model(fit)
     require_count("paths", paths, 2 * monte_carlo.BATCH)
     require_count("seed", seed, 0)
     if not isinstance(fitted.model, ShadowRate):
         raise InputError(f"This needs a fit of the shadow-rate model, not of {fitted.model.name}.")
-    return fitted.model.core, fitted
+    return fitted.model, fitted

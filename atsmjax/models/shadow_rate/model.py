@@ -244,7 +244,7 @@ class ShadowRate(Model):
 
     def tables(self, params: Params, data: ShadowData, method: str, n_free: int) -> dict[str, pd.DataFrame]:
         current = _filtered(self, params, data, len(data.complete()) - 1)
-        return monte_carlo.tables(self.core, params, data, current)
+        return monte_carlo.tables(self.core, params, data, current, self.lower_bound)
 
     def _forward(self, system: filters.NonlinearStateSpace, data: ShadowData) -> Forward:
         if self.filter == "unscented":

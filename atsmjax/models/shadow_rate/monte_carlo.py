@@ -37,9 +37,13 @@ def pricing_errors(
     return found
 
 
-def first_rise(state: np.ndarray) -> float:
-    """Give the level that the shadow rate must pass for lift-off: one step of policy above the short rate."""
-    return float(max(state[0], state[-1]) + _POLICY_STEP)
+def first_rise(lower_bound: float | str, state: np.ndarray) -> float:
+    """Give the level that the shadow rate must pass for lift-off: one step of policy above the short rate.
+
+    As in Wu and Xia, it is the bound itself while one binds that was given as a number.
+    """
+    shadow, bound = float(state[0]), float(state[-1])
+    return bound if shadow < bound and not isinstance(lower_bound, str) else max(shadow, bound) + _POLICY_STEP
 
 
 def lifted_off(
@@ -59,7 +63,9 @@ def lifted_off(
     return jax.tree.map(lambda *each: np.mean(each, axis=0), *batches)
 
 
-def tables(core: ShadowFactors, params: Params, data: ShadowData, current: Gaussian) -> dict[str, pd.DataFrame]:
+def tables(
+    core: ShadowFactors, params: Params, data: ShadowData, current: Gaussian, lower_bound: float | str
+) -> dict[str, pd.DataFrame]:
     """Give the tables for a fit's report, at the `current` state, which is that of its last date."""
     year = data.grid.periods_per_year
     state = np.asarray(current.mean)
@@ -67,7 +73,8 @@ def tables(core: ShadowFactors, params: Params, data: ShadowData, current: Gauss
     shown = {name: values[0].round(2) + 0.0 for name, values in errors.items() if name.endswith("_bp")}
     found = {"Approximation less Monte Carlo on the last date": pd.DataFrame(shown, list(data.labels))}
     if state[0] < state[-1] + _POLICY_STEP:
-        lifted = lifted_off(core, params, data, current, first_rise(state), _REPORT_YEARS * year, _REPORT_PATHS, 0)
+        level = first_rise(lower_bound, state)
+        lifted = lifted_off(core, params, data, current, level, _REPORT_YEARS * year, _REPORT_PATHS, 0)
         months = np.array([0, 3, 6, *range(12, 12 * _REPORT_YEARS + 1, 12)])
         by_then = {name: values[months * year // 12].round(2) for name, values in lifted.items()}
         found["Probability of lift-off within"] = pd.DataFrame(by_then, [f"{m}m" for m in months])
