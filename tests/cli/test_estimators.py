@@ -13,8 +13,8 @@ from atsmjax.cli import main
 
 pytestmark = pytest.mark.long
 
-DATA = ["--start", "1971", "--end", "1980", "--maturities", "3m,6m,1y,3y,5y,10y"]
-REALTIME = ["realtime", "jsz", *DATA, "--first", "1974-01"]
+DATA = ["--start", "1981", "--end", "1990", "--maturities", "3m,6m,1y,3y,5y,10y"]
+REALTIME = ["realtime", "jsz", *DATA, "--first", "1984-01"]
 COMMAND = [sys.executable, "-m", "atsmjax", *REALTIME]
 # Processes talk to each other only inside a network namespace that has nothing but loopback.
 ISOLATED = ["unshare", "--map-root-user", "--net", "--uts", "sh", "-c"]
@@ -37,7 +37,7 @@ def assert_same_files(one, other):
 def test_realtime_files(single):
     windows, summary = pd.read_csv(single / "windows.csv"), json.loads((single / "summary.json").read_text())
     assert list(windows.columns[:4]) == ["date", "loglik", "converged", "q_polynomial[1]"]
-    assert (len(windows), windows.date[0], summary["n_converged"]) == (84, "1974-01-31", 84)
+    assert (len(windows), windows.date[0], summary["n_converged"]) == (84, "1984-01-31", 84)
     assert summary["loglik"] == pytest.approx(windows.loglik.iloc[-1])
     assert pd.read_csv(single / "forecasts.csv").shape == (84 * 12, 8)
     assert list(pd.read_csv(single / "term_premium.csv").date) == list(windows.date)
@@ -91,9 +91,9 @@ def test_bootstrap_and_update(tmp_path):
     assert len(pd.read_csv(tmp_path / "draws.csv")) == 20
     assert main(["update", str(tmp_path / "fit.atsm"), "mcculloch-kwon"]) == 2
     assert main(["fit", "jsz", *DATA, "--out", str(tmp_path)]) == 0
-    update = ["update", str(tmp_path / "fit.atsm"), "mcculloch-kwon", "--end", "1981-03", "--refit"]
+    update = ["update", str(tmp_path / "fit.atsm"), "mcculloch-kwon", "--end", "1991-02", "--refit"]
     assert main([*update, "--out", str(tmp_path)]) == 0
-    expected = aj.fit(aj.JSZ(), aj.read_yields(start="1971", end="1981-03", maturities=DATA[-1]))
+    expected = aj.fit(aj.JSZ(), aj.read_yields(start="1981", end="1991-02", maturities=DATA[-1]))
     assert aj.load(tmp_path / "fit.atsm").loglik == pytest.approx(expected.loglik, abs=1e-6)
 
 

@@ -16,7 +16,11 @@ pytestmark = pytest.mark.long
 
 NOMINAL_PARTS = ("expected_inflation", "inflation_risk_premium", "expected_real_rate", "real_term_premium")
 REAL_PARTS = ("expected_real_rate", "real_term_premium", "liquidity_premium", "indexation_effect")
-SURVEYS = {"surveys": ["bill:0:10y"], "inflation_surveys": ["soon:0:1y", "later:5y:10y"]}
+SURVEYS = {
+    "surveys": ["bill:0:10y"],
+    "inflation_surveys": ["soon:0:1y", "later:5y:10y"],
+    "autocorrelated_surveys": False,
+}
 
 
 class WithTrueFactors(aj.RealNominal):
@@ -129,8 +133,7 @@ def test_the_likelihood_is_the_plain_filters_whatever_is_missing(simulated, trut
 
 
 def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth):
-    model = dataclasses.replace(truth.model, autocorrelated_surveys=False)
-    arrays = {name: block for name, block in truth.arrays.items() if name != "survey_autocorrelation"}
+    model = truth.model
 
     def loglik(mean, params, data):
         return model.loglik_terms(params | {"mean": mean}, data).sum()
@@ -141,9 +144,9 @@ def test_the_samplers_evidence_on_the_mean_is_the_likelihoods_with_surveys(truth
 
     # The log likelihood is quadratic in the mean, so differences of its gradient are exact.
     gradient = jax.jit(jax.grad(loglik))
-    score, *moved = (gradient(mean, arrays, truth.prepared.data) for mean in np.eye(4, 3, -1))
+    score, *moved = (gradient(mean, truth.arrays, truth.prepared.data) for mean in np.eye(4, 3, -1))
     information = score - np.array(moved)
-    found_information, found_score = evidence(arrays, truth.prepared.data)
+    found_information, found_score = evidence(truth.arrays, truth.prepared.data)
     np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(information, found_information)), 1, rtol=0.1)
     gap = np.linalg.solve(information, score) - np.linalg.solve(found_information, found_score)
     assert gap @ information @ gap < 0.5
