@@ -158,7 +158,7 @@ def read_back(seed, write, workbook, has_trouble):
     given = {}
     while True:
         try:
-            panel = aj.read_yields(source, **given)
+            panel = aj.read_yields(source, outliers="keep", **given)
             break
         except aj.InputError as error:
             asked = [name for name in answers.keys() - given.keys() if f"--{name.replace('_', '-')}" in str(error)]

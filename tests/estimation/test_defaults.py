@@ -192,7 +192,7 @@ def test_a_very_short_sample_quotes_no_premium(sample):
 def test_the_defaults_on_real_files(reference):
     dense = aj.read_yields(reference / "us/liu_wu_monthly.csv", start="1990")
     bands = aj.fit(aj.JSZ(), dense).term_premium_bands()
-    assert bands.abs().max(axis=None) < 6
+    assert (bands["upper"] - bands["lower"]).max(axis=None) < 5
     first, second = (
         aj.fit(aj.ACM(), each).term_premium("10y") for each in (dense, aj.read_yields(dense, maturities=STANDARD))
     )

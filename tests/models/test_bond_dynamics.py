@@ -98,7 +98,7 @@ def test_jsz_in_real_time_and_its_posterior():
 def test_refusals(truth, fit):
     for work, message in (
         (lambda: aj.fit(aj.DNS(), truth.yields, method="two-step"), "does not take bond prices"),
-        (lambda: aj.fit(aj.DNS(initial="diffuse"), truth.yields), "does not apply to bond prices"),
+        (lambda: aj.fit(aj.DNS(initial="diffuse"), truth.yields), "do not apply to bond prices"),
         (lambda: aj.fit(aj.JSZ(exact="1y,2y,5y"), truth.yields), "none can be exact"),
         (lambda: aj.bootstrap(fit), "does not resample bond prices"),
         (lambda: aj.particle_likelihood(fit), "do not take bond prices"),

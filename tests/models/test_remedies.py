@@ -93,9 +93,11 @@ def test_surveys_measure_forecasts_and_sharpen_the_dynamics(exact):
     if exact == "pcs":
         ahead = fit.forecast(60)["3m"]
         without = fit.apply(dataclasses.replace(fit.data, series=quarterly.iloc[:-1])).loglik
-        density = norm([ahead.iloc[2], ahead.iloc[11:59].mean()], fit.arrays["survey_error_sd"]).logpdf(
-            quarterly.iloc[-1]
-        )
+        means = np.array([ahead.iloc[2], ahead.iloc[11:59].mean()])
+        earlier = fit.apply(aj.read_yields(fit.data, end=f"{quarterly.index[-4]:%Y-%m}")).forecast(60)["3m"]
+        kept = fit.params["survey_autocorrelation"] ** 3
+        means += kept * (quarterly.iloc[-4].to_numpy() - [earlier.iloc[2], earlier.iloc[11:59].mean()])
+        density = norm(means, fit.arrays["survey_error_sd"] * (1 - kept**2) ** 0.5).logpdf(quarterly.iloc[-1])
         assert fit.loglik - without == pytest.approx(density.sum())
 
 
