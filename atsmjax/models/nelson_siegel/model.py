@@ -37,6 +37,7 @@ from atsmjax.processes import Affine, GaussianVAR
 
 # A maturity whose error is below this share of the largest is fitted exactly.
 _EXACT = 1e-3
+_FEWEST_YEARS = 2
 
 
 class NelsonSiegelModel(GaussianCurveModel):
@@ -194,7 +195,9 @@ class AFNS(NelsonSiegelModel):
     def revised(self, params: Params, data: CurveData, states: np.ndarray) -> tuple[Self, str] | None:
         """Only convexity shapes the mean curve, and independent errors count its misfit anew on every date."""
         is_open = self.errors == "auto" and self.initial == "stationary" and data.bonds is None
-        if self.autocorrelated_errors or not (is_open and has_inflated_shocks(params, states)):
+        # Over a few months, persistent errors could not be told from the factors.
+        is_long = len(states) >= _FEWEST_YEARS * data.grid.periods_per_year
+        if self.autocorrelated_errors or not (is_open and is_long and has_inflated_shocks(params, states)):
             return None
         return dataclasses.replace(self, autocorrelated_errors=True), (
             "The errors follow an AR(1). With independent ones the shocks came out over three times too variable, in "
