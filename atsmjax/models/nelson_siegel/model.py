@@ -38,6 +38,8 @@ from atsmjax.processes import Affine, GaussianVAR
 # A maturity whose error is below this share of the largest is fitted exactly.
 _EXACT = 1e-3
 _FEWEST_YEARS = 2
+# The filter carries a state for each, and with more a fit can take minutes.
+_MOST_PERSISTENT_ERRORS = 12
 
 
 class NelsonSiegelModel(GaussianCurveModel):
@@ -197,6 +199,7 @@ class AFNS(NelsonSiegelModel):
         is_open = self.errors == "auto" and self.initial == "stationary" and data.bonds is None
         # Over a few months, persistent errors could not be told from the factors.
         is_long = len(states) >= _FEWEST_YEARS * data.grid.periods_per_year
+        is_open &= len(data.labels) <= _MOST_PERSISTENT_ERRORS
         if self.autocorrelated_errors or not (is_open and is_long and has_inflated_shocks(params, states)):
             return None
         return dataclasses.replace(self, autocorrelated_errors=True), (
