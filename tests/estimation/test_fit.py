@@ -62,18 +62,18 @@ def test_outer_product_standard_errors_match_statsmodels():
 
 @pytest.mark.parametrize("factor", [0.01, 100.0])
 def test_decimals_and_basis_points_give_the_same_fit(sample, dns_fit, factor):
-    fit = aj.fit(aj.DNS(), sample.to_frame() * factor)
+    fit = aj.fit(dns_fit.model, sample.to_frame() * factor)
     assert fit.loglik == pytest.approx(dns_fit.loglik, abs=1e-7)
     np.testing.assert_allclose(fit.term_premium(), dns_fit.term_premium(), atol=1e-5)
 
 
 def test_fixing_entries_and_blocks(sample, dns_fit):
-    fit = aj.fit(aj.DNS(), sample, fixed={"decay": 0.1, "shock_cov[level, slope]": 0})
+    fit = aj.fit(dns_fit.model, sample, fixed={"decay": 0.1, "shock_cov[level, slope]": 0})
     assert fit.converged
     assert fit.params[["decay", "shock_cov[slope,level]"]].tolist() == [0.1, 0]
     assert fit.table.status["decay"] == "fixed"
     assert fit.loglik < dns_fit.loglik
-    assert aj.fit(aj.DNS(), sample, fixed=dns_fit.arrays).loglik == pytest.approx(dns_fit.loglik, abs=1e-9)
+    assert aj.fit(dns_fit.model, sample, fixed=dns_fit.arrays).loglik == pytest.approx(dns_fit.loglik, abs=1e-9)
 
 
 @pytest.mark.long
