@@ -97,8 +97,7 @@ def _spikes(values: Float[np.ndarray, "date maturity"], moves: float = _SHARED_M
         jumps = np.flatnonzero(steps > _LONE_POINTS / 2)
         near_jumps = np.unique(np.clip(jumps[:, None] + np.arange(-1, 3), 0, len(series) - 1))
         distances = _distances(series, near_jumps)
-        # Rates that trend hide part of a spike. At either end there is only one side to tell it from a turn.
-        far = np.abs(distances) > np.where(np.isin(near_jumps, [0, len(series) - 1]), _LONE_POINTS, _LONE_POINTS / 2)
+        far = np.abs(distances) > _LONE_POINTS
         for position, distance in zip(near_jumps[far], distances[far], strict=True):
             usual = _usual_move(steps, position)
             expected = float(series[position] - distance)

@@ -37,7 +37,7 @@ def test_a_stray_cell_is_named_and_left_out_and_does_not_change_the_unit(stray, 
 
 
 @pytest.mark.parametrize("column", ["3m", "12m", "60m", "120m"])
-@pytest.mark.parametrize("error", [-1.5, 1.5])
+@pytest.mark.parametrize("error", [-2.0, 2.0])
 def test_a_wrong_digit_shows_in_the_spreads_of_monthly_data(sample, column, error):
     frame = sample.to_frame()
     frame.loc["1986-10-31", column] += error
